@@ -1,0 +1,214 @@
+"""Building, rewriting and evaluating the sympy expressions of a model.
+
+Expressions are built unevaluated, with only their numbers folded. That keeps them as the user wrote them, spares
+sympy the sorting of long products, and leaves it no occasion to compute an astronomically large power.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import sympy
+
+from ..errors import LikelihoodError
+
+Expr: TypeAlias = Any
+
+MAX_NESTING = 100
+MAX_OPERATIONS = 100_000
+MAX_EXPONENT = 10_000
+_MAX_EXACT_BITS = 1_000
+
+ZERO, ONE, MINUS_ONE = sympy.S.Zero, sympy.S.One, sympy.S.NegativeOne
+logistic, logit = sympy.Function("logistic"), sympy.Function("logit")
+FUNCTIONS = {"exp": sympy.exp, "log": sympy.log, "logistic": logistic, "logit": logit}
+
+
+def number(value: Any) -> Expr:
+    """A finite sympy number, exact where `value` is whole or a fraction of modest size."""
+    try:
+        size = float(value)
+    except OverflowError:
+        size = math.inf
+    if not math.isfinite(size):
+        raise LikelihoodError("a number is too large or undefined")
+    if hasattr(value, "denominator") and int(value.denominator).bit_length() < _MAX_EXACT_BITS:
+        return sympy.Rational(int(value.numerator), int(value.denominator))
+    return sympy.Integer(int(size)) if size.is_integer() and abs(size) < 1e15 else sympy.Float(size)
+
+
+def _split(parts: Iterable[Expr], operation: Any) -> tuple[list[Expr], list[Expr]]:
+    """The numbers and the other operands of a flattened sum or product."""
+    flat = [inner for part in parts for inner in (part.args if type(part) is operation else (part,))]
+    if len(flat) > MAX_OPERATIONS:
+        raise LikelihoodError(f"the expression has more than {MAX_OPERATIONS:,} operations")
+    return [part for part in flat if part.is_Number], [part for part in flat if not part.is_Number]
+
+
+def _joined(operation: Any, constant: Expr, parts: list[Expr]) -> Expr:
+    if constant is not operation.identity or not parts:
+        parts = [constant, *parts]
+    return parts[0] if len(parts) == 1 else operation(*parts, evaluate=False)
+
+
+def add(parts: Iterable[Expr]) -> Expr:
+    numbers, others = _split(parts, sympy.Add)
+    constant = ZERO
+    for term in numbers:
+        constant = number(constant + term)
+    return _joined(sympy.Add, constant, others)
+
+
+def multiply(parts: Iterable[Expr]) -> Expr:
+    numbers, others = _split(parts, sympy.Mul)
+    constant = ONE
+    for factor in numbers:
+        constant = number(constant * factor)
+    return ZERO if constant is ZERO else _joined(sympy.Mul, constant, others)
+
+
+def subtract(left: Expr, right: Expr) -> Expr:
+    return add([left, multiply([MINUS_ONE, right])])
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if not exponent.is_Number:
+        return ONE if base is ONE else sympy.Pow(base, exponent, evaluate=False)
+    if abs(exponent) > MAX_EXPONENT:
+        raise LikelihoodError(f"an exponent is beyond the limit of {MAX_EXPONENT:,}")
+    if exponent is ZERO or exponent is ONE:
+        return base if exponent is ONE else ONE
+    if not base.is_Number:
+        return sympy.Pow(base, exponent, evaluate=False)
+    if base is ZERO and exponent < 0:
+        raise LikelihoodError("division by zero")
+    approximate = _calculated(math.pow, base, exponent)
+    exact = base.is_Rational and exponent.is_Integer and base.q.bit_length() * abs(exponent) < _MAX_EXACT_BITS
+    return number(base**exponent) if exact else approximate
+
+
+def call(function: Any, argument: Expr) -> Expr:
+    """A function of one argument, applied."""
+    if argument.is_Number:
+        return _calculated(lambda x: apply(function, x, math), argument)
+    return function(argument, evaluate=False)
+
+
+def _calculated(function: Callable[..., float], *arguments: Expr) -> Expr:
+    try:
+        return number(function(*map(float, arguments)))
+    except (ArithmeticError, ValueError, TypeError):
+        raise LikelihoodError("a number is too large or undefined") from None
+
+
+def apply(function: Any, x: Any, library: Any) -> Any:
+    """A sympy function of one argument, computed by `library`: math, numpy or autograd's numpy."""
+    name = function.__name__
+    if name == "logistic":
+        return 0.5 + 0.5 * library.tanh(x / 2)
+    if name == "logit":
+        return library.log(x / (1 - x))
+    if hasattr(library, name):
+        return getattr(library, name)(x)
+    return float(function(x))
+
+
+def rebuild(expr: Expr, values: Mapping[str, Expr], memo: dict[Expr, Expr] | None = None) -> Expr:
+    """`expr` with `values` in place of names. Also brings any sympy expression into the form built here."""
+    memo = {} if memo is None else memo
+    done = memo.get(expr)
+    if done is None:
+        if expr.is_Symbol:
+            done = values[expr.name] if expr.name in values else sympy.Symbol(expr.name)
+        else:
+            done = _rebuilt(expr, [rebuild(part, values, memo) for part in expr.args])
+        memo[expr] = done
+    return done
+
+
+def _rebuilt(expr: Expr, parts: list[Expr]) -> Expr:
+    if expr.is_Add:
+        return add(parts)
+    if expr.is_Mul:
+        return multiply(parts)
+    if expr.is_Pow:
+        return power(*parts)
+    if expr.is_Number or expr.is_NumberSymbol:
+        return number(expr)
+    if expr.is_Function and len(parts) == 1:
+        known = expr.func in FUNCTIONS.values()
+        if known or not isinstance(expr, sympy.core.function.AppliedUndef):
+            return call(expr.func, parts[0])
+    raise LikelihoodError(
+        f"{type(expr).__name__} is not real arithmetic or a known function of one argument. "
+        "Model.from_function takes any Python function"
+    )
+
+
+def names_in(exprs: Iterable[Expr]) -> list[str]:
+    """The names in some expressions, in order of first appearance."""
+    seen: dict[Expr, None] = {}
+
+    def visit(parts: Iterable[Expr]) -> None:
+        for part in parts:
+            if part not in seen:
+                seen[part] = None
+                visit(part.args)
+
+    visit(exprs)
+    return [part.name for part in seen if part.is_Symbol]
+
+
+def check_size(expr: Expr) -> Expr:
+    """Refuse an expression that, written out, would be too long or too deep to work with."""
+    level, operations = [expr], 0
+    for _ in range(2 * MAX_NESTING + 4):
+        level = [part for node in level for part in node.args]
+        operations += len(level)
+        if operations > MAX_OPERATIONS:
+            raise LikelihoodError(f"the expression has more than {MAX_OPERATIONS:,} operations")
+        if not level:
+            return expr
+    raise LikelihoodError(f"the expression is nested more than {MAX_NESTING} deep")
+
+
+def evaluate(expr: Expr, values: Mapping[str, Any], library: Any) -> Any:
+    """`expr` in the arithmetic of `values`, with functions from `library`."""
+    if expr.is_Symbol:
+        return values[expr.name]
+    if expr.is_Number:
+        return int(expr) if expr.is_Integer else float(expr)
+    parts = [evaluate(part, values, library) for part in expr.args]
+    if expr.is_Add:
+        return sum(parts)
+    if expr.is_Mul:
+        return math.prod(parts)
+    return parts[0] ** parts[1] if expr.is_Pow else apply(expr.func, parts[0], library)
+
+
+def linear_form(expr: Expr) -> dict[str, float] | None:
+    """The coefficient of each name, with the constant under "", if `expr` is linear in them."""
+    if expr.is_Symbol:
+        return {expr.name: 1.0}
+    if expr.is_Number:
+        return {"": float(expr)}
+    if expr.is_Mul and len(expr.args) == 2 and expr.args[0].is_Number:
+        inner = linear_form(expr.args[1])
+        return inner and {name: float(expr.args[0]) * slope for name, slope in inner.items()}
+    if not expr.is_Add:
+        return None
+    total = {"": 0.0}
+    for part in expr.args:
+        inner = linear_form(part)
+        if inner is None:
+            return None
+        for name, slope in inner.items():
+            total[name] = total.get(name, 0.0) + slope
+    return {name: slope for name, slope in total.items() if slope or not name}
+
+
+def as_text(expr: Expr) -> str:
+    """`expr` as it would be written in a cell."""
+    return str(sympy.sstr(expr, order="none", full_prec=False)).replace("**", "^")

@@ -1,0 +1,154 @@
+"""The declared matrix: its shape, its labels and its entries."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from ..errors import LikelihoodError
+from . import expressions as ex
+from .expressions import Expr
+from .parser import expression
+
+MAX_CELLS = 250_000
+
+Position = tuple[int, int]
+CellFunction = Callable[[dict[str, Any]], Any]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The length of each row, and the labels if the user gave any."""
+
+    lengths: tuple[int, ...]
+    row_labels: tuple[Any, ...] | None = None
+    column_labels: tuple[Any, ...] | None = None
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return len(self.lengths), max(self.lengths)
+
+    @property
+    def rows(self) -> tuple[Any, ...]:
+        return self.row_labels or tuple(range(1, self.size[0] + 1))
+
+    @property
+    def columns(self) -> tuple[Any, ...]:
+        return self.column_labels or tuple(range(1, self.size[1] + 1))
+
+    def place(self, row: int, column: int | None = None) -> str:
+        """How a message names a row or a cell, such as "Row 3 (1965), column 2"."""
+        words = f"Row {_numbered(row, self.row_labels)}"
+        if column is None:
+            return words
+        if column == self.size[1]:
+            return f"{words}, never seen"
+        return f"{words}, column {_numbered(column, self.column_labels)}"
+
+
+def _numbered(index: int, labels: tuple[Any, ...] | None) -> str:
+    return f"{index + 1} ({label_text(labels[index])})" if labels else str(index + 1)
+
+
+def label_text(label: object) -> str:
+    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A model's cells: expressions by position, or a Python function that returns the rows."""
+
+    shape: Shape
+    entries: Mapping[Position, Expr]
+    function: CellFunction | None = None
+    arguments: tuple[str, ...] = ()
+
+
+def is_frame(table: object) -> bool:
+    return hasattr(table, "columns") and hasattr(table, "index")
+
+
+def is_sequence(item: object) -> bool:
+    if isinstance(item, str | bytes | Mapping | set | frozenset):
+        return False
+    return isinstance(item, Iterable) and getattr(item, "ndim", 1) > 0
+
+
+def own_labels(index: Any) -> tuple[Any, ...] | None:
+    """The labels of a pandas index, unless they are only pandas' default numbering."""
+    labels = tuple(index)
+    return None if labels == tuple(range(len(labels))) else labels
+
+
+def as_rows(table: Any, what: str) -> list[list[Any]]:
+    """A nested sequence, array, sympy matrix or DataFrame as a list of rows. A flat sequence is one row."""
+    if is_frame(table):
+        table = table.astype(object).where(table.notna(), None).to_numpy()
+    elif isinstance(table, sympy.MatrixBase):
+        table = table.tolist()
+    if not is_sequence(table):
+        raise LikelihoodError(f"The {what} must be a list of rows, but got {type(table).__name__}.")
+    rows = list(table)
+    nested = [is_sequence(row) for row in rows]
+    if any(nested) and not all(nested):
+        raise LikelihoodError(f"Row {nested.index(False) + 1} of the {what} is a single entry, not a list.")
+    return [list(row) for row in rows] if any(nested) else [rows]
+
+
+def shape_of(rows: list[list[Any]], table: Any = None) -> Shape:
+    lengths = tuple(map(len, rows))
+    if 0 in lengths:
+        raise LikelihoodError(f"Row {lengths.index(0) + 1} has no cells.")
+    if len(rows) * max(lengths) > 20 * MAX_CELLS:
+        raise LikelihoodError(
+            f"A matrix of {len(rows):,} rows and {max(lengths):,} columns is beyond the limit of "
+            f"{20 * MAX_CELLS:,} entries."
+        )
+    if is_frame(table):
+        return Shape(lengths, own_labels(table.index), own_labels(table.columns))
+    return Shape(lengths)
+
+
+def _is_blank(entry: object) -> bool:
+    if isinstance(entry, str):
+        return not entry.strip()
+    return entry is None or (isinstance(entry, float) and math.isnan(entry))
+
+
+def read_matrix(cells: Any) -> Matrix:
+    rows = as_rows(cells, "cells")
+    shape = shape_of(rows, cells)
+    written = {
+        (i, j): entry for i, row in enumerate(rows) for j, entry in enumerate(row) if not _is_blank(entry)
+    }
+    if sum(entry != 0 for entry in written.values() if not is_sequence(entry)) > MAX_CELLS:
+        raise LikelihoodError(f"The model has more cells than the limit of {MAX_CELLS:,}.")
+    entries = {position: expression(entry, shape.place(*position)) for position, entry in written.items()}
+    return _checked(shape, entries)
+
+
+def substituted(matrix: Matrix, values: Mapping[str, Expr]) -> Matrix:
+    """The matrix with expressions in place of some of its parameters."""
+    if matrix.function is not None or not values:
+        return matrix
+    memo: dict[Expr, Expr] = {}
+    entries = {}
+    for position, entry in matrix.entries.items():
+        try:
+            entries[position] = ex.rebuild(entry, values, memo)
+        except LikelihoodError as error:
+            raise LikelihoodError(
+                f"{matrix.shape.place(*position)}, under the constraints: {error}."
+            ) from None
+    return _checked(matrix.shape, entries)
+
+
+def _checked(shape: Shape, entries: dict[Position, Expr]) -> Matrix:
+    for position, entry in entries.items():
+        if entry.is_Number and not 0 <= entry <= 1:
+            raise LikelihoodError(f"{shape.place(*position)}: {float(entry):g} is not a probability.")
+    return Matrix(shape, {position: entry for position, entry in entries.items() if entry is not ex.ZERO})

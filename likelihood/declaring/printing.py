@@ -1,0 +1,63 @@
+"""A model as its matrix: in text, and as mathematics for a notebook."""
+
+from __future__ import annotations
+
+import sympy
+
+from ..display import Block, Column, Heading, Summary, Table, Text
+from ..errors import listed
+from . import expressions as ex
+from .counts import Layout
+from .matrix import Matrix, label_text
+from .space import Space, name_parts
+
+_MOST_SHOWN = 12
+
+
+def as_table(
+    matrix: Matrix, space: Space, layout: Layout, name: str | None, constraints: tuple[str, ...]
+) -> str:
+    shape = matrix.shape
+    height, width = shape.size
+    blocks: list[Block] = [Heading(name)] if name else []
+    if matrix.function is None:
+        shown = range(min(width, _MOST_SHOWN))
+        columns = [Column(""), *(Column(label_text(shape.columns[j])) for j in shown)]
+        rows = [
+            [label_text(label), *(ex.as_text(matrix.entries.get((i, j), sympy.Symbol("."))) for j in shown)]
+            for i, label in enumerate(shape.rows[:_MOST_SHOWN])
+        ]
+        cut = f"The top left corner of {height} rows and {width} columns:" * (max(shape.size) > _MOST_SHOWN)
+        blocks.append(Table(columns, rows, cut))
+    else:
+        function = getattr(matrix.function, "__name__", "a function")
+        blocks.append(Text(f"{height} rows of up to {width} cells, computed by {function}."))
+    sentences = [f"Free parameters: {listed(space.free, 40) or 'none'}."]
+    if constraints:
+        sentences.append(f"Constraints: {listed(constraints)}.")
+    if not layout.complete.all():
+        sentences.append("What a row leaves short of 1 is never seen.")
+    return str(Summary([*blocks, Text(" ".join(sentences))]))
+
+
+def as_latex(matrix: Matrix) -> str | None:
+    """None, which makes a notebook show the text, where there are no symbols or too many."""
+    height, width = matrix.shape.size
+    if matrix.function is not None or max(height, width) > _MOST_SHOWN:
+        return None
+    names = {sympy.Symbol(name): _subscripted(name) for name in ex.names_in(matrix.entries.values())}
+
+    def cell(i: int, j: int) -> str:
+        entry = matrix.entries.get((i, j))
+        return r"\cdot" if entry is None else str(sympy.latex(entry, order="none", symbol_names=names))
+
+    rows = (" & ".join(cell(i, j) for j in range(width)) for i in range(height))
+    return r"$$\begin{bmatrix}" + r" \\ ".join(rows) + r"\end{bmatrix}$$"
+
+
+def _subscripted(name: str) -> str:
+    if not name.isidentifier():
+        return r"\mathrm{" + "".join(filter(str.isalnum, name)) + "}"
+    stem, number, suffix = name_parts(name)
+    below = ",".join([number] * bool(number) + [rf"\mathrm{{{w}}}" for w in suffix.split("_") if w])
+    return str(sympy.latex(sympy.Symbol(stem))) + (f"_{{{below}}}" if below else "")

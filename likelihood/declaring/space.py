@@ -1,0 +1,155 @@
+"""The parameters of a model: their names and bounds, and the constraints among them."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import sympy
+
+from ..errors import LikelihoodError, listed, shortened, unknown
+from . import expressions as ex
+from .expressions import Expr
+from .parser import NAME, expression
+
+MAX_PARAMETERS = 2_500
+
+Bounds = Mapping[str, tuple[float | None, float | None]]
+Span = tuple[float, float]
+
+_PARTS = re.compile(r"([^0-9_]*)([0-9]{0,18})(.*)", re.DOTALL)
+
+
+class Condition(NamedTuple):
+    """`lower <= expr <= upper`, for an expression in the free parameters."""
+
+    label: str
+    expr: Expr
+    lower: float
+    upper: float
+
+
+def name_parts(name: str) -> tuple[str, str, str]:
+    """The stem, number and suffix of a name: ("S", "3", "_young")."""
+    match = _PARTS.fullmatch(name)
+    assert match
+    return match[1], match[2], match[3]
+
+
+def in_reading_order(names: Iterable[str]) -> tuple[str, ...]:
+    """Names grouped by stem, then by suffix, each as first met; then by number."""
+    parts = {name: name_parts(name) for name in names}
+    stems = {stem: i for i, stem in enumerate(dict.fromkeys(p[0] for p in parts.values()))}
+    suffixes = {suffix: i for i, suffix in enumerate(dict.fromkeys(p[2] for p in parts.values()))}
+    keys = {name: (stems[s], suffixes[x], int(n or -1)) for name, (s, n, x) in parts.items()}
+    return tuple(sorted(keys, key=keys.__getitem__))
+
+
+def checked_names(parameters: Iterable[object]) -> tuple[str, ...]:
+    if isinstance(parameters, str) or not isinstance(parameters, Iterable):
+        raise LikelihoodError('`parameters` must be a list of names, such as ["S", "f"].')
+    names = tuple(map(str, parameters))
+    for name in names:
+        if not NAME.fullmatch(name):
+            raise LikelihoodError(
+                f"{shortened(name)} cannot name a parameter: use a letter, then letters, digits or _."
+            )
+    if len(set(names)) < len(names):
+        raise LikelihoodError(f"The parameter {max(names, key=names.count)} is named more than once.")
+    return names
+
+
+@dataclass(frozen=True)
+class Space:
+    names: tuple[str, ...]
+    declared: Mapping[str, Span] = field(default_factory=dict)
+    replaced: Mapping[str, Expr] = field(default_factory=dict)
+    inequalities: tuple[Condition, ...] = ()
+
+    def __post_init__(self) -> None:
+        if len(self.names) - len(self.replaced) > MAX_PARAMETERS:
+            raise LikelihoodError(f"The model has more free parameters than the limit of {MAX_PARAMETERS:,}.")
+
+    @cached_property
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name in self.names if name not in self.replaced)
+
+    def meaning(self, name: str) -> Expr:
+        """A parameter in terms of the free ones."""
+        return self.replaced[name] if name in self.replaced else sympy.Symbol(name)
+
+    def resolve(self, entry: object, place: str) -> Expr:
+        """A user's expression in terms of the free parameters."""
+        expr = expression(entry, place)
+        for name in ex.names_in([expr]):
+            if name not in self.names:
+                raise unknown("parameter", name, self.names, f"{place}, {shortened(entry)}")
+        try:
+            return ex.rebuild(expr, self.replaced)
+        except LikelihoodError as error:
+            raise LikelihoodError(f"{place}, {shortened(entry)}, under the constraints: {error}.") from None
+
+    def values_of(self, given: Any, argument: str) -> dict[str, float]:
+        """Numbers by name, from a dict, a Series, or a sequence in the order of the parameters. NaN is absent."""
+        if hasattr(given, "items"):
+            pairs = [(str(name), value) for name, value in given.items()]
+        else:
+            entries = list(given) if isinstance(given, Iterable) else [given]
+            if len(entries) not in (len(self.names), len(self.free)):
+                raise LikelihoodError(
+                    f"`{argument}` has {len(entries)} values, but the parameters are {listed(self.names)}."
+                )
+            pairs = list(zip(self.names if len(entries) == len(self.names) else self.free, entries))
+        for name, value in pairs:
+            if name not in self.names:
+                raise unknown("parameter", name, self.names, f"`{argument}`")
+            if not isinstance(value, numbers.Real) or math.isinf(value):
+                raise LikelihoodError(f"`{argument}`: {name} must be a number, but is {shortened(value)}.")
+        return {name: float(value) for name, value in pairs if not math.isnan(value)}
+
+    def bounds(self, name: str, bounded: bool) -> Span:
+        return self.declared.get(name, (0.0, 1.0) if bounded else (-math.inf, math.inf))
+
+    def conditions(self, bounded: bool) -> list[Condition]:
+        """All that the bounds and the inequalities ask of the free parameters."""
+        spans = {name: self.bounds(name, bounded) for name in self.names}
+        return [
+            *(
+                Condition(f"{lower:g} <= {name} <= {upper:g}", self.meaning(name), lower, upper)
+                for name, (lower, upper) in spans.items()
+            ),
+            *self.inequalities,
+        ]
+
+    def with_bounds(self, bounds: Bounds | None) -> Space:
+        if bounds is None:
+            return self
+        if not isinstance(bounds, Mapping):
+            raise LikelihoodError('`bounds` must be a dict such as {"b": (None, None), "S": (0, 2)}.')
+        declared = dict(self.declared)
+        for key, pair in bounds.items():
+            if str(key) not in self.names:
+                raise unknown("parameter", key, self.names, "Bounds")
+            declared[str(key)] = _span(str(key), pair)
+        return replace(self, declared=declared)
+
+
+def _span(name: str, pair: Any) -> Span:
+    ends = list(pair) if isinstance(pair, tuple | list) else []
+    if len(ends) != 2 or not all(end is None or isinstance(end, numbers.Real) for end in ends):
+        raise LikelihoodError(
+            f"Bounds of {name}: expected (lower, upper), each a number or None, but got {shortened(pair)}."
+        )
+    lower = -math.inf if ends[0] is None else float(ends[0])
+    upper = math.inf if ends[1] is None else float(ends[1])
+    if not lower < upper:
+        raise LikelihoodError(
+            f"Bounds of {name}: the lower, {lower:g}, must be below the upper, {upper:g}. "
+            f'To fix a value, use a constraint such as "{name} = 0.5".'
+        )
+    return lower, upper

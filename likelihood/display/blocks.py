@@ -1,0 +1,103 @@
+"""The parts that a summary is made of. They hold raw values; rounding happens only in rendering."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+
+class Heading(NamedTuple):
+    text: str
+    level: int = 1
+
+
+class Text(NamedTuple):
+    text: str
+
+
+class Column(NamedTuple):
+    """`form` is a format such as ".4f", "p" for a P-value, or "" for text and counts."""
+
+    name: str
+    form: str = ""
+
+    def show(self, value: Any) -> str:
+        """None is a blank. NaN is a dash: a number that does not exist, for a reason given nearby."""
+        if value is None:
+            return ""
+        if not isinstance(value, numbers.Real) or isinstance(value, bool):
+            return printable(str(value))
+        if math.isnan(value):
+            return "-"
+        if self.form == "p":
+            return "<0.0001" if value < 0.0001 else f"{value:.4f}"
+        if not self.form:
+            return f"{value:.0f}" if float(value).is_integer() else f"{value:g}"
+        text = format(value, self.form)
+        if self.form.endswith("f") and abs(value) >= 1e9:
+            return f"{value:.3e}"
+        # An estimate too small for its column keeps its digits; a rounding error of a statistic does not.
+        if self.form == ESTIMATE and 0 < abs(value) < 1e-4:
+            return f"{value:.2e}"
+        return text.lstrip("-") if float(text.rstrip("%")) == 0 else text
+
+
+ESTIMATE = ".6f"
+
+
+class Table(NamedTuple):
+    """The first `keys` columns say what each row is; they are repeated when a wide table is split."""
+
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Any]]
+    caption: str = ""
+    keys: int = 1
+
+    def shown(self) -> list[tuple[str, list[str], bool]]:
+        """Each column as its name, its entries as text, and whether it holds numbers. Blank ones are dropped."""
+        result = []
+        for i, column in enumerate(self.columns):
+            values = [row[i] for row in self.rows]
+            entries = [column.show(value) for value in values]
+            numeric = i >= self.keys and any(isinstance(value, numbers.Real) for value in values)
+            if column.name or any(entries):
+                result.append((printable(column.name), entries, numeric))
+        return result
+
+
+Block = Heading | Text | Table
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelled out, so that a label cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c).startswith("C") else c for c in text)
+
+
+class Summary(str):
+    """A summary as text, which also shows as HTML in a notebook."""
+
+    blocks: tuple[Block, ...]
+
+    def __new__(cls, blocks: Iterable[Block]) -> Summary:
+        from .text import render
+
+        blocks = tuple(blocks)
+        summary = super().__new__(cls, render(blocks))
+        summary.blocks = blocks
+        return summary
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Summary, (self.blocks,)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        from .html import render
+
+        return render(self.blocks)

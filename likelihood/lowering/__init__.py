@@ -1,0 +1,1 @@
+"""Step 2: from expressions to array programs with exact derivatives and a leading batch axis."""

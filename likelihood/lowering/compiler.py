@@ -1,0 +1,142 @@
+"""From sympy expressions to the layers of a program. Each distinct factor becomes one node."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from ..arrays import Array
+from ..declaring import expressions as ex
+from ..declaring.expressions import Expr
+from ..errors import LikelihoodError
+from .linear import LinearMap
+from .links import Link, Links
+from .products import Monomial, Polynomial, Products
+from .program import Layers, Outputs
+
+_LAST = 10**9
+
+
+class Node(NamedTuple):
+    """`link(inner)`, where `inner` is a linear form at level 0 and a polynomial in lower nodes above it."""
+
+    level: int
+    link: Link
+    inner: Any
+    expr: Expr
+
+
+class Compiler:
+    def __init__(self, names: Sequence[str]) -> None:
+        self.index = {name: i for i, name in enumerate(names)}
+        self.nodes: list[Node] = []
+        self._known: dict[Any, int] = {}
+
+    def node(self, expr: Expr) -> int:
+        found = self._known.get(expr)
+        if found is None:
+            found = self._known[expr] = self._linked(*_link_and_argument(expr), expr)
+        return found
+
+    def final_node(self, polynomial: Polynomial) -> int:
+        """A sum that no other node uses. These share the last layer, where they cost least."""
+        return self._added(Node(_LAST, None, polynomial, None))
+
+    def _added(self, node: Node) -> int:
+        self.nodes.append(node)
+        return len(self.nodes) - 1
+
+    def _linked(self, link: Link, argument: Expr, expr: Expr) -> int:
+        form = ex.linear_form(argument)
+        if form is None:
+            polynomial = self.polynomial(argument)
+            level = 1 + max((self.nodes[i].level for _, monomial in polynomial for i in monomial), default=0)
+            return self._added(Node(level, link, polynomial, expr))
+        key = link, frozenset(form.items())
+        if key not in self._known:
+            self._known[key] = self._added(Node(0, link, form, expr))
+        return self._known[key]
+
+    def polynomial(self, expr: Expr) -> Polynomial:
+        if expr.is_Add:
+            return [term for part in expr.args for term in self.polynomial(part)]
+        if expr.is_Mul and len(expr.args) == 2 and expr.args[0].is_Number:
+            return [(float(expr.args[0]) * c, monomial) for c, monomial in self.polynomial(expr.args[1])]
+        return [self.term(expr)]
+
+    def term(self, expr: Expr) -> tuple[float, Monomial]:
+        """An expression as a number times a product of whole powers of nodes."""
+        parts = expr.args if expr.is_Mul else (expr,)
+        met: Any = dict.fromkeys(map(self._known.get, parts), 1)
+        if len(met) == len(parts) and None not in met:
+            return 1.0, met
+        coefficient, monomial = 1.0, Counter[int]()
+        for part in parts:
+            if part.is_Number:
+                coefficient *= float(part)
+            elif part.is_Pow and part.exp.is_Integer:
+                inner, factors = self.term(part.base)
+                coefficient *= float(ex.power(ex.number(inner), part.exp))
+                monomial.update({i: power * int(part.exp) for i, power in factors.items()})
+            else:
+                monomial[self.node(part)] += 1
+        if any(abs(power) > ex.MAX_EXPONENT for power in monomial.values()):
+            raise LikelihoodError(f"an exponent is beyond the limit of {ex.MAX_EXPONENT:,}")
+        return coefficient, {i: power for i, power in monomial.items() if power}
+
+    def finish(self) -> tuple[Layers, Array]:
+        """The program, and the position in it of each node."""
+        order = sorted(range(len(self.nodes)), key=lambda i: self._rank(self.nodes[i]))
+        position = np.argsort(np.array(order, dtype=np.int64))
+        levels: dict[int, list[Node]] = {0: []}
+        for i in order:
+            levels.setdefault(self.nodes[i].level, []).append(self.nodes[i])
+        base = levels.pop(0)
+        entries = [
+            (self.index[name], j, c) for j, n in enumerate(base) for name, c in n.inner.items() if name
+        ]
+        rows, columns, values = np.array(entries, dtype=float).reshape(-1, 3).T
+        linear = LinearMap(rows, columns, values, (len(self.index), len(base)))
+        layers, size = [], len(base)
+        for nodes in levels.values():
+            layers.append(
+                (Products([n.inner for n in nodes], size, position), Links([n.link for n in nodes]))
+            )
+            size += len(nodes)
+        offsets = np.array([node.inner.get("", 0.0) for node in base])
+        return Layers(linear, offsets, Links([node.link for node in base]), layers), position
+
+    def _rank(self, node: Node) -> tuple[int, int]:
+        """Plain parameters come first and in their own order, which often makes the first layer a no-op."""
+        return node.level, self.index[node.expr.name] if node.level == 0 and node.expr.is_Symbol else _LAST
+
+
+def _link_and_argument(expr: Expr) -> tuple[Link, Expr]:
+    if expr.is_Function:
+        return expr.func, expr.args[0]
+    if expr.is_Pow and not expr.exp.is_Number:
+        return sympy.exp, ex.multiply([expr.exp, _log_of_base(expr.base)])
+    if expr.is_Pow and not expr.exp.is_Integer:
+        return float(expr.exp), expr.base
+    if expr.is_Add and len(expr.args) == 2 and expr.args[0] is ex.ONE:
+        negated = ex.multiply([ex.MINUS_ONE, expr.args[1]])
+        if (
+            negated.func == ex.logistic
+        ):  # 1 - logistic(x) loses its digits as x grows; logistic(-x) keeps them.
+            return ex.logistic, ex.multiply([ex.MINUS_ONE, negated.args[0]])
+    return None, expr
+
+
+def _log_of_base(base: Expr) -> Expr:
+    return ex.call(sympy.log, base) if base.is_Number else sympy.Function("log of base")(base)
+
+
+def lower_expressions(exprs: Sequence[Expr], names: Sequence[str]) -> Outputs:
+    compiler = Compiler(names)
+    nodes = [compiler.node(expr) for expr in exprs]
+    program, position = compiler.finish()
+    return Outputs(program, position[np.array(nodes, dtype=np.int64)])

@@ -1,0 +1,51 @@
+"""A constant matrix applied along the last axis, stored dense or sparse as suits its size."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+
+# Below this many entries a dense product beats the overhead of a sparse one.
+_DENSE_ENTRIES = 60_000
+
+
+class LinearMap:
+    """`x -> x @ M`, where M has `values` at `(rows, columns)`. Repeated entries add up."""
+
+    def __init__(self, rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> None:
+        self.rows, self.columns = np.asarray(rows, dtype=np.int32), np.asarray(columns, dtype=np.int32)
+        self.values = np.broadcast_to(np.asarray(values, dtype=float), self.rows.shape)
+        self.shape = shape
+        self.is_dense = shape[0] * shape[1] <= max(_DENSE_ENTRIES, 4 * len(self.rows))
+
+    @cached_property
+    def dense(self) -> Array:
+        flat = self.rows.astype(np.int64) * self.shape[1] + self.columns
+        return np.bincount(flat, self.values, self.shape[0] * self.shape[1]).astype(float).reshape(self.shape)
+
+    @cached_property
+    def sparse_transpose(self) -> Any:
+        from scipy import sparse
+
+        # Gathering is faster than scattering, but needs an index as long as the output.
+        storage = sparse.csr_array if self.shape[1] <= len(self.rows) else sparse.csc_array
+        return storage((self.values, (self.columns, self.rows)), shape=self.shape[::-1])
+
+    @cached_property
+    def T(self) -> LinearMap:
+        return LinearMap(self.columns, self.rows, self.values, (self.shape[1], self.shape[0]))
+
+    def with_values(self, values: Array) -> LinearMap:
+        return LinearMap(self.rows, self.columns, values, self.shape)
+
+    def __call__(self, x: Array) -> Array:
+        result: Array
+        if x.ndim != 2:
+            result = self(x.reshape(int(np.prod(x.shape[:-1])), self.shape[0]))
+            return result.reshape(*x.shape[:-1], self.shape[1])
+        result = x @ self.dense if self.is_dense else (self.sparse_transpose @ x.T).T
+        return result

@@ -1,0 +1,83 @@
+"""Functions of one argument, each with its first and second derivative."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import sympy
+
+from ..arrays import Array
+from .products import TINY
+
+# None for no function, a number for a power, "log of base" within x^y, or a sympy function.
+Link = Any
+Jet = tuple[Any, Any, Any]
+
+
+def _exp(x: Array) -> Jet:
+    value = np.exp(x)
+    return value, value, value
+
+
+def _log(x: Array) -> Jet:
+    inverse = 1 / np.where(x == 0, TINY, x)
+    return np.log(x), inverse, -inverse * inverse
+
+
+def _log_of_base(x: Array) -> Jet:
+    return _log(np.where(x == 0, TINY, x))
+
+
+def _logistic(x: Array) -> Jet:
+    value, complement = 1 / (1 + np.exp(-x)), 1 / (1 + np.exp(x))
+    return value, value * complement, value * complement * (complement - value)
+
+
+def _logit(x: Array) -> Jet:
+    (a, da, dda), (b, db, ddb) = _log(x), _log(1 - x)
+    return a - b, da + db, dda - ddb
+
+
+def _power(x: Array, exponent: float) -> Jet:
+    # At zero a root is infinitely steep; a very steep finite slope tells the maximiser the same.
+    base = np.where(x == 0, 1e-40, x)
+    slope = exponent * base ** (exponent - 1)
+    return x**exponent, slope, (exponent - 1) * slope / base
+
+
+_WRITTEN = {"exp": _exp, "log": _log, "logistic": _logistic, "logit": _logit, "log of base": _log_of_base}
+
+
+@cache
+def _jet(link: Link) -> Callable[[Array], Jet]:
+    if isinstance(link, float):
+        return lambda x: _power(x, link)
+    if str(link) in _WRITTEN:
+        return _WRITTEN[str(link)]
+    x = sympy.Dummy(real=True)
+    forms = [link(x).diff(x, order).replace(sympy.DiracDelta, lambda *_: 0) for order in range(3)]
+    function: Callable[[Array], Jet] = sympy.lambdify(x, forms, ["scipy", "numpy"])
+    return function
+
+
+class Links:
+    """A function for each column of an array."""
+
+    def __init__(self, links: Sequence[Link]) -> None:
+        self.groups = [
+            (link, np.array([i for i, other in enumerate(links) if other == link]))
+            for link in dict.fromkeys(links)
+            if link is not None
+        ]
+
+    def __call__(self, x: Array) -> tuple[Array, tuple[Array, Array] | None]:
+        """The values, and their two derivatives unless no column has a function."""
+        if not self.groups:
+            return x, None
+        values, first, second = x.copy(), np.ones_like(x), np.zeros_like(x)
+        for link, columns in self.groups:
+            values[:, columns], first[:, columns], second[:, columns] = _jet(link)(x[:, columns])
+        return values, (first, second)

@@ -1,0 +1,147 @@
+"""Sums of products of whole powers of some factors, with their first and second derivatives.
+
+The products are `exp(exponents @ log(factors))`. A factor that is exactly zero stands in as `TINY`: every
+derivative with respect to it divides that out again, so derivatives stay exact on a bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .linear import LinearMap
+
+TINY = 1e-100
+
+# A product, as the exponent of each factor; and a sum, as a coefficient for each of its products.
+Monomial = dict[int, int]
+Polynomial = list[tuple[float, Monomial]]
+
+
+def exponent_map(monomials: Sequence[Monomial], factors: int, position: Array) -> LinearMap:
+    """The map from the logarithms of factors to those of products. `position` renumbers the factors."""
+    lengths = np.fromiter(map(len, monomials), np.int64, len(monomials))
+    used = np.fromiter(chain.from_iterable(monomials), np.int64, lengths.sum())
+    powers = np.fromiter(chain.from_iterable(map(dict.values, monomials)), float, len(used))
+    return LinearMap(
+        position[used], np.repeat(np.arange(len(lengths)), lengths), powers, (factors, len(lengths))
+    )
+
+
+class Evaluated(NamedTuple):
+    factors: Array
+    products: Array
+
+
+class Products:
+    def __init__(self, sums: Sequence[Polynomial], factors: int, position: Array) -> None:
+        terms = [(i, c, monomial) for i, terms in enumerate(sums) for c, monomial in terms if monomial]
+        self.constants = np.array([sum(c for c, monomial in terms if not monomial) for terms in sums], float)
+        self.exponents = exponent_map([term[2] for term in terms], factors, position)
+        self.owner = np.array([term[0] for term in terms], dtype=np.int64)
+        self.coefficients = np.array([term[1] for term in terms], dtype=float)
+        self.add = LinearMap(np.arange(len(terms)), self.owner, self.coefficients, (len(terms), len(sums)))
+        self.size = len(sums), factors
+
+    @cached_property
+    def _odd(self) -> LinearMap:
+        return self.exponents.with_values(self.exponents.values % 2)
+
+    def evaluate(self, factors: Array) -> tuple[Array, Evaluated]:
+        if factors.min(initial=1.0) > TINY:
+            products = np.exp(self.exponents(np.log(factors)))
+            return self.add(products) + self.constants, Evaluated(factors, products)
+        zero = np.abs(factors) <= TINY
+        factors = np.where(zero, TINY, factors)
+        products = np.exp(self.exponents(np.log(np.abs(factors))))
+        if (factors < 0).any():
+            products *= 1 - 2 * (self._odd((factors < 0).astype(float)) % 2)
+        order = self.exponents(zero.astype(float))
+        exact = np.where(order == 0, products, np.where(order > 0, 0.0, np.nan))
+        return self.add(exact) + self.constants, Evaluated(factors, products)
+
+    @cached_property
+    def _slopes(self) -> LinearMap:
+        e, (sums, factors) = self.exponents, self.size
+        target = self.owner[e.columns] * factors + e.rows
+        return LinearMap(
+            e.columns, target, e.values * self.coefficients[e.columns], (e.shape[1], sums * factors)
+        )
+
+    def jacobian(self, at: Evaluated) -> Array:
+        """`[batch, sum, factor]`."""
+        slopes = self._slopes(at.products).reshape(len(at.products), *self.size)
+        slopes /= at.factors[:, None, :]
+        return slopes
+
+    @cached_property
+    def _pairs(self) -> tuple[LinearMap, LinearMap]:
+        return _pair_maps(self.exponents)
+
+    @cached_property
+    def _dense_pairs(self) -> Array | None:
+        factors, products = self.exponents.shape
+        if products * factors**2 > 60_000:
+            return None
+        e = self.exponents.dense.T
+        pairs: Array = e[:, :, None] * (e[:, None, :] - np.eye(factors))
+        return pairs.reshape(products, factors**2)
+
+    def curvature(self, at: Evaluated, weights: Array) -> Array:
+        """The Hessian of the weighted total of the sums, `[batch, factor, factor]`."""
+        shape = len(weights), self.size[1], self.size[1]
+        weighted = at.products * self.add.T(weights)
+        hessian: Array
+        if self._dense_pairs is not None:
+            hessian = (weighted @ self._dense_pairs).reshape(shape)
+        else:
+            gather, pair = self._pairs
+            half = pair(gather(weighted)).reshape(shape)
+            hessian = half + half.swapaxes(1, 2)
+        inverse = 1 / at.factors
+        hessian *= inverse[:, :, None]
+        hessian *= inverse[:, None, :]
+        return hessian
+
+
+def _pair_maps(exponents: LinearMap) -> tuple[LinearMap, LinearMap]:
+    """Two maps whose composition adds each product to every pair of its factors, in one triangle.
+
+    With the commonest factors first, the products of a model share their beginnings and form a tree. The first
+    map totals the products below each node; the second pairs a node's factor with those above it. A product of
+    n factors then costs about n operations, where pairing it directly would cost n².
+    """
+    factors, products = exponents.shape
+    frequency = np.bincount(exponents.rows, minlength=factors)
+    order = np.lexsort((exponents.rows, -frequency[exponents.rows], exponents.columns))
+    factor, power = exponents.rows[order].astype(np.int64), exponents.values[order]
+    lengths = np.bincount(exponents.columns, minlength=products)
+    first = np.cumsum(lengths) - lengths
+    powers, power_code = np.unique(power, return_inverse=True)
+    code = factor * len(powers) + power_code
+
+    node = np.zeros(products, dtype=np.int64)
+    empty = np.zeros(0, dtype=np.int64)
+    below, pairs, nodes = [(empty, empty)], [(empty, empty, np.zeros(0))], 0
+    for depth in range(lengths.max(initial=0)):
+        alive = np.flatnonzero(lengths > depth)
+        keys = node[alive] * (factors * len(powers)) + code[first[alive] + depth]
+        _, example, node[alive] = np.unique(keys, return_index=True, return_inverse=True)
+        below.append((alive, node[alive] + nodes))
+        path = first[alive[example], None] + np.arange(depth + 1)
+        last = path[:, -1:]
+        weight = power[path] * power[last]
+        weight[:, -1:] = power[last] * (power[last] - 1) / 2
+        owner = np.repeat(np.arange(len(example)) + nodes, depth + 1)
+        pairs.append((owner, (factor[last] * factors + factor[path]).ravel(), weight.ravel()))
+        nodes += len(example)
+    product, above = map(np.concatenate, zip(*below))
+    owner, pair, weight = map(np.concatenate, zip(*pairs))
+    return LinearMap(product, above, 1.0, (products, nodes)), LinearMap(
+        owner, pair, weight, (nodes, factors**2)
+    )

@@ -1,0 +1,80 @@
+"""Where the free parameters may lie: a box, and whatever conditions a box cannot express."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..declaring import expressions as ex
+from ..declaring.space import Condition, Span
+from ..errors import LikelihoodError
+from .spans import span
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    spans: dict[str, Span]
+    lower: Array
+    upper: Array
+    conditions: list[Condition]
+
+    @property
+    def centre(self) -> Array:
+        return self.spread(np.array(0.5), np.minimum(1.0, self.upper - self.lower))
+
+    def spread(self, levels: Array, unit: Array) -> Array:
+        """Points inside the box. A level of 0.5 is its centre, and 0 and 1 are its edges or far away."""
+        odds = levels / (1 - levels)
+        width = self.upper - self.lower
+        with np.errstate(invalid="ignore"):
+            narrow = self.lower + width * levels
+            anchor = np.clip(0.0, self.lower, self.upper)
+            room_above, room_below = self.upper - anchor, anchor - self.lower
+            offset = unit * np.select([room_below == 0, room_above == 0], [odds, -1 / odds], np.log(odds))
+            room = np.where(offset > 0, room_above, room_below)
+            wide = anchor + offset / (1 + np.abs(offset) / room)
+        return np.where(width <= 10 * unit, narrow, wide)
+
+
+def region_of(names: Sequence[str], conditions: Sequence[Condition]) -> Region:
+    spans = dict.fromkeys(names, (-math.inf, math.inf))
+    sources: dict[str, list[str]] = {name: [] for name in names}
+    general = []
+    for condition in conditions:
+        form = ex.linear_form(condition.expr)
+        involved = [name for name in form or () if name]
+        if form is None or len(involved) > 1:
+            general.append(condition)
+        elif not involved:
+            _check_constant(condition, form[""])
+        else:
+            name = involved[0]
+            ends = sorted((end - form.get("", 0.0)) / form[name] + 0.0 for end in condition[2:])
+            spans[name] = max(spans[name][0], ends[0]), min(spans[name][1], ends[1])
+            sources[name].append(condition.label)
+            _check_room(name, spans[name], sources[name])
+    lower, upper = np.array(list(spans.values()), dtype=float).reshape(-1, 2).T.copy()
+    return Region(spans, lower, upper, [c for c in general if not _always_holds(c, spans)])
+
+
+def _always_holds(condition: Condition, box: dict[str, Span]) -> bool:
+    least, most = span(condition.expr, box)
+    return condition.lower <= least and most <= condition.upper
+
+
+def _check_constant(condition: Condition, value: float) -> None:
+    if not condition.lower - 1e-14 <= value <= condition.upper + 1e-14:
+        raise LikelihoodError(f"The constraints contradict {condition.label!r}: the fixed values break it.")
+
+
+def _check_room(name: str, ends: Span, sources: list[str]) -> None:
+    if ends[0] < ends[1]:
+        return
+    quoted = ", ".join(map(repr, sources[-4:]))
+    if ends[0] == ends[1]:
+        raise LikelihoodError(f'{quoted} leave {name} only one value. Write "{name} = {ends[0]:g}" instead.')
+    raise LikelihoodError(f"The constraints and bounds contradict each other: no {name} meets {quoted}.")

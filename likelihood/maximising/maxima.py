@@ -1,0 +1,192 @@
+"""The maxima of a batch of data sets, and what each determines: values, variances, and reasons for their lack."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, diagonal, numerics
+from ..declaring.counts import Data
+from ..declaring.expressions import names_in
+from ..declaring.space import Condition
+from ..lowering.program import Outputs
+from .newton import units
+from .problem import Problem
+from .rank import Rank, is_confounded
+from .search import search
+from .solver import least_pivots
+from .terrain import FIRM, NEAR_BOUND, Terrain, survey
+
+
+class Status(IntEnum):
+    """What a fit says about one quantity. From CONFOUNDED on, it has no estimate."""
+
+    ESTIMATED = 0
+    FIXED = 1
+    ON_BOUND = 2
+    NOT_CONVERGED = 3
+    CONFOUNDED = 4
+    UNDETERMINED = 5
+    DIVERGES = 6
+
+
+class Measured(NamedTuple):
+    """Quantities at the maxima: `value` and `status` are `[batch, quantity]`."""
+
+    value: Array
+    status: Array
+    # `[batch, quantity, parameter]`; None for the free parameters themselves.
+    gradient: Array | None
+
+    def covariance(self, of_parameters: Array) -> Array:
+        g = self.gradient
+        result = of_parameters if g is None else g @ of_parameters @ g.swapaxes(1, 2)
+        known = np.where(self.status <= Status.FIXED, 1.0, np.nan)
+        masked: Array = result * known[:, :, None] * known[:, None, :]
+        return masked
+
+    def standard_errors(self, of_parameters: Array) -> Array:
+        g = self.gradient
+        variance = diagonal(of_parameters) if g is None else np.vecdot(g @ of_parameters, g)
+        return np.where(self.status <= Status.FIXED, np.sqrt(np.maximum(variance, 0.0)), np.nan)
+
+
+class Maxima:
+    """Most maxima are regular: strict, once the parameters on a bound and a gauge for the confounded are held.
+
+    Those are handled as arrays. Each of the others has its `Terrain` surveyed on its own.
+    """
+
+    def __init__(self, problem: Problem, data: Data, start: Array | None = None) -> None:
+        self.problem, self.data = problem, data
+        self.work = len(data.counts) * problem.cells.program.size**2
+        with numerics(self.work):
+            self.found = search(problem, data, start)
+            self.designs = self._designs()
+            self.free, regular = self._screen()
+            self.terrain: dict[int, Terrain] = {
+                row: survey(problem, self.found, row, self.rank(row))
+                for row in np.flatnonzero(~regular & self.found.summit.settled).tolist()
+            }
+        summit = self.found.summit
+        self.theta, self.converged = summit.theta, summit.settled
+        self.llf = summit.value + data.counts @ problem.cells.log_coefficients
+
+    def _designs(self) -> list[tuple[Array, Rank]]:
+        """The data sets that have animals in the same rows, and the rank of the model for them."""
+        used = self.data.released > 0
+        if (used == used[0]).all():
+            return [(np.arange(len(used)), self.problem.ranks.of(used[0]))]
+        patterns, which = np.unique(used, axis=0, return_inverse=True)
+        return [(np.flatnonzero(which == i), self.problem.ranks.of(p)) for i, p in enumerate(patterns)]
+
+    def rank(self, row: int) -> Rank:
+        return self.problem.ranks.of(self.data.released[row] > 0)
+
+    def _screen(self) -> tuple[Array, Array]:
+        """Which parameters are free to move, and which maxima are regular."""
+        objective, summit = self.found.objective, self.found.summit
+        box, theta = objective.box, summit.theta
+        near = np.minimum(theta - box.lower, box.upper - theta) < NEAR_BOUND * box.unit
+        unit = units(box, theta)
+        regular, free = summit.settled.copy(), ~near
+        if near.any():
+            pressed = ((theta == box.lower) | (theta == box.upper)) & (np.abs(summit.gradient) * unit > FIRM)
+            regular &= ~(near & ~pressed).any(axis=1)
+        for rows, rank in self.designs:
+            if rank.null.size:
+                regular[rows] &= ~(near[rows] & rank.moving).any(axis=1)
+                free[rows] &= ~rank.gauge
+        limits = objective.limits()
+        if limits:
+            evaluation = objective.evaluate(theta)[1]
+            for part, term in limits:
+                nodes = evaluation[part][0]
+                regular &= ~(np.minimum(nodes - term.lower, term.upper - nodes) < NEAR_BOUND).any(axis=1)
+        regular &= ((diagonal(summit.information) * unit**2 > FIRM) | ~free).all(axis=1)
+        pivot = summit.pivot if free.all() else least_pivots(_equilibrated(summit.information, free)[0])
+        return free, regular & (pivot > FIRM)
+
+    def covariance(self, information: str = "observed") -> Array:
+        """`[batch, parameter, parameter]`. It is right for every quantity that has a standard error."""
+        with numerics(self.work):
+            matrices = self.found.summit.information
+            if information == "expected":
+                matrices = self.problem.expected_information(self.theta, self.data.released)
+            regular = self.converged.copy()
+            regular[list(self.terrain)] = False
+            scaled, scale = _equilibrated(matrices, self.free & regular[:, None])
+            covariance: Array = np.linalg.inv(scaled)
+            covariance *= scale[:, :, None]
+            covariance *= scale[:, None, :]
+            for row, terrain in self.terrain.items():
+                covariance[row] = terrain.covariance(matrices[row] if information == "expected" else None)
+        return covariance
+
+    def _tight(self, row: int) -> list[Condition]:
+        """The conditions beyond the box that hold with equality."""
+        touching = self.terrain[row].touching.get(1, ()) if row in self.terrain else ()
+        if not len(touching):
+            return []
+        nodes = self.problem.conditions[0].nodes
+        return [
+            condition for condition, node in zip(self.problem.region.conditions, nodes) if node in touching
+        ]
+
+    def in_tight_inequalities(self, row: int) -> list[str]:
+        return names_in(c.expr for c in self._tight(row) if c in self.problem.space.inequalities)
+
+    def tight_conditions(self, row: int) -> list[str]:
+        """In words, the user's inequalities that hold with equality, and the cells that are held at zero."""
+        cells, layout = self.problem.cells, self.problem.cells.layout
+        touching = self.terrain[row].touching.get(0, ()) if row in self.terrain else ()
+        return [c.label for c in self._tight(row) if c in self.problem.space.inequalities] + [
+            f"probability 0 for [{layout.shape.place(layout.rows[cell], layout.columns[cell])}]"
+            for cell in cells.sum_cells[np.isin(cells.sum_nodes, touching)]
+        ]
+
+    @cached_property
+    def parameters(self) -> Measured:
+        """All the model's parameters, replaced ones included."""
+        problem = self.problem
+        if problem.space.replaced or self.terrain or any(rank.null.size for _, rank in self.designs):
+            return self.measure(problem.reported, problem.reported_bounds)
+        status = np.where(
+            self.converged[:, None], np.where(self.free, 0, Status.ON_BOUND), Status.NOT_CONVERGED
+        )
+        return Measured(self.theta, status, None)
+
+    def measure(self, outputs: Outputs, bounds: Array) -> Measured:
+        """Any quantities, given their bounds `[quantity, 2]`."""
+        generic = self.problem.ranks.gradients(outputs)
+        with numerics(self.work):
+            value, gradient = outputs.with_gradients(self.theta)
+            gradient = np.nan_to_num(gradient).clip(-1e100, 1e100)
+            moves = ((gradient != 0) & self.free[:, None, :]).any(axis=2)
+            status = np.where(moves & np.isfinite(value), Status.ESTIMATED, Status.ON_BOUND)
+            for row, terrain in self.terrain.items():
+                value[row], pinned, loose, diverging = terrain.judge(
+                    outputs, value[row], gradient[row], bounds
+                )
+                status[row] = np.select(
+                    [diverging, loose, pinned], [Status.DIVERGES, Status.UNDETERMINED, Status.ON_BOUND]
+                )
+            status[~self.converged] = Status.NOT_CONVERGED
+            for rows, rank in self.designs:
+                status[np.ix_(rows, is_confounded(generic, rank))] = Status.CONFOUNDED
+            status[:, ~generic.any(axis=(0, 2)) & np.isfinite(value).all(axis=0)] = Status.FIXED
+        return Measured(np.where(status >= Status.CONFOUNDED, np.nan, value), status, gradient)
+
+
+def _equilibrated(matrices: Array, free: Array) -> tuple[Array, Array]:
+    """Matrices scaled to a unit diagonal, with the identity in place of what is not free; and the scale."""
+    scale = np.where(free, diagonal(matrices) ** -0.5, 0.0)
+    scaled = matrices * scale[:, :, None]
+    scaled *= scale[:, None, :]
+    if not free.all():
+        scaled[~(free[:, :, None] & free[:, None, :])] = 0.0
+    diagonal(scaled)[:] = 1.0
+    return scaled, scale

@@ -1,0 +1,114 @@
+"""The highest maximum for each data set of a batch: one climb, and more from other starts where in doubt."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, diagonal
+from ..declaring.counts import Data
+from .newton import Summit, maximise, units
+from .objective import LogSum, Objective
+from .problem import Problem
+
+# Two maxima whose lnL differ by less than this are equally high.
+TIE = 1e-8
+_FIRM_PIVOT = 1e-6
+_BATCH_ENTRIES = 2_000_000
+_ROUNDS = (8, 24)
+
+
+class Search(NamedTuple):
+    objective: Objective
+    summit: Summit
+    # By data set: other points as high as its maximum.
+    ties: dict[int, Array]
+
+
+def batch_size(problem: Problem) -> int:
+    """How many data sets to climb at once, so that the arrays stay small."""
+    cells = problem.cells
+    factors = cells.program.size - len(cells.sum_nodes)
+    each = max(factors, len(problem.unit)) * max(cells.program.size, len(problem.unit)) + len(
+        cells.layout.rows
+    )
+    return int(np.clip(_BATCH_ENTRIES // (each + 1), 1, 1000))
+
+
+def maximise_rows(
+    problem: Problem, objective: Objective, rows: Array, starts: Array, soft: int = 0
+) -> Summit:
+    """Climb the objective's `rows` from `starts`, a batch at a time. The information is not kept."""
+    step, summits = batch_size(problem), []
+    for at in range(0, len(rows), step):
+        summit = maximise(objective.take(rows[at : at + step]), starts[at : at + step], soft)
+        summits.append(summit._replace(information=summit.value))
+    return Summit._make(map(np.concatenate, zip(*summits)))
+
+
+def search(problem: Problem, data: Data, start: Array | None = None) -> Search:
+    objective = problem.objective(data)
+    likelihood = objective.parts[0].terms[0]
+    assert isinstance(likelihood, LogSum)
+    summit = maximise(objective, problem.starts.best(likelihood.weights) if start is None else start)
+    found = Search(objective, summit, {})
+    doubtful = np.flatnonzero(_in_doubt(problem, data, objective, summit))
+    for seed, count in enumerate(_ROUNDS):
+        if not len(doubtful):
+            break
+        # Each climb of a large model takes long, so it gets fewer.
+        count = max(2, min(count, count * 100 // max(1, len(problem.unit))))
+        doubtful = _try_starts(problem, data, found, doubtful, problem.starts.scattered(count, seed))
+    return found
+
+
+def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts: Array) -> Array:
+    """Climb from each start for each of `rows`, and keep the best. Returns those whose climbs disagreed."""
+    count, summit = len(starts), found.summit
+    fresh = problem.objective(data.take(rows))
+    others = maximise_rows(
+        problem, fresh, np.arange(len(rows)).repeat(count), np.tile(starts, (len(rows), 1))
+    )
+    theta = others.theta.reshape(len(rows), count, -1)
+    values = np.nan_to_num(others.value, nan=-np.inf, posinf=-np.inf).reshape(len(rows), count)
+    settled = others.settled.reshape(len(rows), count)
+    tie = tie_tolerance(fresh)
+    best = (values + tie[:, None] * settled).argmax(axis=1)
+    top = values[np.arange(len(rows)), best]
+    current = np.nan_to_num(summit.value[rows], nan=-np.inf, posinf=-np.inf)
+    better = top > current + np.where(summit.settled[rows], tie, -tie)
+    if better.any():
+        restart(found, rows[better], fresh.take(better), theta[better, best[better]])
+    tied = settled & (values >= (summit.value[rows] - tie)[:, None])
+    found.ties.update({int(row): theta[i, tied[i]] for i, row in enumerate(rows)})
+    disagreed: Array = rows[better | ~tied.all(axis=1)]
+    return disagreed
+
+
+def restart(found: Search, rows: Array, objective: Objective, theta: Array) -> None:
+    """Replace the maxima of `rows`, and their multipliers, by those that `objective` reaches from `theta`."""
+    found.summit.put(rows, maximise(objective, theta))
+    for (_, kept), (_, reached) in zip(found.objective.limits(), objective.limits()):
+        for mine, theirs in zip(kept, reached):
+            mine[rows] = theirs
+
+
+def tie_tolerance(objective: Objective) -> Array:
+    return TIE + 1e-14 * objective.size
+
+
+def _in_doubt(problem: Problem, data: Data, objective: Objective, summit: Summit) -> Array:
+    """Which maxima may not be the highest."""
+    if not len(problem.unit):
+        return np.zeros(len(summit.value), dtype=bool)
+    if problem.is_log_concave:
+        return ~summit.settled
+    if problem.has_sums:
+        return np.ones(len(summit.value), dtype=bool)
+    cells = problem.cells
+    deviance = 2 * (cells.layout.saturated(data) - summit.value - data.counts @ cells.log_coefficients)
+    poor_fit = deviance > 5 * len(cells.layout.rows)
+    weakest = (diagonal(summit.information) * units(objective.box, summit.theta) ** 2).min(axis=1)
+    doubt: Array = ~summit.settled | poor_fit | ~(weakest > 4.0)
+    return doubt

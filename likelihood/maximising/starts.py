@@ -1,0 +1,147 @@
+"""Valid points to start from, found once for a model and chosen among for each data set."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array, numerics
+from ..declaring.counts import Data
+from ..declaring.space import name_parts
+from ..errors import LikelihoodError, listed
+from ..lowering.program import Outputs
+from .newton import climb
+from .objective import Box, Objective, Part, limits_on
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+_LEVELS = np.array([0.02, 0.07, 0.2, 0.4, 0.6, 0.75, 0.9])
+_MARGINS = (1e-2, 1e-4, 1e-7)
+
+
+class Starts:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        cells = problem.cells
+        # A large model affords fewer candidates.
+        self.count = int(np.clip(4e6 // (len(cells.exponents.rows) + 1), 12, 64))
+        with numerics():
+            points = self._candidates()
+            points = points[self.valid(points)]
+            self.points = points if len(points) else self._interior_point()
+            nodes = cells.program.evaluate(self.points)[0]
+            self.logs = np.zeros_like(nodes)
+            self.logs[:, cells.weighted] = np.log(nodes[:, cells.weighted])
+
+    def best(self, weights: Array) -> Array:
+        """For each data set, the candidate with the highest likelihood."""
+        chosen: Array = self.points[(weights @ self.logs.T).argmax(axis=1)]
+        return chosen
+
+    def scattered(self, count: int, seed: int = 0) -> Array:
+        """Valid points all over the box, the same on every call."""
+        problem = self.problem
+        levels = np.random.default_rng([3, seed]).beta(0.8, 0.8, (count, len(problem.unit)))
+        levels[0], levels[1:2] = 0.9 + 0.09 * levels[0], 0.02 + 0.3 * levels[1:2]
+        return self.made_valid(problem.default.spread(levels.clip(0.01, 0.99), problem.unit))
+
+    def made_valid(self, points: Array) -> Array:
+        """Each point, or where it first becomes valid on its way to a valid candidate."""
+        points, anchor = points.copy(), self.points[0]
+        invalid = np.arange(len(points))
+        with numerics():
+            for _ in range(20):
+                invalid = invalid[~self.valid(points[invalid])]
+                if not len(invalid):
+                    return points
+                points[invalid] = 0.7 * points[invalid] + 0.3 * anchor
+        points[invalid] = anchor
+        return points
+
+    def valid(self, points: Array) -> Array:
+        cells = self.problem.cells
+        nodes = cells.program.evaluate(points)[0]
+        fine: Array = np.isfinite(nodes).all(axis=1) & (nodes[:, cells.weighted] > 0).all(axis=1)
+        return fine
+
+    def _candidates(self) -> Array:
+        """Points where parameters with the same stem are alike, as rates of one kind tend to be.
+
+        No two parameters are quite equal, so that no start sits on a saddle of a symmetric model.
+        """
+        problem, random = self.problem, np.random.default_rng(2)
+        stems, family = np.unique([name_parts(name)[0] for name in problem.space.free], return_inverse=True)
+        if len(_LEVELS) ** len(stems) <= self.count:
+            levels = np.array(list(np.ndindex((len(_LEVELS),) * len(stems))), dtype=int)
+        else:
+            levels = random.integers(len(_LEVELS), size=(self.count, len(stems)))
+        even = np.repeat([[0.5], [0.25], [0.08], [0.005]], len(family), axis=1)
+        levels = np.vstack([even, _LEVELS[levels][:, family]])
+        levels += levels * (1 - levels) * random.uniform(-0.03, 0.03, levels.shape)
+        return problem.default.spread(levels, problem.unit)
+
+    def _interior_point(self) -> Array:
+        """Search for a point where every cell is positive, when no candidate is one."""
+        problem, cells = self.problem, self.problem.cells
+        sums = Outputs(cells.program, cells.sum_nodes)
+        for margin in _MARGINS:
+            points = least_breach(problem, sums, np.array(margin), np.array(np.inf))
+            points += 1e-3 * margin * (problem.default.centre - points)
+            if self.valid(points).any():
+                valid: Array = points[self.valid(points)]
+                return valid
+        layout, values = cells.layout, sums.values(points[:1])[0]
+        worst = np.where(np.isfinite(values), values, -np.inf).argmin()
+        row, column = layout.rows[cells.sum_cells[worst]], layout.columns[cells.sum_cells[worst]]
+        if column < layout.shape.size[1]:
+            raise LikelihoodError(
+                f"{layout.shape.place(row, column)}: no values of the parameters within their bounds were found "
+                "that make this cell a probability along with the others."
+            )
+        fault = "sum to more than 1" if np.isfinite(values[worst]) else "are undefined"
+        raise LikelihoodError(
+            f"{layout.shape.place(row)}: its cells {fault} wherever the parameters lie within their bounds."
+        )
+
+
+def users_start(problem: Problem, data: Data, given: Any) -> Array:
+    """The start that a user gave, for all parameters or some, moved to a valid point if it is not one."""
+    start = problem.starts.best(problem.cells.weights(data.counts))
+    values = problem.space.values_of(given, "start_params")
+    for i, name in enumerate(problem.space.free):
+        start[0, i] = values.get(name, start[0, i])
+        lower, upper = problem.region.spans[name]
+        if not lower <= start[0, i] <= upper:
+            raise LikelihoodError(
+                f"`start_params`: {name} = {start[0, i]:g} is outside its bounds, {lower:g} to {upper:g}."
+            )
+    return problem.starts.made_valid(start)
+
+
+def least_breach(problem: Problem, outputs: Outputs, lower: Array, upper: Array) -> Array:
+    """Points that come as near as they can to keeping `outputs` within limits, the nearest first."""
+    region, tries = problem.default, 8
+    levels = np.random.default_rng(4).uniform(0.05, 0.95, (tries, len(problem.unit)))
+    starts = region.spread(levels, problem.unit * np.repeat([[1], [1], [10], [1000]], tries // 4, axis=0))
+    no_walls = np.zeros(starts.shape, dtype=bool)
+    box = Box(region.lower, region.upper, problem.unit, no_walls, no_walls)
+    penalty = Part(outputs.program, (limits_on(outputs, lower, upper, np.full(tries, 1e10)),))
+    summit = climb(Objective([penalty], box, np.ones(tries)), starts)
+    ranked: Array = summit.theta[np.argsort(-summit.value)]
+    return ranked
+
+
+def check_conditions(problem: Problem) -> None:
+    """Refuse inequalities and bounds that no point meets together."""
+    conditions = problem.region.conditions
+    if not conditions:
+        return
+    outputs, lower, upper = problem.conditions
+    with numerics():
+        values = outputs.values(least_breach(problem, outputs, lower, upper)[:1])[0]
+    broken = ~((values >= lower - 1e-8) & (values <= upper + 1e-8))
+    if broken.any():
+        labels = listed(repr(condition.label) for condition, bad in zip(conditions, broken) if bad)
+        raise LikelihoodError(f"The constraints and bounds contradict each other: no values meet {labels}.")

@@ -1,0 +1,130 @@
+"""`Model`: the way into every step, from declaring to fitting."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from .declaring import expressions as ex
+from .declaring import printing
+from .declaring.constraints import constrained
+from .declaring.matrix import CellFunction, Matrix, read_matrix, substituted
+from .declaring.space import Bounds, Space, checked_names, in_reading_order
+from .errors import ConvergenceWarning, LikelihoodError, check_choice
+from .lowering.cells import lower_cells
+from .lowering.region import region_of
+from .maximising.maxima import Maxima
+from .maximising.problem import Problem
+from .maximising.starts import check_conditions, users_start
+from .result.fit import Fit
+
+if TYPE_CHECKING:
+    from .inference.identifiability import Identifiability
+
+
+class Model:
+    """A matrix of cell probabilities, one multinomial a row. Immutable.
+
+    `cells` is a list of rows, a sympy matrix or a DataFrame. An entry is a string, a sympy expression or a
+    number; None or 0 is a cell that cannot occur. A row that does not sum to 1 gets a last cell, "never seen".
+    Parameters lie in [0, 1] unless `bounds={"b": (None, None)}` says otherwise.
+    """
+
+    def __init__(self, cells: Any, bounds: Bounds | None = None, name: str | None = None) -> None:
+        matrix = read_matrix(cells)
+        names = in_reading_order(ex.names_in(matrix.entries.values()))
+        self._assemble(matrix, Space(names).with_bounds(bounds), name, ())
+
+    @classmethod
+    def from_function(
+        cls,
+        fn: CellFunction,
+        parameters: Iterable[str],
+        bounds: Bounds | None = None,
+        name: str | None = None,
+    ) -> Model:
+        """A model whose rows `fn` computes from a dict of parameters, with `autograd.numpy`."""
+        from .lowering.traced import function_matrix
+
+        space = Space(checked_names(parameters)).with_bounds(bounds)
+        return cls.__new__(cls)._assemble(function_matrix(fn, space), space, name, ())
+
+    def _assemble(
+        self, matrix: Matrix, space: Space, name: str | None, constraints: tuple[str, ...]
+    ) -> Model:
+        self._matrix, self._space, self._name, self._constraints = matrix, space, name, constraints
+        region = region_of(space.free, space.conditions(bounded=True))
+        self._bounded = Problem(space, lower_cells(matrix, space, region), region)
+        self._layout = self._bounded.cells.layout
+        check_conditions(self._bounded)
+        _ = self._bounded.starts  # Refuses a model whose cells are nowhere probabilities.
+        return self
+
+    @cached_property
+    def _unbounded(self) -> Problem:
+        base = self._bounded
+        return Problem(self._space, base.cells, base.default, base)
+
+    def _problem(self, bounded: bool) -> Problem:
+        check_choice("bounded", bounded, (True, False))
+        return self._bounded if bounded else self._unbounded
+
+    @property
+    def name(self) -> str | None:
+        return self._name
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of all the parameters, those that constraints have replaced included."""
+        return self._space.names
+
+    def constrain(self, *constraints: Any, bounds: Bounds | None = None, name: str | None = None) -> Model:
+        """A new model, under constraints such as "S1 = S2 = S3", "p4 = 1", "phi_t = S*phi_c" or "a <= b".
+
+        A parameter that is replaced stays in the results, and keeps its bounds.
+        """
+        if len(constraints) == 1 and isinstance(constraints[0], list | tuple):
+            constraints = tuple(constraints[0])
+        space = constrained(self._space, constraints, bounds)
+        texts = (*self._constraints, *map(str, constraints))
+        matrix = substituted(self._matrix, space.replaced)
+        return Model.__new__(Model)._assemble(matrix, space, name, texts)
+
+    def fit(
+        self,
+        counts: Any,
+        released: Any = None,
+        start_params: Any = None,
+        bounded: bool = True,
+        information: str = "observed",
+    ) -> Fit:
+        """Maximise the likelihood of `counts`, which has the shape of the cells.
+
+        `released` gives each row's total, which a row that does not sum to 1 needs. `bounded=False` lifts the
+        default [0, 1] and keeps only the cell probabilities valid. `information` is "observed" or "expected".
+        """
+        check_choice("information", information, ("observed", "expected"))
+        problem, data = self._problem(bounded), self._layout.read(counts, released)
+        start = None if start_params is None else users_start(problem, data, start_params)
+        fit = Fit(self, Maxima(problem, data, start), information)
+        if not fit.converged:
+            message = "The fit did not converge: its numbers are where the search stopped, not estimates."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return fit
+
+    def identifiability(self, released: Any = None) -> Identifiability:
+        """What the model can estimate, whatever the counts. Rows with 0 in `released` are left out."""
+        from .inference.identifiability import Identifiability
+
+        used = self._layout.totals(released) != 0
+        if not used.any():
+            raise LikelihoodError("`released` is 0 in every row.")
+        return Identifiability(self._matrix, self._bounded, used)
+
+    def __repr__(self) -> str:
+        return printing.as_table(self._matrix, self._space, self._layout, self._name, self._constraints)
+
+    def _repr_latex_(self) -> str | None:
+        return printing.as_latex(self._matrix)

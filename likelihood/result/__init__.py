@@ -1,0 +1,1 @@
+"""Step 4: from a maximum to the labelled result that a user reads."""

@@ -1,0 +1,256 @@
+"""`Fit`: a model at its maximum for one data set. Its tables are built when they are asked for."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from ..arrays import Array
+from ..display import Summary
+from ..errors import check_between, unknown
+from ..inference import goodness
+from ..maximising.maxima import Maxima, Status
+from .quantities import REASONS, Derived, Quantities
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..inference.identifiability import Identifiability
+    from ..model import Model
+
+
+@lru_cache(maxsize=64)
+def _shared_index(labels: tuple[Any, ...]) -> pd.Index:
+    import pandas as pd
+
+    return pd.Index(labels)
+
+
+def index_of(labels: tuple[Any, ...]) -> pd.Index:
+    """Building an index of strings takes longer than a small fit; a view of a kept one does not."""
+    return _shared_index(labels).view()
+
+
+class Fit:
+    """The result of `Model.fit`."""
+
+    def __init__(self, model: Model, maxima: Maxima, information: str) -> None:
+        self.model, self._maxima, self._information, self._c_hat = model, maxima, information, 1.0
+
+    # The estimates
+
+    @cached_property
+    def _unscaled_covariance(self) -> Array:
+        return self._maxima.covariance(self._information)
+
+    @property
+    def _covariance(self) -> Array:
+        return self._unscaled_covariance if self._c_hat == 1 else self._unscaled_covariance * self._c_hat
+
+    @property
+    def _parameters(self) -> Quantities:
+        problem = self._maxima.problem
+        return Quantities(self, self._maxima.parameters, lambda: problem.reported, problem.reported_bounds)
+
+    def _series(self, values: Any, name: str) -> pd.Series:
+        import pandas as pd
+
+        return pd.Series(np.array(values), index_of(self.model.parameters), name=name, copy=False)
+
+    def _square(self, values: Array) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(
+            values, index_of(self.model.parameters), index_of(self.model.parameters), copy=False
+        )
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates by name. NaN for those in `confounded`, and for any that has no finite estimate."""
+        return self._series(self._maxima.parameters.value[0], "estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors. NaN also on a bound, where the others' are those with it held there."""
+        return self._series(self._parameters.se, "se")
+
+    def cov_params(self) -> pd.DataFrame:
+        return self._square(self._maxima.parameters.covariance(self._covariance)[0])
+
+    def corr_params(self) -> pd.DataFrame:
+        se = self._parameters.se
+        with np.errstate(invalid="ignore"):
+            return self._square(self._maxima.parameters.covariance(self._covariance)[0] / se / se[:, None])
+
+    def conf_int(
+        self, alpha: float = 0.05, method: str | None = None, names: Iterable[str] | None = None
+    ) -> pd.DataFrame:
+        """Columns `lower` and `upper`, for all parameters or for `names`.
+
+        `method` is "wald", "logit" or "profile". The default stays inside the bounds: logit between two, log
+        beside one, Wald's with none, and the profile for an estimate that is on a bound.
+        """
+        import pandas as pd
+
+        known = {name: i for i, name in enumerate(self.model.parameters)}
+        wanted = list(known if names is None else [names] if isinstance(names, str) else names)
+        for name in wanted:
+            if name not in known:
+                raise unknown("parameter", name, known)
+        chosen = np.array([known[name] for name in wanted], dtype=int)
+        limits = self._parameters.intervals(alpha, method, chosen, self.model._bounded.reported_bounds)
+        return pd.DataFrame(limits, wanted, ["lower", "upper"])
+
+    def to_frame(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
+        """Columns `estimate`, `se`, `lower`, `upper`, and a `note` that explains any NaN."""
+        frame = self.params.to_frame().assign(se=self.bse).join(self.conf_int(alpha, method))
+        return frame.assign(note=[REASONS[status] for status in self._parameters.status])
+
+    def derive(self, expr: Any) -> Derived:
+        """A function of the parameters: a string, a sympy expression, or a Python function of a dict."""
+        return Derived(self, expr)
+
+    # What could and could not be estimated
+
+    def _having(self, *statuses: Status) -> tuple[str, ...]:
+        flags = np.isin(self._maxima.parameters.status[0], statuses)
+        return tuple(name for name, flag in zip(self.model.parameters, flags) if flag)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the point passed our own check of the conditions for a maximum."""
+        return bool(self._maxima.converged[0])
+
+    @property
+    def at_boundary(self) -> tuple[str, ...]:
+        """The parameters on a bound, in an inequality that holds with equality, or running off to infinity."""
+        flagged = set(self._having(Status.ON_BOUND, Status.DIVERGES))
+        flagged |= set(self._maxima.in_tight_inequalities(0)) & set(self._having(Status.ESTIMATED))
+        return tuple(name for name in self.model.parameters if name in flagged)
+
+    @property
+    def confounded(self) -> tuple[str, ...]:
+        """The parameters with no estimate: the model cannot separate them, or these data do not."""
+        return self._having(Status.CONFOUNDED, Status.UNDETERMINED)
+
+    @cached_property
+    def _identifiability(self) -> Identifiability:
+        return self.model.identifiability(self._maxima.data.released[0])
+
+    @property
+    def n_estimable(self) -> int:
+        """The rank of the model over the rows that have animals. A parameter on a bound counts."""
+        return self._maxima.rank(0).rank
+
+    # The likelihood and the criteria
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood without the multinomial constant, as in MARK and RELEASE."""
+        return float(self._maxima.llf[0])
+
+    @property
+    def nobs(self) -> int:
+        return int(self._maxima.data.released.sum())
+
+    @property
+    def df_resid(self) -> int:
+        used = self._maxima.data.released[0] > 0
+        return int(used[self.model._layout.rows].sum() - used.sum()) - self.n_estimable
+
+    @property
+    def deviance(self) -> float:
+        return max(0.0, 2 * (float(self.model._layout.saturated(self._maxima.data)[0]) - self.llf))
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.llf / self._c_hat + 2 * self.n_estimable
+
+    @property
+    def aicc(self) -> float:
+        """Infinite where there are too few animals for the correction."""
+        k, spare = self.n_estimable, self.nobs - self.n_estimable - 1
+        return self.aic + 2 * k * (k + 1) / spare if spare > 0 else math.inf
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.llf / self._c_hat + self.n_estimable * math.log(self.nobs)
+
+    @property
+    def c_hat(self) -> float:
+        """The dispersion that this fit assumes: 1, unless it came from `with_dispersion`."""
+        return self._c_hat
+
+    def with_dispersion(self, c_hat: float) -> Self:
+        """This fit with its variances multiplied by `c_hat`, and with the quasi-likelihood criteria (QAICc)."""
+        other = copy.copy(self)
+        other._c_hat = check_between("c_hat", c_hat, 0, math.inf)
+        return other
+
+    # The cells
+
+    @cached_property
+    def _expected(self) -> Array:
+        maxima = self._maxima
+        with np.errstate(all="ignore"):
+            counts: Array = maxima.problem.probabilities(maxima.theta)[0]
+        return np.where(self._released_by_cell > 0, counts, 0.0) * self._released_by_cell
+
+    @property
+    def _released_by_cell(self) -> Array:
+        released: Array = self._maxima.data.released[0, self.model._layout.rows]
+        return released
+
+    @property
+    def _table(self) -> Array:
+        """The data as a rectangle, whatever cells the model allows."""
+        return self.model._layout.spread(self._maxima.data.counts[0], 0.0)
+
+    def _by_cell(self, values: Array) -> pd.DataFrame:
+        import pandas as pd
+
+        layout = self.model._layout
+        return pd.DataFrame(
+            layout.spread(values)[:, :-1], pd.Index(layout.shape.rows), pd.Index(layout.shape.columns)
+        )
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """The counts in the shape of the cells, NaN where a cell cannot occur."""
+        return self._by_cell(self._maxima.data.counts[0])
+
+    @property
+    def expected(self) -> pd.DataFrame:
+        return self._by_cell(self._expected)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Pearson's: (observed - expected) / sqrt(expected)."""
+        excess = self._maxima.data.counts[0] - self._expected
+        return self._by_cell(excess / np.sqrt(np.where(self._expected > 0, self._expected, 1.0)))
+
+    def goodness_of_fit(self, min_expected: float = 2.0) -> goodness.GoodnessOfFit:
+        """Pearson's test, with `.deviance` beside it. Cells of a row are pooled until each expects enough."""
+        minimum = 0.0 if min_expected == 0 else check_between("min_expected", min_expected, 0, math.inf)
+        counts = self._maxima.data.counts[0]
+        return goodness.goodness_of_fit(self.model._layout, counts, self._expected, self.n_estimable, minimum)
+
+    # Showing it
+
+    def summary(self, alpha: float = 0.05, method: str | None = None) -> Summary:
+        from .summary import describe
+
+        return Summary(describe(self, alpha, method))
+
+    def __repr__(self) -> str:
+        name = f" {self.model.name}" if self.model.name else ""
+        state = "" if self.converged else ", NOT CONVERGED"
+        return f"<Fit{name}: lnL {self.llf:.4f}, {self.n_estimable} estimable, AICc {self.aicc:.4f}{state}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

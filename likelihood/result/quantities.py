@@ -1,0 +1,107 @@
+"""Quantities at a fit's maximum, with their standard errors and intervals: parameters and derived ones alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..display import ESTIMATE, Column
+from ..errors import LikelihoodError, check_choice
+from ..inference.intervals import Interval, normal_quantile, wald, within_bounds
+from ..lowering.program import Outputs
+from ..maximising.maxima import Measured, Status
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .fit import Fit
+
+REASONS = {
+    Status.ESTIMATED: "",
+    Status.FIXED: "fixed",
+    Status.ON_BOUND: "on a bound",
+    Status.NOT_CONVERGED: "not converged",
+    Status.CONFOUNDED: "confounded",
+    Status.UNDETERMINED: "undetermined",
+    Status.DIVERGES: "diverges",
+}
+
+
+class Quantities:
+    def __init__(self, fit: Fit, measured: Measured, outputs: Callable[[], Outputs], bounds: Array) -> None:
+        """`outputs` is called only for a profile."""
+        self.fit, self.measured, self.outputs, self.bounds = fit, measured, outputs, bounds
+        self.value, self.status = measured.value[0], measured.status[0]
+
+    @cached_property
+    def se(self) -> Array:
+        errors: Array = self.measured.standard_errors(self.fit._covariance)[0]
+        return errors
+
+    def intervals(self, alpha: float, method: str | None, chosen: Array, default_bounds: Array) -> Array:
+        """`[chosen, 2]`. `default_bounds` are those of a bounded fit, which "logit" uses for any fit."""
+        check_choice("method", method, (None, "wald", "logit", "profile"))
+        value, se, status = self.value[chosen], self.se[chosen], self.status[chosen]
+        if method == "wald":
+            return wald(value, se, alpha)
+        limits = within_bounds(
+            value, se, (default_bounds if method == "logit" else self.bounds)[chosen], alpha
+        )
+        profiled = np.isfinite(value) & (
+            ((status == Status.ON_BOUND) & (method != "logit"))
+            | ((status == Status.ESTIMATED) & (method == "profile"))
+        )
+        if profiled.any():
+            limits[profiled] = self.profile_limits(chosen[profiled], normal_quantile(alpha))
+        return limits
+
+    def profile_limits(self, chosen: Array, z: float) -> Array:
+        from ..inference.profile import profile_limits
+
+        outputs = self.outputs()
+        outputs = outputs._replace(nodes=outputs.nodes[chosen])
+        value, se, bounds = self.value[chosen], self.se[chosen], self.bounds[chosen]
+        return profile_limits(self.fit._maxima, outputs, value, se, bounds, z * self.fit.c_hat**0.5)
+
+
+class Derived:
+    """A function of the parameters: its `value` and its delta-method `se`. Where either is NaN, `note` says why."""
+
+    def __init__(self, fit: Fit, what: Any) -> None:
+        maxima = fit._maxima
+        outputs, bounds = maxima.problem.quantity(what)
+        self._quantities = Quantities(fit, maxima.measure(outputs, bounds), lambda: outputs, bounds)
+        self.name: str = getattr(what, "__name__", None) or str(what)
+        self.value, self.se = float(self._quantities.value[0]), float(self._quantities.se[0])
+        self.note: str = REASONS[self._quantities.status[0]]
+        if self.note == REASONS[Status.ON_BOUND] and not np.isfinite(self.value):
+            self.note = "not finite at the estimates"
+
+    def conf_int(self, alpha: float = 0.05, method: str | None = None) -> Interval:
+        """Wald's interval, or the profile's on a bound; a parameter gets its own. Methods as in `Fit.conf_int`."""
+        bounds = self._quantities.bounds
+        unit = bounds if np.isfinite(bounds).all() else np.array([[0.0, 1.0]])
+        return Interval(*self._quantities.intervals(alpha, method, np.array([0]), unit)[0].tolist())
+
+    def profile(self) -> pd.DataFrame:
+        """Points on the profile likelihood, out to about its 99% limits: columns `value` and `deviance`."""
+        import pandas as pd
+
+        from ..inference.profile import profile_curve
+
+        own = self._quantities
+        if own.status[0] not in (Status.ESTIMATED, Status.ON_BOUND) or not np.isfinite(self.value):
+            raise LikelihoodError(f"{self.name} has no profile: it is {self.note}.")
+        ends = own.profile_limits(np.array([0]), normal_quantile(0.01))[0]
+        spread = 5 * np.nan_to_num(self.se, nan=1.0) * np.array([-1, 1])
+        ends = np.where(np.isfinite(ends), ends, self.value + spread)
+        values, deviance = profile_curve(own.fit._maxima, own.outputs(), own.value, own.se, ends)
+        return pd.DataFrame({"value": values, "deviance": deviance / own.fit.c_hat})
+
+    def __repr__(self) -> str:
+        show = Column("", ESTIMATE).show
+        return f"{self.name} = {show(self.value)} (SE {show(self.se)}){f', {self.note}' * bool(self.note)}"

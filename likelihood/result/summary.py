@@ -1,0 +1,100 @@
+"""A fit in words and tables, with a reason for every number that is missing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..display import ESTIMATE, Block, Column, Heading, Table, Text
+from ..errors import listed
+from ..maximising.maxima import Status
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+
+def estimates_table(rows: Iterable[Sequence[Any]], alpha: float = 0.05, caption: str = "") -> Table:
+    """Rows of name, estimate, standard error, lower limit, upper limit and note."""
+    level = f"{100 * (1 - alpha):g}%"
+    numbers = [Column(name, ESTIMATE) for name in ("estimate", "SE", f"{level} lower", f"{level} upper")]
+    return Table([Column("parameter"), *numbers, Column("")], [list(row) for row in rows], caption)
+
+
+def derived_row(fit: Fit, name: str, what: Any, alpha: float = 0.05, method: str | None = None) -> list[Any]:
+    derived = fit.derive(what)
+    return [name, derived.value, derived.se, *derived.conf_int(alpha, method), derived.note]
+
+
+def estimate_rows(fit: Fit, alpha: float = 0.05, method: str | None = None) -> list[list[Any]]:
+    """The parameters, then the estimable combinations of those that are confounded."""
+    rows = [list(row) for row in fit.to_frame(alpha, method).itertuples(name=None)]
+    if fit._having(Status.CONFOUNDED):
+        found = fit._identifiability
+        rows += [derived_row(fit, found._written(expr), expr, alpha, method) for expr in found.combinations]
+    return rows
+
+
+def describe(fit: Fit, alpha: float, method: str | None) -> list[Block]:
+    blocks: list[Block] = [Heading(fit.model.name)] if fit.model.name else []
+    return [
+        *blocks,
+        headline(fit),
+        estimates_table(estimate_rows(fit, alpha, method), alpha),
+        *remarks(fit, method),
+    ]
+
+
+def headline(fit: Fit) -> Text:
+    criterion = "AICc" if fit.c_hat == 1 else f"c-hat {fit.c_hat:g}, QAICc"
+    opening = "" if fit.converged else "NOT CONVERGED: these are where the search stopped, not estimates. "
+    return Text(
+        f"{opening}{fit.nobs:,} released, {fit.n_estimable} estimable, -2lnL {-2 * fit.llf + 0.0:.4f}, "
+        f"{criterion} {fit.aicc:.4f}."
+    )
+
+
+_EXPLANATIONS = {
+    Status.CONFOUNDED: "Confounded: {}. No counts in these rows could give them separate estimates.",
+    Status.UNDETERMINED: "Undetermined: {}. These counts fit as well at other values of them.",
+    Status.DIVERGES: "No finite estimate: {}. The likelihood keeps rising as they run off to infinity.",
+    Status.ON_BOUND: "On a bound: {}. They count as estimable but have no standard error, and the other "
+    "standard errors treat them as known.",
+}
+
+
+def remarks(fit: Fit, method: str | None = None) -> list[Block]:
+    """Sentences on all that is out of the ordinary."""
+    maxima = fit._maxima
+    sentences = [text.format(listed(fit._having(s))) for s, text in _EXPLANATIONS.items() if fit._having(s)]
+    if method is None and fit._having(Status.ON_BOUND):
+        sentences[-1] += " Their intervals are from the profile likelihood."
+    if tight := maxima.tight_conditions(0):
+        sentences.append(f"Met with equality, which the standard errors take as known: {listed(tight)}.")
+    rival = _rival(fit)
+    if rival:
+        sentences.append(
+            f"Another maximum is just as high, at {rival}. An inequality between parameters can choose one."
+        )
+    if not maxima.problem.bounded:
+        sentences.append("The fit is unbounded: an estimate may lie outside [0, 1].")
+    if fit._information == "expected":
+        sentences.append("Standard errors are from the expected information.")
+    if method == "profile":
+        sentences.append("Intervals are from the profile likelihood.")
+    return [Text(sentence) for sentence in sentences]
+
+
+def _rival(fit: Fit) -> str:
+    """The estimates that differ at another maximum of the same height, as when a mixture's labels switch."""
+    maxima, own = fit._maxima, fit._parameters
+    ties = maxima.found.ties.get(0, np.zeros((0, 0)))
+    if not len(ties):
+        return ""
+    with np.errstate(all="ignore"):
+        for values in maxima.problem.reported.values(ties):
+            differs = np.abs(values - own.value) > 1e-3 * np.maximum(1.0, np.abs(own.value))
+            if differs.any():
+                return listed(f"{n} = {v:.6g}" for n, v, d in zip(fit.model.parameters, values, differs) if d)
+    return ""

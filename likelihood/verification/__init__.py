@@ -1,0 +1,1 @@
+"""Checking a closed-form estimator against the likelihood."""
