@@ -3,9 +3,10 @@
 The names in `__all__` are the public interface. The modules beneath are the implementation and may change.
 """
 
-import importlib
 import pkgutil
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from .lazy import exports
 
 # In an editable install, `likelihood.models` lies in a folder beside this one.
 __path__ = pkgutil.extend_path(__path__, __name__)
@@ -13,29 +14,35 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from .errors import ConvergenceWarning, LikelihoodError
+    from .inference.choice import average, compare
     from .inference.nesting import lr_test
+    from .inference.planning import plan
     from .inference.significance import TestResult
     from .model import Model
+    from .plots.diagnostics import plot_weights
     from .result.fit import Fit
+    from .simulation.study import study
+    from .verification.proving import prove
+    from .verification.verifying import verify
 
-__all__ = ["ConvergenceWarning", "Fit", "LikelihoodError", "Model", "TestResult", "lr_test"]
+__all__ = [
+    "ConvergenceWarning", "Fit", "LikelihoodError", "Model", "TestResult",
+    "average", "compare", "lr_test", "plan", "plot_weights", "prove", "study", "verify",
+]  # fmt: skip
 
-# Imported on first use, so that `likelihood --help` loads neither numpy nor sympy.
-_HOMES = {
-    "ConvergenceWarning": "errors",
-    "LikelihoodError": "errors",
-    "Model": "model",
-    "Fit": "result.fit",
-    "TestResult": "inference.significance",
-    "lr_test": "inference.nesting",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+__getattr__, __dir__ = exports(
+    __name__,
+    {
+        "errors": ["ConvergenceWarning", "LikelihoodError"],
+        "model": ["Model"],
+        "result.fit": ["Fit"],
+        "inference.choice": ["average", "compare"],
+        "inference.nesting": ["lr_test"],
+        "inference.planning": ["plan"],
+        "inference.significance": ["TestResult"],
+        "plots.diagnostics": ["plot_weights"],
+        "simulation.study": ["study"],
+        "verification.proving": ["prove"],
+        "verification.verifying": ["verify"],
+    },
+)

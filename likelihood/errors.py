@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 
 class LikelihoodError(ValueError):
@@ -47,10 +47,8 @@ def unknown(kind: str, name: object, known: Iterable[str], place: str = "") -> L
 
 
 def check_choice(argument: str, value: object, choices: tuple[object, ...]) -> None:
-    if not any(value is choice or (type(value).__hash__ and value == choice) for choice in choices):
-        raise LikelihoodError(
-            f"`{argument}` must be one of {listed(map(repr, choices))}, but got {shortened(value)}."
-        )
+    if not (isinstance(value, Hashable) and value in choices):
+        raise LikelihoodError(f"`{argument}` must be one of {listed(map(repr, choices))}, but got {shortened(value)}.")
 
 
 def check_between(argument: str, value: object, lower: float, upper: float) -> float:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +22,11 @@ from .maximising.starts import check_conditions, users_start
 from .result.fit import Fit
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from .arrays import Array
     from .inference.identifiability import Identifiability
+    from .simulation.many import ManyFits
 
 
 class Model:
@@ -39,11 +44,7 @@ class Model:
 
     @classmethod
     def from_function(
-        cls,
-        fn: CellFunction,
-        parameters: Iterable[str],
-        bounds: Bounds | None = None,
-        name: str | None = None,
+        cls, fn: CellFunction, parameters: Iterable[str], bounds: Bounds | None = None, name: str | None = None
     ) -> Model:
         """A model whose rows `fn` computes from a dict of parameters, with `autograd.numpy`."""
         from .lowering.traced import function_matrix
@@ -51,9 +52,7 @@ class Model:
         space = Space(checked_names(parameters)).with_bounds(bounds)
         return cls.__new__(cls)._assemble(function_matrix(fn, space), space, name, ())
 
-    def _assemble(
-        self, matrix: Matrix, space: Space, name: str | None, constraints: tuple[str, ...]
-    ) -> Model:
+    def _assemble(self, matrix: Matrix, space: Space, name: str | None, constraints: tuple[str, ...]) -> Model:
         self._matrix, self._space, self._name, self._constraints = matrix, space, name, constraints
         region = region_of(space.free, space.conditions(bounded=True))
         self._bounded = Problem(space, lower_cells(matrix, space, region), region)
@@ -92,6 +91,14 @@ class Model:
         matrix = substituted(self._matrix, space.replaced)
         return Model.__new__(Model)._assemble(matrix, space, name, texts)
 
+    def with_aliases(self, aliases: Mapping[str, str]) -> Model:
+        """This model, with other names by which `derive` and `average` know its parameters: {"S3": "S"}."""
+        other = copy.copy(self)
+        other.__dict__.pop("_unbounded", None)
+        other._space, other._bounded = self._space.with_aliases(aliases), copy.copy(self._bounded)
+        other._bounded.space = other._space
+        return other
+
     def fit(
         self,
         counts: Any,
@@ -114,6 +121,29 @@ class Model:
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return fit
 
+    def fit_many(
+        self,
+        many_counts: Any,
+        released: Any = None,
+        bounded: bool = True,
+        information: str = "observed",
+        *,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+    ) -> ManyFits:
+        """Fit many data sets at once. `released` is for all of them, or has a row for each."""
+        from .simulation.many import ManyFits
+
+        check_choice("information", information, ("observed", "expected"))
+        return ManyFits(self._problem(bounded), many_counts, released, information, executor, progress)
+
+    def simulate(self, params: Any, released: Any, size: int | None = None, seed: Any = None) -> Array:
+        """Counts in the shape that `fit` takes; with `size`, that many. `params` is by name, or is a fit."""
+        from .simulation.drawing import Source, truth_of
+
+        source = Source.of(self._bounded, truth_of(self, params), released, seed)
+        return source.tables(1)[0] if size is None else source.tables(size)
+
     def identifiability(self, released: Any = None) -> Identifiability:
         """What the model can estimate, whatever the counts. Rows with 0 in `released` are left out."""
         from .inference.identifiability import Identifiability
@@ -128,3 +158,9 @@ class Model:
 
     def _repr_latex_(self) -> str | None:
         return printing.as_latex(self._matrix)
+
+
+def check_model(model: object, argument: str = "model") -> None:
+    if not isinstance(model, Model):
+        hint = " A fit has its model as `fit.model`." * isinstance(model, Fit)
+        raise LikelihoodError(f"`{argument}` must be a Model, but got {type(model).__name__}.{hint}")

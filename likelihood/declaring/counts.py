@@ -44,7 +44,7 @@ class Layout:
     def complete(self) -> Array:
         return ~self.possible[:, -1]
 
-    def spread(self, values: Array, fill: float = np.nan) -> Array:
+    def spread(self, values: Array, fill: Any = np.nan) -> Array:
         """Values by cell, laid out as the matrix with its never-seen column."""
         height, width = self.shape.size
         table = np.full((*values.shape[:-1], height, width + 1), fill, dtype=values.dtype)
@@ -58,6 +58,10 @@ class Layout:
         )
         total: Array = np.vecdot(data.counts, np.log(shares))
         return total
+
+    def gathered(self, tables: Array) -> Data:
+        """Tables that have a never-seen column, such as expected counts, as `Data`. The inverse of `spread`."""
+        return Data(tables[:, self.rows, self.columns], tables.sum(axis=2))
 
     def read(self, counts: Any, released: Any) -> Data:
         """One data set, as a batch of one."""
@@ -172,9 +176,7 @@ def _as_float(entry: Any, shape: Shape, row: int, column: int | None = None) -> 
 def _number_fault(value: float) -> str:
     if value < 0:
         return f"{value:g} is negative."
-    return (
-        f"{value:g} is beyond the limit of {MAX_COUNT:g}." if value > MAX_COUNT else f"{value} is not whole."
-    )
+    return f"{value:g} is beyond the limit of {MAX_COUNT:g}." if value > MAX_COUNT else f"{value} is not whole."
 
 
 def _cell_fault(count: float, possible: bool) -> str:

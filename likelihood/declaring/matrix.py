@@ -122,9 +122,7 @@ def _is_blank(entry: object) -> bool:
 def read_matrix(cells: Any) -> Matrix:
     rows = as_rows(cells, "cells")
     shape = shape_of(rows, cells)
-    written = {
-        (i, j): entry for i, row in enumerate(rows) for j, entry in enumerate(row) if not _is_blank(entry)
-    }
+    written = {(i, j): entry for i, row in enumerate(rows) for j, entry in enumerate(row) if not _is_blank(entry)}
     if sum(entry != 0 for entry in written.values() if not is_sequence(entry)) > MAX_CELLS:
         raise LikelihoodError(f"The model has more cells than the limit of {MAX_CELLS:,}.")
     entries = {position: expression(entry, shape.place(*position)) for position, entry in written.items()}
@@ -141,9 +139,7 @@ def substituted(matrix: Matrix, values: Mapping[str, Expr]) -> Matrix:
         try:
             entries[position] = ex.rebuild(entry, values, memo)
         except LikelihoodError as error:
-            raise LikelihoodError(
-                f"{matrix.shape.place(*position)}, under the constraints: {error}."
-            ) from None
+            raise LikelihoodError(f"{matrix.shape.place(*position)}, under the constraints: {error}.") from None
     return _checked(matrix.shape, entries)
 
 
@@ -151,4 +147,7 @@ def _checked(shape: Shape, entries: dict[Position, Expr]) -> Matrix:
     for position, entry in entries.items():
         if entry.is_Number and not 0 <= entry <= 1:
             raise LikelihoodError(f"{shape.place(*position)}: {float(entry):g} is not a probability.")
-    return Matrix(shape, {position: entry for position, entry in entries.items() if entry is not ex.ZERO})
+    possible = {position: entry for position, entry in entries.items() if entry is not ex.ZERO}
+    if not possible:
+        raise LikelihoodError("The model has no cell that can occur.")
+    return Matrix(shape, possible)

@@ -14,9 +14,7 @@ from .space import Space, name_parts
 _MOST_SHOWN = 12
 
 
-def as_table(
-    matrix: Matrix, space: Space, layout: Layout, name: str | None, constraints: tuple[str, ...]
-) -> str:
+def as_table(matrix: Matrix, space: Space, layout: Layout, name: str | None, constraints: tuple[str, ...]) -> str:
     shape = matrix.shape
     height, width = shape.size
     blocks: list[Block] = [Heading(name)] if name else []

@@ -70,6 +70,8 @@ class Space:
     declared: Mapping[str, Span] = field(default_factory=dict)
     replaced: Mapping[str, Expr] = field(default_factory=dict)
     inequalities: tuple[Condition, ...] = ()
+    # Other names by which a parameter may be asked for.
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if len(self.names) - len(self.replaced) > MAX_PARAMETERS:
@@ -79,6 +81,10 @@ class Space:
     def free(self) -> tuple[str, ...]:
         return tuple(name for name in self.names if name not in self.replaced)
 
+    @cached_property
+    def known(self) -> frozenset[str]:
+        return frozenset(self.names)
+
     def meaning(self, name: str) -> Expr:
         """A parameter in terms of the free ones."""
         return self.replaced[name] if name in self.replaced else sympy.Symbol(name)
@@ -86,11 +92,12 @@ class Space:
     def resolve(self, entry: object, place: str) -> Expr:
         """A user's expression in terms of the free parameters."""
         expr = expression(entry, place)
-        for name in ex.names_in([expr]):
-            if name not in self.names:
+        meanings = {name: self.aliases.get(name, name) for name in ex.names_in([expr])}
+        for name in meanings.values():
+            if name not in self.known:
                 raise unknown("parameter", name, self.names, f"{place}, {shortened(entry)}")
         try:
-            return ex.rebuild(expr, self.replaced)
+            return ex.rebuild(expr, {name: self.meaning(meant) for name, meant in meanings.items()})
         except LikelihoodError as error:
             raise LikelihoodError(f"{place}, {shortened(entry)}, under the constraints: {error}.") from None
 
@@ -106,7 +113,7 @@ class Space:
                 )
             pairs = list(zip(self.names if len(entries) == len(self.names) else self.free, entries))
         for name, value in pairs:
-            if name not in self.names:
+            if name not in self.known and name not in self.aliases:
                 raise unknown("parameter", name, self.names, f"`{argument}`")
             if not isinstance(value, numbers.Real) or math.isinf(value):
                 raise LikelihoodError(f"`{argument}`: {name} must be a number, but is {shortened(value)}.")
@@ -125,6 +132,14 @@ class Space:
             ),
             *self.inequalities,
         ]
+
+    def with_aliases(self, aliases: Mapping[str, str]) -> Space:
+        for alias, name in aliases.items():
+            if name not in self.known:
+                raise unknown("parameter", name, self.names, "Aliases")
+            if alias in self.known:
+                raise LikelihoodError(f"Aliases: {alias} is a parameter already.")
+        return replace(self, aliases={**self.aliases, **aliases})
 
     def with_bounds(self, bounds: Bounds | None) -> Space:
         if bounds is None:

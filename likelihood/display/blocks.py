@@ -30,12 +30,15 @@ class Column(NamedTuple):
             return ""
         if not isinstance(value, numbers.Real) or isinstance(value, bool):
             return printable(str(value))
+        return self._number(float(value))
+
+    def _number(self, value: float) -> str:
         if math.isnan(value):
             return "-"
         if self.form == "p":
             return "<0.0001" if value < 0.0001 else f"{value:.4f}"
         if not self.form:
-            return f"{value:.0f}" if float(value).is_integer() else f"{value:g}"
+            return f"{value:.0f}" if value.is_integer() else f"{value:g}"
         text = format(value, self.form)
         if self.form.endswith("f") and abs(value) >= 1e9:
             return f"{value:.3e}"
@@ -101,3 +104,16 @@ class Summary(str):
         from .html import render
 
         return render(self.blocks)
+
+
+class Summarised:
+    """A result that shows as its summary, in a terminal and in a notebook."""
+
+    def summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

@@ -37,9 +37,7 @@ class GoodnessOfFit(TestResult):
         return Summary([table_of([self.pearson, self.deviance])])
 
 
-def goodness_of_fit(
-    layout: Layout, observed: Array, expected: Array, estimable: int, minimum: float
-) -> GoodnessOfFit:
+def goodness_of_fit(layout: Layout, observed: Array, expected: Array, estimable: int, minimum: float) -> GoodnessOfFit:
     """The tests, after pooling within each row until every cell expects at least `minimum`."""
     pools, rows = np.zeros(len(observed), dtype=int), 0
     ends = np.searchsorted(layout.rows, np.arange(layout.shape.size[0] + 1))
@@ -56,9 +54,7 @@ def goodness_of_fit(
         note = "nothing to test: " + ("too few cells after pooling" if note else "the model is saturated")
     first = TestResult.chi_square("Pearson", pearson(observed, expected), df, note=note)
     second = TestResult.chi_square("Deviance", deviance(observed, expected), df, note=note)
-    return GoodnessOfFit(
-        "Goodness of fit", first.statistic, df, first.pvalue, (), note, pearson=first, deviance=second
-    )
+    return GoodnessOfFit("Goodness of fit", first.statistic, df, first.pvalue, (), note, pearson=first, deviance=second)
 
 
 def _pools(expected: list[float], complete: bool, minimum: float) -> list[int]:

@@ -35,7 +35,7 @@ def within_bounds(value: Array, se: Array, bounds: Array, alpha: float) -> Array
     with np.errstate(all="ignore"):
         above, below = value - lower, upper - value
         odds = above / below * np.exp(step * (1 / above + 1 / below))
-        limits = np.select(
+        return np.select(
             [
                 step == 0,
                 (above <= 0) | (below <= 0),
@@ -43,13 +43,6 @@ def within_bounds(value: Array, se: Array, bounds: Array, alpha: float) -> Array
                 np.isinf(below),
                 np.isinf(above),
             ],
-            [
-                value,
-                np.nan,
-                value + step,
-                lower + above * np.exp(step / above),
-                upper - below * np.exp(-step / below),
-            ],
+            [value, np.nan, value + step, lower + above * np.exp(step / above), upper - below * np.exp(-step / below)],
             lower + (upper - lower) / (1 + 1 / odds),
         )
-    return limits

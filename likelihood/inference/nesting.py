@@ -39,9 +39,7 @@ def lr_test(simple: Fit, general: Fit) -> TestResult:
             raise LikelihoodError(f"The fit of {name.lower()} did not converge, so it cannot be tested.")
     df = general.n_estimable - simple.n_estimable
     if df <= 0:
-        advice = (
-            "Give the simple model first." if df else "Neither is nested in the other; compare them by AICc."
-        )
+        advice = "Give the simple model first." if df else "Neither is nested in the other; compare them by AICc."
         raise LikelihoodError(
             f"The simple model has {simple.n_estimable} estimable parameters and the general one "
             f"{general.n_estimable}. {advice}"
@@ -54,9 +52,7 @@ def lr_test(simple: Fit, general: Fit) -> TestResult:
         )
     name = f"{simple.model.name or 'simple'} vs {general.model.name or 'general'}"
     note = "approximate: estimates on a bound" if simple.at_boundary or general.at_boundary else ""
-    return TestResult.chi_square(
-        name, max(0.0, 2 * (general.llf - simple.llf)) / general.c_hat, df, note=note
-    )
+    return TestResult.chi_square(name, max(0.0, 2 * (general.llf - simple.llf)) / general.c_hat, df, note=note)
 
 
 def _slack(fit: Fit) -> float:
@@ -71,7 +67,5 @@ def _can_reproduce(general: Fit, simple: Fit) -> bool:
     if expected[~layout.possible].any():
         return False
     data = Data(expected[None, layout.rows, layout.columns], released)
-    reached = Maxima(
-        general._maxima.problem, data, general._maxima.problem.starts.made_valid(general._maxima.theta)
-    )
+    reached = Maxima(general._maxima.problem, data, general._maxima.problem.starts.made_valid(general._maxima.theta))
     return bool(layout.saturated(data)[0] - reached.llf[0] < _slack(simple))

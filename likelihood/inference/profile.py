@@ -43,13 +43,9 @@ class Springs:
             start = np.vstack([start, self.neutral.repeat(len(which), axis=0)])
         which, target = np.tile(which, copies), np.tile(target, copies)
         step = batch_size(self.maxima.problem)
-        parts = [
-            self._pull(*(x[i : i + step] for x in (which, target, start))) for i in range(0, len(which), step)
-        ]
+        parts = [self._pull(*(x[i : i + step] for x in (which, target, start))) for i in range(0, len(which), step)]
         rest, deviance, theta = map(np.concatenate, zip(*parts))
-        cost = np.nan_to_num(deviance + self.stiffness[which] * (rest - target) ** 2, nan=np.inf).reshape(
-            copies, -1
-        )
+        cost = np.nan_to_num(deviance + self.stiffness[which] * (rest - target) ** 2, nan=np.inf).reshape(copies, -1)
         best = cost.argmin(axis=0) * cost.shape[1] + np.arange(cost.shape[1])
         return rest[best], deviance[best], theta[best]
 
@@ -67,9 +63,7 @@ class Springs:
         return self.outputs.values(summit.theta)[rows, which], np.maximum(deviance, 0.0), summit.theta
 
 
-def profile_limits(
-    maxima: Maxima, outputs: Outputs, value: Array, se: Array, bounds: Array, z: float
-) -> Array:
+def profile_limits(maxima: Maxima, outputs: Outputs, value: Array, se: Array, bounds: Array, z: float) -> Array:
     """`[quantity, 2]`: where the root of the deviance reaches `z`, or the edge of what is possible if it does not."""
     with numerics(maxima.work):
         limits = _limits(Springs(maxima, outputs, value, se), value, bounds.ravel(), z).reshape(-1, 2)
@@ -86,11 +80,7 @@ def _limits(springs: Springs, value: Array, edge: Array, z: float) -> Array:
     going = np.flatnonzero(np.isnan(limits))
     start = springs.maxima.theta.repeat(len(which), axis=0)
     near, near_gap = np.zeros(len(which)), np.full(len(which), -z)
-    far, far_gap, was_inside = (
-        np.full(len(which), np.inf),
-        np.zeros(len(which)),
-        np.ones(len(which), dtype=bool),
-    )
+    far, far_gap, was_inside = (np.full(len(which), np.inf), np.zeros(len(which)), np.ones(len(which), dtype=bool))
     reach = 1.1 * z * scale
     for _ in range(_MAX_TRIES):
         if not len(going):
@@ -116,9 +106,7 @@ def _limits(springs: Springs, value: Array, edge: Array, z: float) -> Array:
     return limits
 
 
-def profile_curve(
-    maxima: Maxima, outputs: Outputs, value: Array, se: Array, ends: Array
-) -> tuple[Array, Array]:
+def profile_curve(maxima: Maxima, outputs: Outputs, value: Array, se: Array, ends: Array) -> tuple[Array, Array]:
     """Points on the profile of one quantity between two `ends`: its values, and the deviance at each."""
     targets = np.concatenate([np.linspace(ends[0], value[0], 21), np.linspace(value[0], ends[1], 21)[1:]])
     with numerics(maxima.work):
@@ -129,3 +117,15 @@ def profile_curve(
     kept = np.isfinite(deviance)
     rest, first = np.unique(rest[kept], return_index=True)
     return rest, deviance[kept][first]
+
+
+def deviance_at(maxima: Maxima, rows: Array, quantity: Outputs, value: float) -> Array:
+    """For some data sets of a batch, the profile deviance of one quantity at `value`. NaN if no climb settled."""
+    problem = maxima.problem
+    with numerics(maxima.work):
+        objective = problem.objective(maxima.data.take(rows))
+        held = limits_on(quantity, np.array(value), np.array(value), 100 * objective.size)
+        start = problem.starts.best(problem.cells.weights(maxima.data.counts[rows]))
+        objective = objective.plus(Part(quantity.program, (held,)))
+        summit = maximise_rows(problem, objective, np.arange(len(rows)), start)
+    return np.where(summit.settled, 2 * (maxima.found.summit.value[rows] - summit.value), np.nan)

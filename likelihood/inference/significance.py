@@ -55,11 +55,7 @@ class TestResult:
         return [block for part in self.components for block in part._tables()]
 
     def __str__(self) -> str:
-        what = (
-            f"Z = {self.statistic:.4f}"
-            if self.df is None
-            else f"chi-square {self.statistic:.4f} on {self.df} df"
-        )
+        what = f"Z = {self.statistic:.4f}" if self.df is None else f"chi-square {self.statistic:.4f} on {self.df} df"
         tail = "" if math.isnan(self.pvalue) else f", {p_text(self.pvalue)}"
         return str(Summary([Text(f"{self.name}: {what}{tail}" + (f" ({self.note})" if self.note else ""))]))
 

@@ -90,9 +90,7 @@ def lower_cells(matrix: Matrix, space: Space, region: Region) -> Cells:
 Term = tuple[float | None, Monomial]
 
 
-def _compiled(
-    matrix: Matrix, space: Space, region: Region
-) -> tuple[Program, list[Term], Array, list[Condition]]:
+def _compiled(matrix: Matrix, space: Space, region: Region) -> tuple[Program, list[Term], Array, list[Condition]]:
     compiler = Compiler(space.free)
     remainders: list[Polynomial] = [[(1.0, {})] for _ in matrix.shape.lengths]
     polynomials = []
@@ -151,9 +149,7 @@ def _probe_levels(parameters: int) -> Array:
     return levels
 
 
-def _void(
-    program: Program, probes: Array, sums: dict[int, int], positions: list[Position], shape: Shape
-) -> set[int]:
+def _void(program: Program, probes: Array, sums: dict[int, int], positions: list[Position], shape: Shape) -> set[int]:
     """The cells that are zero everywhere. A row is complete if its never-seen cell is one of them."""
     with numerics():
         values = program.evaluate(probes)[0]
@@ -164,7 +160,5 @@ def _void(
     # A row's sum is only as exact as its largest term.
     rounding = (values / np.maximum(1.0, values.max(axis=1, keepdims=True))).max(axis=0) < 1e-12
     return {
-        i
-        for i, node in sums.items()
-        if (rounding[node] if positions[i][1] == shape.size[1] else not largest[node])
+        i for i, node in sums.items() if (rounding[node] if positions[i][1] == shape.size[1] else not largest[node])
     }

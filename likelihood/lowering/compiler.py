@@ -96,16 +96,12 @@ class Compiler:
         for i in order:
             levels.setdefault(self.nodes[i].level, []).append(self.nodes[i])
         base = levels.pop(0)
-        entries = [
-            (self.index[name], j, c) for j, n in enumerate(base) for name, c in n.inner.items() if name
-        ]
+        entries = [(self.index[name], j, c) for j, n in enumerate(base) for name, c in n.inner.items() if name]
         rows, columns, values = np.array(entries, dtype=float).reshape(-1, 3).T
         linear = LinearMap(rows, columns, values, (len(self.index), len(base)))
         layers, size = [], len(base)
         for nodes in levels.values():
-            layers.append(
-                (Products([n.inner for n in nodes], size, position), Links([n.link for n in nodes]))
-            )
+            layers.append((Products([n.inner for n in nodes], size, position), Links([n.link for n in nodes])))
             size += len(nodes)
         offsets = np.array([node.inner.get("", 0.0) for node in base])
         return Layers(linear, offsets, Links([node.link for node in base]), layers), position
@@ -124,9 +120,7 @@ def _link_and_argument(expr: Expr) -> tuple[Link, Expr]:
         return float(expr.exp), expr.base
     if expr.is_Add and len(expr.args) == 2 and expr.args[0] is ex.ONE:
         negated = ex.multiply([ex.MINUS_ONE, expr.args[1]])
-        if (
-            negated.func == ex.logistic
-        ):  # 1 - logistic(x) loses its digits as x grows; logistic(-x) keeps them.
+        if negated.func == ex.logistic:  # 1 - logistic(x) loses its digits as x grows; logistic(-x) keeps them.
             return ex.logistic, ex.multiply([ex.MINUS_ONE, negated.args[0]])
     return None, expr
 

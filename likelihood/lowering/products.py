@@ -28,9 +28,7 @@ def exponent_map(monomials: Sequence[Monomial], factors: int, position: Array) -
     lengths = np.fromiter(map(len, monomials), np.int64, len(monomials))
     used = np.fromiter(chain.from_iterable(monomials), np.int64, lengths.sum())
     powers = np.fromiter(chain.from_iterable(map(dict.values, monomials)), float, len(used))
-    return LinearMap(
-        position[used], np.repeat(np.arange(len(lengths)), lengths), powers, (factors, len(lengths))
-    )
+    return LinearMap(position[used], np.repeat(np.arange(len(lengths)), lengths), powers, (factors, len(lengths)))
 
 
 class Evaluated(NamedTuple):
@@ -69,9 +67,7 @@ class Products:
     def _slopes(self) -> LinearMap:
         e, (sums, factors) = self.exponents, self.size
         target = self.owner[e.columns] * factors + e.rows
-        return LinearMap(
-            e.columns, target, e.values * self.coefficients[e.columns], (e.shape[1], sums * factors)
-        )
+        return LinearMap(e.columns, target, e.values * self.coefficients[e.columns], (e.shape[1], sums * factors))
 
     def jacobian(self, at: Evaluated) -> Array:
         """`[batch, sum, factor]`."""
@@ -142,6 +138,4 @@ def _pair_maps(exponents: LinearMap) -> tuple[LinearMap, LinearMap]:
         nodes += len(example)
     product, above = map(np.concatenate, zip(*below))
     owner, pair, weight = map(np.concatenate, zip(*pairs))
-    return LinearMap(product, above, 1.0, (products, nodes)), LinearMap(
-        owner, pair, weight, (nodes, factors**2)
-    )
+    return LinearMap(product, above, 1.0, (products, nodes)), LinearMap(owner, pair, weight, (nodes, factors**2))

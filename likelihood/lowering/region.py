@@ -37,7 +37,7 @@ class Region:
             offset = unit * np.select([room_below == 0, room_above == 0], [odds, -1 / odds], np.log(odds))
             room = np.where(offset > 0, room_above, room_below)
             wide = anchor + offset / (1 + np.abs(offset) / room)
-        return np.where(width <= 10 * unit, narrow, wide)
+        return np.asarray(np.where(width <= 10 * unit, narrow, wide))
 
 
 def region_of(names: Sequence[str], conditions: Sequence[Condition]) -> Region:

@@ -25,7 +25,7 @@ def guarded_call(function: Callable[[dict[str, Any]], Any], params: dict[str, An
         raise LikelihoodError(
             f"The function asks for {error}, which is not one of the parameters {', '.join(params)}."
         ) from error
-    except (TypeError, AttributeError, NotImplementedError) as error:
+    except (TypeError, ValueError, AttributeError, NotImplementedError) as error:
         raise LikelihoodError(
             f"The function failed with {type(error).__name__}: {error}. It must take a dict of parameters and "
             "use autograd.numpy, not math or numpy, and it may not assign into an array."
@@ -55,25 +55,19 @@ def function_matrix(function: CellFunction, space: Space) -> Matrix:
     for i, row in enumerate(rows):
         for j, entry in enumerate(row):
             if entry is not None and (np.ndim(entry) or np.asarray(entry).dtype.kind not in "fiu"):
-                raise LikelihoodError(
-                    f"{shape.place(i, j)}: the function gave {shortened(entry)}, not a number."
-                )
+                raise LikelihoodError(f"{shape.place(i, j)}: the function gave {shortened(entry)}, not a number.")
     return Matrix(shape, {}, function, space.names)
 
 
 class Traced:
     """Nodes that `vector` computes from a dict of all the parameters, replaced ones included."""
 
-    def __init__(
-        self, vector: Callable[[dict[str, Any]], Any], size: int, space: Space, centre: Array
-    ) -> None:
+    def __init__(self, vector: Callable[[dict[str, Any]], Any], size: int, space: Space, centre: Array) -> None:
         self.vector, self.size, self.space, self.centre = vector, size, space, centre
 
     def _nodes(self, theta: Any) -> Any:
         free = {name: theta[i] for i, name in enumerate(self.space.free)}
-        return self.vector(
-            {name: ex.evaluate(self.space.meaning(name), free, anp) for name in self.space.names}
-        )
+        return self.vector({name: ex.evaluate(self.space.meaning(name), free, anp) for name in self.space.names})
 
     def _finite(self, derivative: Callable[[Array], Array], theta: Array) -> Array:
         """A derivative at `theta`, or just inside it where a root or a logarithm meets a bound."""

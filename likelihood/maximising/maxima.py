@@ -132,9 +132,7 @@ class Maxima:
         if not len(touching):
             return []
         nodes = self.problem.conditions[0].nodes
-        return [
-            condition for condition, node in zip(self.problem.region.conditions, nodes) if node in touching
-        ]
+        return [condition for condition, node in zip(self.problem.region.conditions, nodes) if node in touching]
 
     def in_tight_inequalities(self, row: int) -> list[str]:
         return names_in(c.expr for c in self._tight(row) if c in self.problem.space.inequalities)
@@ -154,9 +152,7 @@ class Maxima:
         problem = self.problem
         if problem.space.replaced or self.terrain or any(rank.null.size for _, rank in self.designs):
             return self.measure(problem.reported, problem.reported_bounds)
-        status = np.where(
-            self.converged[:, None], np.where(self.free, 0, Status.ON_BOUND), Status.NOT_CONVERGED
-        )
+        status = np.where(self.converged[:, None], np.where(self.free, 0, Status.ON_BOUND), Status.NOT_CONVERGED)
         return Measured(self.theta, status, None)
 
     def measure(self, outputs: Outputs, bounds: Array) -> Measured:
@@ -168,9 +164,7 @@ class Maxima:
             moves = ((gradient != 0) & self.free[:, None, :]).any(axis=2)
             status = np.where(moves & np.isfinite(value), Status.ESTIMATED, Status.ON_BOUND)
             for row, terrain in self.terrain.items():
-                value[row], pinned, loose, diverging = terrain.judge(
-                    outputs, value[row], gradient[row], bounds
-                )
+                value[row], pinned, loose, diverging = terrain.judge(outputs, value[row], gradient[row], bounds)
                 status[row] = np.select(
                     [diverging, loose, pinned], [Status.DIVERGES, Status.UNDETERMINED, Status.ON_BOUND]
                 )

@@ -33,7 +33,7 @@ class Summit(NamedTuple):
     pivot: Array
 
     def take(self, rows: Array) -> Summit:
-        return self._make(field[rows] for field in self)
+        return Summit(*(field[rows] for field in self))
 
     def put(self, rows: Array, other: Summit) -> None:
         for mine, theirs in zip(self, other):
@@ -85,9 +85,7 @@ def _moved(box: Box, relative: Array, theta: Array, change: Array) -> Array:
     upper = np.where(box.wall_above, 0.8 * box.upper + 0.2 * theta, box.upper)
     # theta + (bound - theta) can miss the bound by a rounding error.
     near = 1e-14 * box.unit
-    moved: Array = np.where(
-        trial >= upper - near, upper, np.where(trial <= lower + near * ~relative, lower, trial)
-    )
+    moved: Array = np.where(trial >= upper - near, upper, np.where(trial <= lower + near * ~relative, lower, trial))
     return moved
 
 
@@ -105,9 +103,12 @@ def climb(objective: Objective, theta: Array) -> Summit:
         going &= ~stuck & (steps_left > 0)
         if not going.all():
             settled = np.isfinite(value) & (gain < _ACCEPTED_GAIN + 1e-14 * objective.size)
-            here = Summit(theta, value, gradient, information, settled, pivot)
+            # A last step too small to change the derivatives needs no evaluation, and gives full precision.
+            slight = ~going & settled & (np.abs(change / unit).max(axis=1, initial=0.0) < 1e-7)
+            last = _moved(objective.box, relative, theta, change)
+            here = Summit(np.where(slight[:, None], last, theta), value, gradient, information, settled, pivot)
             if result is None:
-                result = here if not going.any() else here._make(field.copy() for field in here)
+                result = here if not going.any() else Summit(*(field.copy() for field in here))
             else:
                 result.put(rows[~going], here.take(~going))
             if not going.any():

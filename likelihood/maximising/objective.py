@@ -97,7 +97,7 @@ class Objective(NamedTuple):
 
     def take(self, rows: Array) -> Objective:
         parts = [
-            Part(program, tuple(term._make(field[rows] for field in term) for term in terms))
+            Part(program, tuple(type(term)(*(field[rows] for field in term)) for term in terms))
             for program, terms in self.parts
         ]
         return Objective(parts, self.box.take(rows), self.size[rows])
@@ -136,6 +136,4 @@ class Objective(NamedTuple):
 
     def limits(self) -> list[tuple[int, Limits]]:
         """Each penalty, with the number of its part."""
-        return [
-            (i, term) for i, part in enumerate(self.parts) for term in part.terms if isinstance(term, Limits)
-        ]
+        return [(i, term) for i, part in enumerate(self.parts) for term in part.terms if isinstance(term, Limits)]

@@ -16,7 +16,10 @@ from ..lowering.program import Layers, Outputs
 from ..lowering.region import Region, region_of
 from .objective import Box, Limits, LogSum, Objective, Part, limits_on
 from .rank import Ranks
+from .search import has_rival_peaks
 from .starts import Starts
+
+_PROBED_PARAMETERS = 12
 
 
 class Problem:
@@ -24,9 +27,7 @@ class Problem:
         """`default` is the region under the default bounds. With a `base`, they are lifted from that problem."""
         self.space, self.cells, self.default, self.unit = space, cells, default, cells.unit
         self.base, self.bounded = base, base is None
-        self.region = (
-            default if self.bounded else region_of(space.free, space.conditions(False) + cells.factors)
-        )
+        self.region = default if self.bounded else region_of(space.free, space.conditions(False) + cells.factors)
 
     @cached_property
     def starts(self) -> Starts:
@@ -63,6 +64,11 @@ class Problem:
         return program.is_direct and not program.links.groups and len(program.layers) == 1
 
     @cached_property
+    def is_rugged(self) -> bool:
+        """Whether even ample counts may give lnL several peaks. Sums, as in mixtures, often do."""
+        return self.has_sums or (len(self.unit) <= _PROBED_PARAMETERS and has_rival_peaks(self.base or self))
+
+    @cached_property
     def has_sums(self) -> bool:
         """Whether any cell that the user wrote is more than a product."""
         layout = self.cells.layout
@@ -73,7 +79,7 @@ class Problem:
         """The factors that are zero on a bound: their nodes, and for each side which parameter's bound."""
         program, region = self.cells.program, self.region
         if not isinstance(program, Layers):
-            return np.zeros(0, dtype=int), *np.zeros((2, 0, len(self.unit)))
+            return np.zeros(0, dtype=int), np.zeros((0, len(self.unit))), np.zeros((0, len(self.unit)))
         linear = program.linear
         alone = np.bincount(linear.columns, minlength=linear.shape[1])[linear.columns] == 1
         linked = np.zeros(linear.shape[1], dtype=bool)
@@ -114,16 +120,15 @@ class Problem:
         cells = self.cells
         nodes, state = cells.program.evaluate(theta)
         safe = np.where(nodes > 1e-30, nodes, 1e-30)
-        expected = (
-            np.exp(cells.exponents(np.log(safe)) + cells.log_coefficients) * released[:, cells.layout.rows]
-        )
+        expected = np.exp(cells.exponents(np.log(safe)) + cells.log_coefficients) * released[:, cells.layout.rows]
         first = cells.weights(expected) / safe
         # A cell of probability zero is held there by a constraint; its infinite information is left out.
         return cells.program.derivatives(state, -first, np.where(nodes > 1e-10, first / safe, 0.0))[1]
 
     def quantity(self, what: Any) -> tuple[Outputs, Array]:
         """A user's string, sympy expression or function of the parameters; and its bounds, `[1, 2]`."""
-        bounds = self.space.bounds(str(what).strip(), self.bounded and str(what).strip() in self.space.names)
+        name = self.space.aliases.get(str(what).strip(), str(what).strip())
+        bounds = self.space.bounds(name, self.bounded and name in self.space.names)
         if callable(what) and not hasattr(what, "free_symbols"):
             from ..lowering.traced import ScalarVector, Traced
 

@@ -76,14 +76,8 @@ class Ranks:
         if height > 4 * len(point) + 200:
             # Random sums of cells span the same space, and there need be only a few more than parameters.
             random, height = np.random.default_rng(6), len(point) * 3 // 2 + 100
-            targets, weights = (
-                random.integers(height, size=(4, e.shape[1])),
-                random.normal(size=(4, e.shape[1])),
-            )
-            maps = [
-                LinearMap(factor, t[cell], power * w[cell], (e.shape[0], height))
-                for t, w in zip(targets, weights)
-            ]
+            targets, weights = (random.integers(height, size=(4, e.shape[1])), random.normal(size=(4, e.shape[1])))
+            maps = [LinearMap(factor, t[cell], power * w[cell], (e.shape[0], height)) for t, w in zip(targets, weights)]
             mixed: Array = sum(m.dense for m in maps).T @ slopes  # type: ignore[union-attr]
             return mixed
         return LinearMap(factor, cell, power, e.shape)(slopes.T).T

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from ..arrays import Array, diagonal
 from ..declaring.counts import Data
 from .newton import Summit, maximise, units
 from .objective import LogSum, Objective
-from .problem import Problem
+
+if TYPE_CHECKING:
+    from .problem import Problem
 
 # Two maxima whose lnL differ by less than this are equally high.
 TIE = 1e-8
@@ -30,15 +32,11 @@ def batch_size(problem: Problem) -> int:
     """How many data sets to climb at once, so that the arrays stay small."""
     cells = problem.cells
     factors = cells.program.size - len(cells.sum_nodes)
-    each = max(factors, len(problem.unit)) * max(cells.program.size, len(problem.unit)) + len(
-        cells.layout.rows
-    )
+    each = max(factors, len(problem.unit)) * max(cells.program.size, len(problem.unit)) + len(cells.layout.rows)
     return int(np.clip(_BATCH_ENTRIES // (each + 1), 1, 1000))
 
 
-def maximise_rows(
-    problem: Problem, objective: Objective, rows: Array, starts: Array, soft: int = 0
-) -> Summit:
+def maximise_rows(problem: Problem, objective: Objective, rows: Array, starts: Array, soft: int = 0) -> Summit:
     """Climb the objective's `rows` from `starts`, a batch at a time. The information is not kept."""
     step, summits = batch_size(problem), []
     for at in range(0, len(rows), step):
@@ -67,9 +65,7 @@ def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts
     """Climb from each start for each of `rows`, and keep the best. Returns those whose climbs disagreed."""
     count, summit = len(starts), found.summit
     fresh = problem.objective(data.take(rows))
-    others = maximise_rows(
-        problem, fresh, np.arange(len(rows)).repeat(count), np.tile(starts, (len(rows), 1))
-    )
+    others = maximise_rows(problem, fresh, np.arange(len(rows)).repeat(count), np.tile(starts, (len(rows), 1)))
     theta = others.theta.reshape(len(rows), count, -1)
     values = np.nan_to_num(others.value, nan=-np.inf, posinf=-np.inf).reshape(len(rows), count)
     settled = others.settled.reshape(len(rows), count)
@@ -98,13 +94,23 @@ def tie_tolerance(objective: Objective) -> Array:
     return TIE + 1e-14 * objective.size
 
 
+def has_rival_peaks(problem: Problem) -> bool:
+    """Whether climbs from scattered starts part ways, on counts that the model fits exactly."""
+    layout, truth = problem.cells.layout, problem.ranks.points[:1]
+    released = np.full((1, layout.shape.size[0]), 1000.0)
+    objective = problem.objective(Data(1000 * problem.probabilities(truth), released))
+    ends = maximise_rows(problem, objective, np.zeros(_ROUNDS[0], dtype=int), problem.starts.scattered(_ROUNDS[0]))
+    apart = np.abs(ends.theta - truth)[:, ~problem.ranks.of(released[0] > 0).moving]
+    return bool((apart > 1e-3 * problem.unit.max()).any())
+
+
 def _in_doubt(problem: Problem, data: Data, objective: Objective, summit: Summit) -> Array:
     """Which maxima may not be the highest."""
     if not len(problem.unit):
         return np.zeros(len(summit.value), dtype=bool)
     if problem.is_log_concave:
         return ~summit.settled
-    if problem.has_sums:
+    if problem.is_rugged:
         return np.ones(len(summit.value), dtype=bool)
     cells = problem.cells
     deviance = 2 * (cells.layout.saturated(data) - summit.value - data.counts @ cells.log_coefficients)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, numerics
 from ..declaring.counts import Data
+from ..declaring.solving import solved
 from ..declaring.space import name_parts
 from ..errors import LikelihoodError, listed
 from ..lowering.program import Outputs
@@ -63,8 +64,7 @@ class Starts:
     def valid(self, points: Array) -> Array:
         cells = self.problem.cells
         nodes = cells.program.evaluate(points)[0]
-        fine: Array = np.isfinite(nodes).all(axis=1) & (nodes[:, cells.weighted] > 0).all(axis=1)
-        return fine
+        return np.asarray(np.isfinite(nodes).all(axis=1) & (nodes[:, cells.weighted] > 0).all(axis=1))
 
     def _candidates(self) -> Array:
         """Points where parameters with the same stem are alike, as rates of one kind tend to be.
@@ -109,7 +109,7 @@ class Starts:
 def users_start(problem: Problem, data: Data, given: Any) -> Array:
     """The start that a user gave, for all parameters or some, moved to a valid point if it is not one."""
     start = problem.starts.best(problem.cells.weights(data.counts))
-    values = problem.space.values_of(given, "start_params")
+    values = solved(problem.space, problem.space.values_of(given, "start_params"))
     for i, name in enumerate(problem.space.free):
         start[0, i] = values.get(name, start[0, i])
         lower, upper = problem.region.spans[name]

@@ -121,9 +121,7 @@ def _second_order(objective: Objective, theta: Array, rank: Rank) -> tuple[Terra
     touching, normals = {}, [np.zeros((0, len(theta)))]
     for part, limits in objective.limits():
         nodes, state = evaluation[part]
-        touching[part] = np.flatnonzero(
-            np.minimum(nodes - limits.lower, limits.upper - nodes)[0] < NEAR_BOUND
-        )
+        touching[part] = np.flatnonzero(np.minimum(nodes - limits.lower, limits.upper - nodes)[0] < NEAR_BOUND)
         if len(touching[part]):
             normals.append(objective.parts[part].program.jacobian(state)[0, touching[part]] * unit)
     tangent = np.eye(len(theta))[:, ~held]

@@ -12,16 +12,20 @@ import numpy as np
 
 from ..arrays import Array
 from ..display import Summary
-from ..errors import check_between, unknown
+from ..errors import LikelihoodError, check_between, check_choice, unknown
 from ..inference import goodness
 from ..maximising.maxima import Maxima, Status
 from .quantities import REASONS, Derived, Quantities
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     import pandas as pd
+    from matplotlib.axes import Axes
 
     from ..inference.identifiability import Identifiability
     from ..model import Model
+    from ..simulation.bootstrap import Bootstrap
 
 
 @lru_cache(maxsize=64)
@@ -65,9 +69,7 @@ class Fit:
     def _square(self, values: Array) -> pd.DataFrame:
         import pandas as pd
 
-        return pd.DataFrame(
-            values, index_of(self.model.parameters), index_of(self.model.parameters), copy=False
-        )
+        return pd.DataFrame(values, index_of(self.model.parameters), index_of(self.model.parameters), copy=False)
 
     @property
     def params(self) -> pd.Series:
@@ -215,9 +217,7 @@ class Fit:
         import pandas as pd
 
         layout = self.model._layout
-        return pd.DataFrame(
-            layout.spread(values)[:, :-1], pd.Index(layout.shape.rows), pd.Index(layout.shape.columns)
-        )
+        return pd.DataFrame(layout.spread(values)[:, :-1], pd.Index(layout.shape.rows), pd.Index(layout.shape.columns))
 
     @property
     def observed(self) -> pd.DataFrame:
@@ -240,7 +240,40 @@ class Fit:
         counts = self._maxima.data.counts[0]
         return goodness.goodness_of_fit(self.model._layout, counts, self._expected, self.n_estimable, minimum)
 
+    def estimate_c_hat(self, method: str = "fletcher", n: int = 1000, seed: Any = None) -> float:
+        """The dispersion of the counts about this fit, by "pearson", "fletcher" or "bootstrap" (`n` replicates)."""
+        check_choice("method", method, ("pearson", "fletcher", "bootstrap"))
+        if self.df_resid <= 0 or not self.converged:
+            raise LikelihoodError("c-hat needs a converged fit with residual degrees of freedom.")
+        if method == "bootstrap":
+            return self.with_dispersion(1).bootstrap(n, seed).c_hat
+        counts = self._maxima.data.counts[0]
+        if method == "pearson":
+            return float(goodness.pearson(counts, self._expected)) / self.df_resid
+        return goodness.fletcher(self.model._layout, counts, self._expected, self.df_resid)
+
+    def bootstrap(
+        self, n: int = 1000, seed: Any = None, *, executor: Executor | None = None, progress: bool | None = None
+    ) -> Bootstrap:
+        """The parametric bootstrap: `n` data sets drawn from this fit, and fitted again."""
+        from ..simulation.bootstrap import Bootstrap
+
+        return Bootstrap(self, n, seed, executor, progress)
+
     # Showing it
+
+    def plot(self, ax: Axes | None = None, *, names: Iterable[str] | None = None, occasions: Any = None) -> Axes:
+        """Estimates with their intervals; numbered ones over time, which `occasions` labels from occasion 1."""
+        from ..plots.estimates import plot_estimates
+
+        limits = self.conf_int(names=names)
+        return plot_estimates(limits.assign(estimate=self.params), ax, occasions)
+
+    def plot_residuals(self, ax: Axes | None = None) -> Axes:
+        """A heat map of `residuals`."""
+        from ..plots.diagnostics import plot_residuals
+
+        return plot_residuals(self.residuals, ax)
 
     def summary(self, alpha: float = 0.05, method: str | None = None) -> Summary:
         from .summary import describe

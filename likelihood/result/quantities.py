@@ -17,6 +17,7 @@ from ..maximising.maxima import Measured, Status
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
     from .fit import Fit
 
@@ -48,12 +49,9 @@ class Quantities:
         value, se, status = self.value[chosen], self.se[chosen], self.status[chosen]
         if method == "wald":
             return wald(value, se, alpha)
-        limits = within_bounds(
-            value, se, (default_bounds if method == "logit" else self.bounds)[chosen], alpha
-        )
+        limits = within_bounds(value, se, (default_bounds if method == "logit" else self.bounds)[chosen], alpha)
         profiled = np.isfinite(value) & (
-            ((status == Status.ON_BOUND) & (method != "logit"))
-            | ((status == Status.ESTIMATED) & (method == "profile"))
+            ((status == Status.ON_BOUND) & (method != "logit")) | ((status == Status.ESTIMATED) & (method == "profile"))
         )
         if profiled.any():
             limits[profiled] = self.profile_limits(chosen[profiled], normal_quantile(alpha))
@@ -75,7 +73,7 @@ class Derived:
         maxima = fit._maxima
         outputs, bounds = maxima.problem.quantity(what)
         self._quantities = Quantities(fit, maxima.measure(outputs, bounds), lambda: outputs, bounds)
-        self.name: str = getattr(what, "__name__", None) or str(what)
+        self.name = name_of(what)
         self.value, self.se = float(self._quantities.value[0]), float(self._quantities.se[0])
         self.note: str = REASONS[self._quantities.status[0]]
         if self.note == REASONS[Status.ON_BOUND] and not np.isfinite(self.value):
@@ -102,6 +100,21 @@ class Derived:
         values, deviance = profile_curve(own.fit._maxima, own.outputs(), own.value, own.se, ends)
         return pd.DataFrame({"value": values, "deviance": deviance / own.fit.c_hat})
 
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The profile likelihood, with its 95% limits."""
+        from ..plots.diagnostics import plot_profile
+
+        return plot_profile(self.name, self.profile(), self.conf_int(method="profile"), ax)
+
     def __repr__(self) -> str:
-        show = Column("", ESTIMATE).show
-        return f"{self.name} = {show(self.value)} (SE {show(self.se)}){f', {self.note}' * bool(self.note)}"
+        return estimate_text(self.name, self.value, self.se, self.note)
+
+
+def estimate_text(name: str, value: float, se: float, note: str) -> str:
+    show = Column("", ESTIMATE).show
+    return f"{name} = {show(value)} (SE {show(se)}){f', {note}' * bool(note)}"
+
+
+def name_of(what: Any) -> str:
+    """What to call a string, a sympy expression or a function."""
+    return getattr(what, "__name__", None) or str(what)

@@ -38,12 +38,7 @@ def estimate_rows(fit: Fit, alpha: float = 0.05, method: str | None = None) -> l
 
 def describe(fit: Fit, alpha: float, method: str | None) -> list[Block]:
     blocks: list[Block] = [Heading(fit.model.name)] if fit.model.name else []
-    return [
-        *blocks,
-        headline(fit),
-        estimates_table(estimate_rows(fit, alpha, method), alpha),
-        *remarks(fit, method),
-    ]
+    return [*blocks, headline(fit), estimates_table(estimate_rows(fit, alpha, method), alpha), *remarks(fit, method)]
 
 
 def headline(fit: Fit) -> Text:

@@ -45,9 +45,7 @@ def draw(seed):
     released = random.integers(5, random.choice([8, 20, 60, 201]), n) * (random.random(n) > 0.12)
     released[random.integers(n)] += 5 * (not released.any())
     cells = probabilities(live, survival, detection)
-    counts = np.array(
-        [random.multinomial(total, [*row, 1 - row.sum()])[:-1] for total, row in zip(released, cells)]
-    )
+    counts = np.array([random.multinomial(total, [*row, 1 - row.sum()])[:-1] for total, row in zip(released, cells)])
     return Study(live, occasions, bool(random.random() < 0.4), bool(random.random() < 0.3), counts, released)
 
 
@@ -84,11 +82,7 @@ def independent_maximum(study, starts, seed=0, upper=1.0):
         value = counts[seen] @ (np.log(floor) + (cells[0].real - floor) / floor)
         return -value / counts.sum(), -(cells.imag * 1e30 / floor) @ counts[seen] / counts.sum()
 
-    valid = {
-        "type": "ineq",
-        "fun": lambda x: table(x)[:, -1],
-        "jac": lambda x: stepped(x)[:, :, -1].imag.T * 1e30,
-    }
+    valid = {"type": "ineq", "fun": lambda x: table(x)[:, -1], "jac": lambda x: stepped(x)[:, :, -1].imag.T * 1e30}
     random, best = np.random.default_rng(seed), -np.inf
     for _ in range(starts):
         x = random.uniform(0.05, 0.95, first + second)
@@ -97,9 +91,7 @@ def independent_maximum(study, starts, seed=0, upper=1.0):
             warnings.simplefilter("ignore")  # SLSQP reports each step that it clips to the bounds.
             options = {"ftol": 1e-14, "maxiter": 500}
             bounds = [(0, upper)] * len(x)
-            x = minimize(
-                objective, x, jac=True, method="SLSQP", bounds=bounds, constraints=valid, options=options
-            ).x
+            x = minimize(objective, x, jac=True, method="SLSQP", bounds=bounds, constraints=valid, options=options).x
         cells = table(x.clip(0, upper))
         if cells.min() > -1e-10 and (cells[seen] > 0).all():
             best = max(best, counts[seen] @ np.log(cells[seen]))

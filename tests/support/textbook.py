@@ -1,5 +1,7 @@
 """Models written as a user would write them, and the counts of published studies."""
 
+import pytest
+
 import likelihood as lk
 
 # Adult male mallards, San Luis Valley, 1963-71 (Brownie et al. 1985, Table 3.2).
@@ -30,10 +32,7 @@ DIPPERS = [
 
 def recovery_cells(k, years=None):
     return [
-        [
-            "*".join([*(f"S{t}" for t in range(i, j)), f"f{j}"]) if j >= i else None
-            for j in range(1, (years or k) + 1)
-        ]
+        ["*".join([*(f"S{t}" for t in range(i, j)), f"f{j}"]) if j >= i else None for j in range(1, (years or k) + 1)]
         for i in range(1, k + 1)
     ]
 
@@ -56,3 +55,23 @@ def abo():
 
 def linkage():
     return lk.Model([["1/2 + t/4", "(1-t)/4", "(1-t)/4", "t/4"]])
+
+
+def mallard_fits():
+    """M1, M2 and M3, fitted as the literature does."""
+    m1 = lk.Model(recovery_cells(9), name="M1")
+    m2 = m1.constrain(same("S", range(1, 9)), name="M2")
+    m3 = m2.constrain(same("f", range(1, 10)), name="M3")
+    return {m.name: m.fit(MALLARDS, MALLARDS_BANDED, bounded=False, information="expected") for m in (m1, m2, m3)}
+
+
+def dipper_fit(*constraints, **options):
+    return lk.Model(recapture_cells(7)).constrain(*constraints).fit(DIPPERS, DIPPERS_RELEASED, **options)
+
+
+CONSTANT_PHI, CONSTANT_P = same("phi", range(1, 7)), same("p", range(2, 8))
+
+
+def printed(text):
+    """What rounds to a printed figure, such as "0.57906"."""
+    return pytest.approx(float(text), abs=0.5000001 * 10.0 ** -len(text.partition(".")[2]), rel=0)

@@ -1,0 +1,118 @@
+"""Choosing among models, and averaging over them (Burnham and Anderson 2002, 2004)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..display import Column, Table
+from ..errors import LikelihoodError, listed
+from ..result.fit import Fit
+from ..result.quantities import estimate_text, name_of
+from .intervals import Interval, within_bounds
+from .nesting import check_comparable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Fits = Mapping[str, Fit] | Iterable[Fit]
+
+
+def _named(fits: Fits, c_hat: float | None) -> dict[str, Fit]:
+    if not isinstance(fits, Iterable) or isinstance(fits, str):
+        raise LikelihoodError('Expected a dict of fits, such as {"M1": first, "M2": second}.')
+    if not isinstance(fits, Mapping):
+        fits = list(fits)
+        names = [(isinstance(fit, Fit) and fit.model.name) or f"model {i + 1}" for i, fit in enumerate(fits)]
+        if len(set(names)) < len(names):
+            raise LikelihoodError("Two of the models have the same name. Pass a dict of fits.")
+        fits = dict(zip(names, fits))
+    if not fits:
+        raise LikelihoodError("There are no fits to compare.")
+    named = {
+        n: fit.with_dispersion(c_hat) if c_hat is not None and isinstance(fit, Fit) else fit for n, fit in fits.items()
+    }
+    check_comparable(named)
+    return named
+
+
+def compare(fits: Fits, c_hat: float | None = None) -> pd.DataFrame:
+    """Fits of the same data, best first: `n_estimable`, `llf`, `deviance`, `aicc`, `delta`, `weight` and `note`.
+
+    Under overdispersion, given here or by `with_dispersion`, the criterion and its column are `qaicc`.
+    """
+    import pandas as pd
+
+    named = _named(fits, c_hat)
+    criterion = np.array([fit.aicc if fit.converged else math.nan for fit in named.values()])
+    ranked = np.isfinite(criterion)
+    delta = np.where(ranked, criterion, math.nan) - criterion[ranked].min(initial=math.inf)
+    support = np.exp(-delta / 2)
+    columns: dict[str, Any] = {
+        name: [getattr(fit, name) for fit in named.values()] for name in ("n_estimable", "llf", "deviance")
+    }
+    columns["aicc" if next(iter(named.values())).c_hat == 1 else "qaicc"] = criterion
+    notes = np.select([np.isnan(criterion), ~ranked], ["not converged", "too few animals for AICc"], "")
+    columns |= {"delta": delta, "weight": support / (np.nansum(support) or 1.0), "note": notes}
+    return pd.DataFrame(columns, pd.Index(named, name="model")).sort_values("delta", kind="stable")
+
+
+def comparison_table(comparison: pd.DataFrame, caption: str = "") -> Table:
+    criterion = comparison.columns[3]
+    columns = [Column("model"), Column("estimable"), Column("-2lnL", ".4f")]
+    columns += [
+        Column(f"{criterion[:-1].upper()}c", ".4f"),
+        Column("delta", ".2f"),
+        Column("weight", ".3f"),
+        Column(""),
+    ]
+    rows = [[name, k, -2 * llf, *rest] for name, k, llf, _, *rest in comparison.itertuples(name=None)]
+    return Table(columns, rows, caption)
+
+
+@dataclass(frozen=True, repr=False)
+class Average:
+    """A model-averaged `value` with its unconditional `se`. Where either is NaN, `note` says why."""
+
+    name: str
+    value: float
+    se: float
+    note: str
+    _bounds: tuple[float, float]
+
+    def conf_int(self, alpha: float = 0.05) -> Interval:
+        """On the logit scale for a probability, and Wald's for a quantity with no bounds."""
+        return Interval(*within_bounds(np.array(self.value), np.array(self.se), np.array(self._bounds), alpha).tolist())
+
+    def __repr__(self) -> str:
+        return estimate_text(self.name, self.value, self.se, self.note)
+
+
+def average(fits: Fits, expr: Any, c_hat: float | None = None) -> Average:
+    """A quantity averaged over models by their weights. `expr` is as in `derive`, or a dict with one for each fit.
+
+    The variance is the weighted mean of (variance + squared distance from the average), as in MARK.
+    """
+    named = _named(fits, c_hat)
+    weights = compare(named).weight
+    if weights.isna().any():
+        raise LikelihoodError(f"No weight can be given to {listed(weights.index[weights.isna()])}: see `compare`.")
+    derived = {}
+    for name in weights.index:
+        if isinstance(expr, Mapping) and name not in expr:
+            raise LikelihoodError(f"`expr` has no entry for the model {name}.")
+        try:
+            derived[name] = named[name].derive(expr[name] if isinstance(expr, Mapping) else expr)
+        except LikelihoodError as error:
+            raise LikelihoodError(f"Model {name}: {error}") from None
+    value, se = np.array([(each.value, each.se) for each in derived.values()]).T
+    mean = float(weights.to_numpy() @ value)
+    spread = math.sqrt(weights.to_numpy() @ (se**2 + (value - mean) ** 2))
+    note = listed(f"{each.note} in {name}" for name, each in derived.items() if math.isnan(each.se))
+    bounds = np.vstack([each._quantities.bounds for each in derived.values()])
+    title = "average" if isinstance(expr, Mapping) else name_of(expr)
+    return Average(title, mean, spread, note, (bounds[:, 0].min(), bounds[:, 1].max()))

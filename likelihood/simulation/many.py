@@ -1,0 +1,109 @@
+"""The fits of one model to many data sets."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..declaring.counts import Layout
+from ..declaring.matrix import is_sequence
+from ..errors import LikelihoodError
+from ..maximising.problem import Problem
+from ..maximising.search import batch_size
+from ..result.fit import index_of
+from .refitting import Refits, Refitter
+from .running import run
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class ManyFits:
+    """A row a data set. One that is bad or does not converge has NaN throughout, and its reason in `errors`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        many_counts: Any,
+        released: Any,
+        information: str,
+        executor: Executor | None,
+        progress: bool | None,
+    ) -> None:
+        self._problem, self._information = problem, information
+        self._tables, unread = _tables(problem.cells.layout, many_counts)
+        self._released = _released(problem.cells.layout, released, len(self._tables))
+        self._refits = self._run(Refitter(problem), executor, progress)
+        self.errors: dict[int, str] = self._refits.errors | unread
+
+    def _run(self, refitter: Refitter, executor: Executor | None, progress: bool | None) -> Refits:
+        step = max(batch_size(self._problem), 20)
+        tasks = [(self._tables[i : i + step], self._released[i : i + step]) for i in range(0, len(self._tables), step)]
+        return Refits.joined(run(refitter, tasks, executor, progress))
+
+    def _frame(self, values: Array) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(values.copy(), columns=index_of(self._problem.space.names), copy=False)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        return self._frame(self._refits.value)
+
+    @cached_property
+    def _errors(self) -> Array:
+        return self._run(Refitter(self._problem, information=self._information), None, None).se
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """The standard errors, computed when first asked for."""
+        return self._frame(self._errors)
+
+    @property
+    def llf(self) -> pd.Series:
+        import pandas as pd
+
+        return pd.Series(self._refits.llf.copy(), name="llf")
+
+    @property
+    def converged(self) -> pd.Series:
+        return self.llf.notna().rename("converged")
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} fits, of which {len(self.errors):,} failed>"
+
+
+def _tables(layout: Layout, many_counts: Any) -> tuple[Array, dict[int, str]]:
+    """The counts as one array, and the reason for each data set that does not fit into it."""
+    numeric = isinstance(many_counts, np.ndarray) and many_counts.dtype.kind in "iuf"
+    if numeric and many_counts.shape[1:] == layout.shape.size and many_counts.size:
+        return many_counts.astype(float), {}
+    sets = list(many_counts) if is_sequence(many_counts) else []
+    if not sets:
+        raise LikelihoodError("`many_counts` must be a list or an array of data sets, and not empty.")
+    tables, errors = np.full((len(sets), *layout.shape.size), np.nan), {}
+    for i, counts in enumerate(sets):
+        try:
+            tables[i] = layout.table(counts)
+        except LikelihoodError as error:
+            errors[i] = str(error)
+    if len(errors) == len(sets):
+        raise LikelihoodError(f"No data set has the shape of the model. The first: {errors[0]}")
+    return tables, errors
+
+
+def _released(layout: Layout, released: Any, size: int) -> Array:
+    if hasattr(released, "columns"):
+        released = released.to_numpy()
+    if not (is_sequence(released) and len(released) and is_sequence(next(iter(released)))):
+        return np.broadcast_to(layout.totals(released), (size, layout.shape.size[0]))
+    if len(released) != size:
+        raise LikelihoodError(f"There are {size} data sets, but `released` has {len(released)} rows.")
+    return np.array([layout.totals(row) for row in released])

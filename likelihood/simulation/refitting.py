@@ -1,0 +1,107 @@
+"""Fitting a chunk of data sets and keeping only a few numbers of each, so that memory stays bounded."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..declaring.counts import Data
+from ..inference.intervals import normal_quantile, within_bounds
+from ..inference.profile import deviance_at
+from ..lowering.program import Outputs
+from ..maximising.maxima import Maxima, Measured, Status
+from ..maximising.problem import Problem
+from ..maximising.search import batch_size
+from .drawing import Source
+
+
+class Refits(NamedTuple):
+    """`[data set]` or `[data set, quantity]`. All is NaN for a data set that failed, and `errors` says why."""
+
+    llf: Array
+    deviance: Array
+    value: Array
+    se: Array
+    on_bound: Array
+    # Whether the interval holds the truth: 1, 0, or NaN where there is no interval.
+    covered: Array
+    errors: dict[int, str]
+
+    @staticmethod
+    def joined(chunks: Sequence[Refits]) -> Refits:
+        starts = np.cumsum([0, *(len(chunk.llf) for chunk in chunks)]).tolist()
+        errors = {start + i: why for start, chunk in zip(starts, chunks) for i, why in chunk.errors.items()}
+        arrays: list[Any] = [np.concatenate(field) for field in list(zip(*chunks))[:-1]]
+        return Refits._make([*arrays, dict(sorted(errors.items()))])
+
+
+class Coverage(NamedTuple):
+    truth: Array
+    alpha: float
+    by_profile: bool
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """The quantities are the parameters and then the `derived`. Standard errors need an `information`."""
+
+    problem: Problem
+    derived: Sequence[Any] = ()
+    information: str | None = None
+    coverage: Coverage | None = None
+
+    def __call__(self, tables: Array, released: Array) -> Refits:
+        layout, size = self.problem.cells.layout, len(tables)
+        data, errors = layout.screen(tables, released)
+        width = len(self.problem.space.names) + len(self.derived)
+        llf, deviance = np.full((2, size), np.nan)
+        value, se = np.full((size, width), np.nan), np.full((size, width * bool(self.information)), np.nan)
+        covered = np.full((size, width * bool(self.coverage)), np.nan, dtype=np.float32)
+        refits = Refits(llf, deviance, value, se, np.zeros((size, width), dtype=bool), covered, errors)
+        good, step = np.delete(np.arange(size), list(errors)), batch_size(self.problem)
+        for start in range(0, len(good), step):
+            self._fill(refits, good[start : start + step], data.take(good[start : start + step]))
+        return refits
+
+    def _fill(self, refits: Refits, rows: Array, data: Data) -> None:
+        maxima = Maxima(self.problem, data)
+        derived = [self.problem.quantity(what) for what in self.derived]
+        measured = [maxima.parameters, *(maxima.measure(*quantity) for quantity in derived)]
+        fine = np.where(maxima.converged, 1.0, np.nan)
+        refits.errors.update(dict.fromkeys(rows[~maxima.converged].tolist(), "The fit did not converge."))
+        refits.llf[rows] = maxima.llf * fine
+        refits.deviance[rows] = 2 * (self.problem.cells.layout.saturated(data) - maxima.llf) * fine
+        value, status = np.hstack([m.value for m in measured]), np.hstack([m.status for m in measured])
+        refits.value[rows], refits.on_bound[rows] = value * fine[:, None], status == Status.ON_BOUND
+        if self.information:
+            covariance = maxima.covariance(self.information)
+            refits.se[rows] = np.hstack([m.standard_errors(covariance) for m in measured])
+        if self.coverage:
+            refits.covered[rows] = self._covered(maxima, Measured(value, status, None), refits.se[rows], derived)
+
+    def _covered(self, maxima: Maxima, measured: Measured, se: Array, derived: list[tuple[Outputs, Array]]) -> Array:
+        """By the intervals that a single fit gives."""
+        assert self.coverage is not None
+        (truth, alpha, by_profile), reported = self.coverage, self.problem.reported
+        bounds = np.vstack([self.problem.reported_bounds, *(bounds for _, bounds in derived)])
+        limits = within_bounds(measured.value, se, bounds, alpha)
+        covered = np.where(
+            np.isnan(limits[..., 0] + truth), np.nan, (limits[..., 0] <= truth) & (truth <= limits[..., 1])
+        )
+        profiled = (measured.status == Status.ON_BOUND) | (by_profile & (measured.status == Status.ESTIMATED))
+        quantities = [*(Outputs(reported.program, node[None]) for node in reported.nodes), *(q for q, _ in derived)]
+        for j in np.flatnonzero(profiled.any(axis=0) & np.isfinite(truth)):
+            rows = np.flatnonzero(profiled[:, j])
+            deviance = deviance_at(maxima, rows, quantities[j], truth[j])
+            covered[rows, j] = np.where(np.isnan(deviance), np.nan, deviance <= normal_quantile(alpha) ** 2)
+        return covered
+
+
+def drawn_and_fitted(source: Source, refitters: Sequence[Refitter], number: int, size: int) -> list[Refits]:
+    """One chunk of a `Source`, fitted by each of some models."""
+    tables = source.draw(number, size).astype(float)
+    return [refitter(tables, np.tile(source.released, (size, 1))) for refitter in refitters]

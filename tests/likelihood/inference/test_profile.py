@@ -1,0 +1,57 @@
+"""Profile limits against root finding over scipy's own maximisation of a hand-written likelihood."""
+
+import numpy as np
+import pytest
+from scipy import optimize, special, stats
+
+import likelihood as lk
+from tests.support import sparse
+from tests.support import textbook as tb
+
+DROP = stats.chi2.ppf(0.95, 1) / 2
+
+
+def limit(llf, inner, top, ends):
+    def gap(x):
+        best = optimize.minimize_scalar(lambda y: -llf(x, y), bounds=inner(x), options={"xatol": 1e-12})
+        return top + best.fun - DROP
+
+    return optimize.brentq(gap, *ends, xtol=1e-12)
+
+
+def recapture_llf(counts, released):
+    def llf(phi, p):
+        cells = sparse.probabilities(True, np.full(len(counts), phi), np.full(len(counts), p))
+        unseen = released - np.sum(counts, axis=1)
+        return special.xlogy(counts, cells).sum() + unseen @ np.log(1 - cells.sum(axis=1))
+
+    return llf
+
+
+def test_a_parameter_and_a_derived_quantity():
+    fit, llf = tb.dipper_fit(tb.CONSTANT_PHI, tb.CONSTANT_P), recapture_llf(tb.DIPPERS, tb.DIPPERS_RELEASED)
+    expected = [limit(llf, lambda x: (0.3, 1), fit.llf, ends) for ends in ((0.3, 0.56), (0.56, 0.9))]
+    assert fit.conf_int(method="profile").loc["phi1"].tolist() == pytest.approx(expected, abs=1e-7)
+    assert fit.derive("-1/log(phi1)").conf_int(method="profile") == pytest.approx(-1 / np.log(expected), abs=1e-6)
+    product = [limit(lambda x, p: llf(x / p, p), lambda x: (x, 1), fit.llf, e) for e in ((0.3, 0.5), (0.51, 0.8))]
+    assert fit.derive("phi1*p2").conf_int(method="profile") == pytest.approx(product, abs=1e-7)
+
+
+def test_an_estimate_of_one():
+    counts, released = [[5, 4, 1], [0, 5, 4], [0, 0, 6]], [11, 11, 11]
+    fit = lk.Model(tb.recapture_cells(4)).constrain("phi1 = phi2 = phi3", "p2 = p3 = p4").fit(counts, released)
+    assert fit.params["phi1"] == 1
+    lower = limit(recapture_llf(counts, released), lambda x: (0.01, 0.99), fit.llf, (0.5, 1))
+    assert fit.conf_int().loc["phi1"].tolist() == pytest.approx([lower, 1], abs=1e-7)
+
+
+@pytest.mark.parametrize("c_hat", [1, 2])
+def test_a_binomial_with_no_successes(c_hat):
+    fit = lk.Model([["p"]]).fit([[0]], [20]).with_dispersion(c_hat)
+    assert fit.conf_int().loc["p"].tolist() == pytest.approx([0, 1 - np.exp(-c_hat * DROP / 20)], abs=1e-8)
+
+
+def test_the_curve_is_the_deviance():
+    curve = lk.Model([["p"]]).fit([[6]], [20]).derive("p").profile()
+    expected = 2 * (stats.binom.logpmf(6, 20, 0.3) - stats.binom.logpmf(6, 20, curve.value))
+    np.testing.assert_allclose(curve.deviance, expected, atol=1e-8)

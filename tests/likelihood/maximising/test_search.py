@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+import likelihood as lk
+from likelihood.maximising import newton
+from tests.support import sparse
+from tests.support import textbook as tb
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_independent_search_finds_a_higher_maximum(seed):
+    study = sparse.draw(seed)
+    fit = sparse.model_of(study).fit(study.counts, study.released)
+    assert fit.converged
+    assert fit.llf > sparse.independent_maximum(study, starts=3) - 1e-6
+    frame = fit.to_frame(method="wald")
+    assert (frame.note[frame.se.isna()] != "").all()
+
+
+def test_a_boundary_estimate_is_exact_and_still_counts():
+    fit = lk.Model([["a"], ["b"], ["c"]]).fit([[0], [10], [4]], [10, 10, 10])
+    assert fit.params[["a", "b"]].tolist() == [0.0, 1.0]
+    assert (fit.at_boundary, fit.confounded, fit.n_estimable) == (("a", "b"), (), 3)
+    assert fit.bse["c"] == pytest.approx((0.4 * 0.6 / 10) ** 0.5)
+
+
+def test_unbounded_estimates_may_exceed_one():
+    model, counts = lk.Model([["f", "S*f"], [None, "f"]]), [[5, 8], [0, 5]]
+    assert model.fit(counts, [100, 100]).params["S"] == 1
+    free = model.fit(counts, [100, 100], bounded=False)
+    assert free.params["S"] > 1.5 and not free.at_boundary
+
+
+def test_the_never_seen_cell_stays_a_probability():
+    fit = lk.Model([["a", "b"]]).fit([[3, 7]], [10])
+    assert fit.params.tolist() == pytest.approx([0.3, 0.7], rel=1e-9)
+    assert "never seen" in fit.summary()
+
+
+def test_what_the_counts_leave_open_is_not_estimated():
+    fit = lk.Model([["a", "(1-a)*b"]]).fit([[10, 0]], [10])
+    assert (fit.params["a"], fit.confounded, fit.n_estimable) == (1, ("b",), 2)
+    assert "Undetermined: b" in fit.summary()
+
+
+def test_the_higher_of_two_maxima_is_found_from_the_lower():
+    model = lk.Model([["0.5 + 2*(t - 0.1)*(t - 0.5)*(t - 0.9)"], ["0.4 + 0.1*t"]])
+    t = np.linspace(0, 1, 200_001)
+    first, second = 0.5 + 2 * (t - 0.1) * (t - 0.5) * (t - 0.9), 0.4 + 0.1 * t
+    grid = 500 * np.log(first * (1 - first)) + 50 * np.log(second * (1 - second))
+    fit = model.fit([[500], [50]], [1000, 100], start_params={"t": 0.1})
+    assert fit.params["t"] == pytest.approx(t[grid.argmax()], abs=1e-5)
+
+
+def test_a_twin_maximum_is_mentioned():
+    fit = lk.Model([["2*a*(1-a)"]]).fit([[32]], [100])
+    assert min(fit.params["a"], 1 - fit.params["a"]) == pytest.approx(0.2)
+    assert "Another maximum" in fit.summary()
+
+
+def test_a_failed_fit_says_so_and_can_be_inspected(monkeypatch):
+    monkeypatch.setattr(newton, "MAX_STEPS", 2)
+    with pytest.warns(lk.ConvergenceWarning):
+        fit = tb.dipper_fit(tb.CONSTANT_P)
+    assert not fit.converged and fit.params.notna().all() and fit.bse.isna().all()
+    assert "NOT CONVERGED" in fit.summary() and fit.expected.shape == (6, 6)
+
+
+def test_counts_that_the_model_forbids_everywhere_are_refused():
+    with pytest.raises(lk.LikelihoodError, match="cannot occur"):
+        tb.dipper_fit(tb.CONSTANT_P + " = 1")
+
+
+@pytest.mark.parametrize("scale", [1, 10**6, 10**12])
+def test_the_size_of_a_study_does_not_change_its_estimates(scale):
+    fit = tb.linkage().fit(np.array([125, 18, 20, 34]) * scale)
+    assert fit.converged and fit.params["t"] == pytest.approx((15 + 53809**0.5) / 394, rel=1e-10)
