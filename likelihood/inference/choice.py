@@ -41,7 +41,7 @@ def _named(fits: Fits, c_hat: float | None) -> dict[str, Fit]:
 
 
 def compare(fits: Fits, c_hat: float | None = None) -> pd.DataFrame:
-    """Fits of the same data, best first: `n_estimable`, `llf`, `deviance`, `aicc`, `delta`, `weight` and `note`.
+    """Fits of the same data, best first: `n_estimable`, `llf`, `aicc`, `delta`, `weight` and `note`.
 
     Under overdispersion, given here or by `with_dispersion`, the criterion and its column are `qaicc`.
     """
@@ -52,9 +52,7 @@ def compare(fits: Fits, c_hat: float | None = None) -> pd.DataFrame:
     ranked = np.isfinite(criterion)
     delta = np.where(ranked, criterion, math.nan) - criterion[ranked].min(initial=math.inf)
     support = np.exp(-delta / 2)
-    columns: dict[str, Any] = {
-        name: [getattr(fit, name) for fit in named.values()] for name in ("n_estimable", "llf", "deviance")
-    }
+    columns: dict[str, Any] = {name: [getattr(fit, name) for fit in named.values()] for name in ("n_estimable", "llf")}
     columns["aicc" if next(iter(named.values())).c_hat == 1 else "qaicc"] = criterion
     notes = np.select([np.isnan(criterion), ~ranked], ["not converged", "too few animals for AICc"], "")
     columns |= {"delta": delta, "weight": support / (np.nansum(support) or 1.0), "note": notes}
@@ -62,7 +60,7 @@ def compare(fits: Fits, c_hat: float | None = None) -> pd.DataFrame:
 
 
 def comparison_table(comparison: pd.DataFrame, caption: str = "") -> Table:
-    criterion = comparison.columns[3]
+    criterion = comparison.columns[2]
     columns = [Column("model"), Column("estimable"), Column("-2lnL", ".4f")]
     columns += [
         Column(f"{criterion[:-1].upper()}c", ".4f"),
@@ -70,7 +68,7 @@ def comparison_table(comparison: pd.DataFrame, caption: str = "") -> Table:
         Column("weight", ".3f"),
         Column(""),
     ]
-    rows = [[name, k, -2 * llf, *rest] for name, k, llf, _, *rest in comparison.itertuples(name=None)]
+    rows = [[name, k, -2 * llf, *rest] for name, k, llf, *rest in comparison.itertuples(name=None)]
     return Table(columns, rows, caption)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..arrays import Array
 from ..declaring.counts import Data
 from ..errors import LikelihoodError
 from ..maximising.maxima import Maxima
@@ -20,7 +21,7 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
             raise LikelihoodError(f"{name} is a {type(fit).__name__}, not a fit. Call `model.fit` first.")
     (first_name, first), *others = fits.items()
     for name, fit in others:
-        if not np.array_equal(fit._table, first._table):
+        if not _same_data(fit, first):
             raise LikelihoodError(
                 f"{first_name} and {name} are fits of different data, so their likelihoods cannot be compared."
             )
@@ -28,6 +29,20 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
             raise LikelihoodError(
                 f"{first_name} has c-hat {first.c_hat:g} and {name} has {fit.c_hat:g}. Give them the same."
             )
+
+
+def _same_data(one: Fit, other: Fit) -> bool:
+    """A model may split a row into several with the same label. That leaves the likelihoods comparable."""
+    if len(one._table) == len(other._table):
+        return np.array_equal(one._table, other._table)
+    return np.array_equal(_merged(one), _merged(other))
+
+
+def _merged(fit: Fit) -> Array:
+    places = {label: i for i, label in enumerate(dict.fromkeys(fit.model._layout.shape.rows))}
+    merged = np.zeros((len(places), fit._table.shape[1]))
+    np.add.at(merged, [places[label] for label in fit.model._layout.shape.rows], fit._table)
+    return merged
 
 
 def lr_test(simple: Fit, general: Fit) -> TestResult:
@@ -63,6 +78,12 @@ def _can_reproduce(general: Fit, simple: Fit) -> bool:
     """Whether the general model fits the simple one's expected counts exactly, as it must if it contains it."""
     layout, released = general.model._layout, general._maxima.data.released
     expected = simple.model._layout.spread(simple._expected, 0.0)
+    if len(expected) != len(general._table):
+        rows = simple.model._layout.shape.rows
+        if len(set(rows)) < len(rows):
+            return False  # Only the simple model tells apart the animals of one row.
+        shares = expected / np.maximum(expected.sum(axis=1, keepdims=True), 1.0)
+        expected = shares[[rows.index(label) for label in layout.shape.rows]] * released.T
     expected[expected < 1e-9] = 0.0
     if expected[~layout.possible].any():
         return False

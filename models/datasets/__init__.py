@@ -1,0 +1,43 @@
+"""Published studies that come with the package."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from likelihood.errors import unknown
+
+
+class Dataset(NamedTuple):
+    title: str
+    source: str
+    first_year: int | None = None
+
+
+DATASETS = {
+    "mallards": Dataset("Male mallards, San Luis Valley, Colorado", "Brownie et al. (1985), Table 3.2"),
+    "three_ages": Dataset("Synthetic recoveries of three age classes", "Brownie et al. (1985), Table 4.2"),
+    "twice_a_year": Dataset("Synthetic recoveries, banding twice a year", "Brownie et al. (1985), Table 7.2"),
+    "turbine": Dataset(
+        "A simulated turbine experiment",
+        "Burnham et al. (1987); the histories are reconstructed from its tables, which leave the rarest open",
+    ),
+    "dippers": Dataset("Dippers, eastern France", "G. Marzolin; Lebreton et al. (1992)", 1981),
+    "swifts": Dataset("Swifts in two colonies, Nîmes", "G. Gory; Lebreton et al. (1992)"),
+}
+
+
+def path_of(name: str) -> Path:
+    if not isinstance(name, str) or name not in DATASETS:
+        raise unknown("data set", name, DATASETS)
+    return Path(__file__).with_name(f"{name}.csv")
+
+
+def load(name: str) -> Any:
+    """A data set, as `Recoveries` or `Recaptures`."""
+    from ..io.reading import read
+
+    path = path_of(name)
+    data = read(path, first_year=DATASETS[name].first_year)
+    data.title, data.notes = DATASETS[name].title, (f"Source: {DATASETS[name].source}.",)
+    return data

@@ -1,0 +1,1 @@
+"""What a command found, and its forms: text, a web page, JSON, CSV and a workbook."""

@@ -1,0 +1,1 @@
+"""What band recovery and release-recapture have in common."""

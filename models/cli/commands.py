@@ -1,0 +1,226 @@
+"""The commands and their help."""
+
+from __future__ import annotations
+
+import io
+import sys
+import warnings
+from typing import Any
+
+import click
+
+import likelihood as lk
+from likelihood.display import Column, Summary, Table
+from likelihood.display.blocks import printable
+
+from ..datasets import DATASETS
+from .options import RATE, RELEASE, banding, reading, writing
+from .running import BAD_INPUT, check_outputs, data_from, deliver, source_of
+
+
+class _Main(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_: click.echo(f"Warning: {message}", err=True)  # type: ignore[assignment]
+                return super().invoke(ctx)
+        except lk.LikelihoodError as error:
+            click.echo(f"Error: {printable(str(error))}", err=True)
+            sys.exit(BAD_INPUT)
+
+
+@click.group("likelihood", cls=_Main, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80})
+@click.version_option(lk.__version__, prog_name="likelihood")
+def main() -> None:
+    """Band recovery, release-recapture and any product-multinomial model.
+
+    \b
+    Examples:
+      likelihood analyze mallards
+      likelihood analyze study.inp --html report.html
+      likelihood fit dippers --model "phi ~ time; p ~ 1"
+      likelihood fit model.toml --json
+      likelihood verify three_ages --as-printed
+      likelihood plan adults --years 6 --banded 800
+
+    \b
+    Exit codes: 0 done, 1 a verification failed, 2 bad input,
+    3 a fit did not converge.
+    """
+
+
+@main.command()
+@click.argument("source", required=False, metavar="FILE|DATASET")
+@click.option("--bounded", is_flag=True, help="Keep every rate within 0 and 1.")
+@click.option("--fpool", is_flag=True, help="Count 2 by 2 tables by Fisher's test, as RELEASE's FPOOL does.")
+@click.option("--details", is_flag=True, help="Show the data, every model and every contingency table.")
+@writing
+@reading
+def analyze(**options: Any) -> None:
+    """Run every classical model and test that the data allow.
+
+    \b
+    Examples:
+      likelihood analyze turbine
+      likelihood analyze mallards --select adult --details
+      likelihood analyze fish.inp --groups 1 --html report.html
+    """
+    data = data_from(source_of(options), options)
+    from .. import Recoveries, recapture, recovery
+    from ..report.analyses import analysis_report
+
+    if not isinstance(data, Recoveries):
+        analysis = recapture.analyze(data, options["bounded"], options["fpool"])
+    elif options["fpool"]:
+        raise lk.LikelihoodError("--fpool is for release-recapture data.")
+    else:
+        analysis = recovery.analyze(data, options["bounded"])
+    deliver(analysis_report(data, analysis, options["details"], page=bool(options["html"])), options)
+
+
+@main.command()
+@click.argument("source", required=False, metavar="FILE|DATASET")
+@click.option(
+    "--model", multiple=True, metavar="NAME|FORMULAS", help="A hypothesis for a data file. Repeat it to compare."
+)
+@click.option("--covariate", multiple=True, metavar="NAME=0,1,1", help="Values by occasion, or GROUP:VALUE pairs.")
+@click.option(
+    "--link", type=click.Choice(["logit", "log", "cloglog", "identity"]), help="For formulas; logit by default."
+)
+@click.option("--constraint", multiple=True, metavar="'a = b'", help="A constraint on a tree model.")
+@click.option("--derive", multiple=True, metavar="[NAME=]EXPR", help="A function of the parameters to estimate.")
+@click.option("--profile", is_flag=True, help="Give profile-likelihood intervals.")
+@click.option("--bootstrap", type=click.IntRange(2), metavar="N", help="Add a parametric bootstrap of N replicates.")
+@click.option("--seed", type=click.IntRange(0), metavar="N", help="Its seed; 1 by default.")
+@click.option("--c-hat", type=float, metavar="X", help="Allow for this much overdispersion.")
+@click.option("--bounded/--unbounded", default=None, help="Whether rates stay within 0 and 1, as they do by default.")
+@click.option(
+    "--information", type=click.Choice(["observed", "expected"]), help="For standard errors; observed by default."
+)
+@writing
+@reading
+def fit(**options: Any) -> None:
+    """Fit and compare the hypotheses of a model file, or your own.
+
+    FILE is a TOML model file, an .eqn tree model with --counts FILE, or data.
+
+    \b
+    Examples:
+      likelihood fit model.toml --profile
+      likelihood fit trees.eqn --counts counts.csv
+      likelihood fit mallards --model H02 --model "S ~ age + trend; f ~ age"
+      likelihood fit dippers --model "phi ~ flood" \\
+          --covariate flood=0,1,1,0,0,0 --bootstrap 1000
+    """
+    source = source_of(options)
+    from ..report.fits import fit_report
+    from .jobs import job_from
+
+    deliver(fit_report(job_from(source, options)), options)
+
+
+@main.command()
+@click.argument("source", required=False, metavar="FILE|DATASET")
+@click.option("--model", multiple=True, metavar="NAME", help="Check only this hypothesis.")
+@click.option("--as-printed", is_flag=True, help="Check the covariance formulas as they were published.")
+@writing
+@reading
+def verify(**options: Any) -> None:
+    """Check the closed forms against the numerical maximum.
+
+    \b
+    Examples:
+      likelihood verify turbine
+      likelihood verify mallards --select adult --model M0 --as-printed
+    """
+    data = data_from(source_of(options), options)
+    from ..report.analyses import verification_report
+
+    deliver(verification_report(data, options["model"], options["as_printed"]), options)
+
+
+@main.command()
+@click.argument("source", metavar="FILE|DATASET")
+@click.argument("target", metavar="OUTPUT")
+@reading
+def convert(**options: Any) -> None:
+    """Write data as a MARK .inp file or as CSV.
+
+    \b
+    Example:
+      likelihood convert dippers dippers.inp
+    """
+    check_outputs({"source": options["source"], "csv": options["target"]})
+    data = data_from(options["source"], options)
+    from ..io.writing import write
+
+    write(data, options["target"])
+    click.echo(Summary(data.summary().blocks[:1]))
+
+
+@main.command()
+def datasets() -> None:
+    """List the data sets that come with the package."""
+    rows = [[name, each.title] for name, each in DATASETS.items()]
+    click.echo(Summary([Table([Column("name"), Column("study")], rows)]))
+
+
+@main.group(context_settings={"show_default": True})
+def plan() -> None:
+    """Find the precision and power to expect, and the releases needed.
+
+    \b
+    Examples:
+      likelihood plan adults --years 6 --survival 0.65 --recovery 0.06
+      likelihood plan young --banded 1500 --young-survival 0.45
+      likelihood plan treatment --released 20000 --effect 0.95
+    """
+
+
+def _banding(options: dict[str, Any], **rates: tuple[float, float]) -> None:
+    check_outputs(options)
+    from ..report.plans import banding_report
+
+    rates = {"adult": (options["survival"], options["recovery"]), **rates}
+    deliver(banding_report(options["years"], options["later_years"], options["banded"], rates, options["cv"]), options)
+
+
+@plan.command()
+@banding
+@writing
+def adults(**options: Any) -> None:
+    """Banding adults only."""
+    _banding(options)
+
+
+@plan.command()
+@banding
+@click.option("--young-survival", type=RATE, default=0.5, help="Survival in the first year.")
+@click.option("--young-recovery", type=RATE, default=0.1, help="The recovery rate in the first year.")
+@writing
+def young(**options: Any) -> None:
+    """Banding both young and adults."""
+    _banding(options, young=(options["young_survival"], options["young_recovery"]))
+
+
+@plan.command()
+@click.option("--occasions", type=click.IntRange(2, 100), default=6, help="The release and the recapture sites.")
+@click.option("--released", type=RELEASE, default=10000, help="Animals in each of the two groups.")
+@click.option("--survival", type=RATE, default=0.9, help="The controls' survival over each interval.")
+@click.option("--capture", type=RATE, default=0.05, help="The capture rate on each occasion.")
+@click.option(
+    "--effect", type=click.FloatRange(0, min_open=True), default=0.9, help="First survival, treatment over control."
+)
+@click.option("--cv", type=RATE, default=0.02, help="The coefficient of variation wanted.")
+@click.option("--power", type=RATE, default=0.8, help="The power wanted.")
+@click.option("--alpha", type=RATE, default=0.05, help="The level of the test.")
+@writing
+def treatment(**options: Any) -> None:
+    """A treatment and a control group, released together."""
+    check_outputs(options)
+    from ..report.plans import treatment_report
+
+    names = ("occasions", "released", "survival", "capture", "effect", "cv", "power", "alpha")
+    deliver(treatment_report(*(options[name] for name in names)), options)

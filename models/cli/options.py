@@ -1,0 +1,82 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+
+def _together(*options: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _names(context: Any, option: Any, text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+def _numbers(context: Any, option: Any, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("expected numbers with commas between them, such as 1,1,2.") from None
+
+
+def _groups(context: Any, option: Any, text: str | None) -> Any:
+    return int(text) if text and text.isascii() and text.isdigit() and len(text) < 9 else _names(context, option, text)
+
+
+reading = _together(
+    click.option(
+        "--kind", type=click.Choice(["recovery", "recapture"]), help="What the file holds, if that is unclear."
+    ),
+    click.option(
+        "--groups",
+        metavar="N|COLUMNS",
+        callback=_groups,
+        help="The number of groups in a MARK file, or their columns in a table.",
+    ),
+    click.option("--labels", metavar="A,B", callback=_names, help="Names for the groups or age classes."),
+    click.option("--counts", metavar="COLUMNS", help="A table's columns of counts, or none."),
+    click.option("--occasions", type=int, metavar="K", help="The length of a history, to restore leading zeros."),
+    click.option("--intervals", metavar="1,1,2", callback=_numbers, help="The times between occasions."),
+    click.option("--protocol", metavar="NAME", help="complete, A, B, first or unknown."),
+    click.option("--first-year", type=int, metavar="YEAR", help="The calendar year of the first occasion."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--encoding", metavar="NAME", help="The encoding of a text file, such as cp1250."),
+    click.option("--select", metavar="A,B", callback=_names, help="Use only these groups or age classes."),
+    click.option("--pool", is_flag=True, help="Add the groups together."),
+    click.option("--merge-subadults", is_flag=True, help="Count subadults as adults."),
+    click.option("--reduce", metavar="PROTOCOL", help="Keep what protocol A, B, first or unknown would have seen."),
+)
+
+writing = _together(
+    click.option("--html", metavar="FILE", help="Write a web page with plots."),
+    click.option(
+        "--json", metavar="[FILE]", is_flag=False, flag_value="-", help="Write all the tables as JSON, or print them."
+    ),
+    click.option(
+        "--csv", metavar="[FILE]", is_flag=False, flag_value="-", help="Write the main table as CSV, or print it."
+    ),
+    click.option("--xlsx", metavar="FILE", help="Write all the tables as a workbook."),
+)
+
+RATE = click.FloatRange(0, 1, min_open=True, max_open=True)
+RELEASE = click.IntRange(1, 10**12)
+
+banding = _together(
+    click.option("--years", type=click.IntRange(2, 100), default=5, help="Years of banding."),
+    click.option("--later-years", type=click.IntRange(0, 50), default=0, help="Years of recovery after those."),
+    click.option("--banded", type=RELEASE, default=1000, help="Birds of each age banded a year."),
+    click.option("--survival", type=RATE, default=0.6, help="Annual survival of adults."),
+    click.option("--recovery", type=RATE, default=0.07, help="Annual recovery rate of adults."),
+    click.option("--cv", type=RATE, default=0.05, help="The coefficient of variation wanted."),
+)

@@ -1,0 +1,111 @@
+"""What every command does: find its data, and deliver its report."""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from likelihood.errors import LikelihoodError, listed, nearest
+
+from ..datasets import DATASETS, load, path_of
+
+if TYPE_CHECKING:
+    from ..io.options import Data
+    from ..report.content import Report
+
+FAILED_VERIFICATION, BAD_INPUT, FAILED_FIT = 1, 2, 3
+_OUTPUTS = ("html", "json", "csv", "xlsx")
+_READING = (
+    "kind",
+    "groups",
+    "labels",
+    "counts",
+    "occasions",
+    "intervals",
+    "protocol",
+    "first_year",
+    "sheet",
+    "encoding",
+)
+DATA_OPTIONS = (*_READING, "select", "pool", "merge_subadults", "reduce")
+
+
+def source_of(options: dict[str, Any]) -> str:
+    """The file or data set. In `--json FILE` with no other file, the file is the input."""
+    for name in "json", "csv":
+        if options["source"] is None and options.get(name) not in (None, "-"):
+            options["source"], options[name] = options[name], "-"
+    if options["source"] is None:
+        raise click.UsageError("Give a file, or a data set from `likelihood datasets`.")
+    check_outputs(options)
+    return str(options["source"])
+
+
+def check_outputs(options: dict[str, Any]) -> None:
+    """Before any work is done."""
+    inputs = {os.path.realpath(options[name]) for name in ("source", "counts") if options.get(name)}
+    targets = [options[name] for name in _OUTPUTS if options.get(name) is not None]
+    if len(set(map(os.path.realpath, targets))) < len(targets):
+        raise LikelihoodError("Two outputs are going to the same place.")
+    for target in targets:
+        if os.path.realpath(target) in inputs:
+            raise LikelihoodError(f"{target} is the input, and is not written over.")
+        if target != "-" and (Path(target).is_dir() or not Path(target).parent.is_dir()):
+            raise LikelihoodError(f"{target} cannot be written: it is a folder, or its folder does not exist.")
+
+
+def is_dataset(source: str) -> bool:
+    if os.path.exists(source):
+        return source in DATASETS and os.path.isdir(source)
+    if source not in DATASETS:
+        near = nearest(source, DATASETS, 0.7)
+        hint = f" Did you mean {near}?" if near else f" The data sets are {listed(DATASETS)}."
+        raise LikelihoodError(f"There is no file or data set {source}.{hint}")
+    return True
+
+
+def data_from(source: str, options: dict[str, Any]) -> Data:
+    packaged = is_dataset(source)
+    from ..io.reading import read
+    from ..recovery.data import Recoveries
+
+    given = {name: options[name] for name in _READING if options[name] is not None}
+    if given.get("counts", "none") != "none":
+        given["counts"] = given["counts"].split(",")
+    data: Any = load(source) if packaged and not given else read(path_of(source) if packaged else source, **given)
+    data.title = data.title or Path(source).name
+    if options["merge_subadults"] and not isinstance(data, Recoveries):
+        raise LikelihoodError("--merge-subadults is for band recoveries.")
+    if options["reduce"] and isinstance(data, Recoveries):
+        raise LikelihoodError("--reduce is for release-recapture data.")
+    data = data.merge_subadults() if options["merge_subadults"] else data
+    data = data.select(*options["select"]) if options["select"] else data
+    data = data.pooled() if options["pool"] else data
+    return data.reduced(options["reduce"]) if options["reduce"] else data  # type: ignore[no-any-return]
+
+
+def deliver(report: Report, options: dict[str, Any]) -> None:
+    """Write the files, once all are made; print the text, unless a file goes to the terminal; and exit."""
+    from ..io.files import write_whole
+    from ..report import exports, page
+
+    given = {
+        name: value
+        for name, value in options.items()
+        if name not in _OUTPUTS and value not in (None, ()) and value is not False
+    }
+    if "source" in given:
+        given["source"] = Path(given["source"]).name
+    report.options = {"command": click.get_current_context().command_path.partition(" ")[2], **report.options, **given}
+    makers = {"html": page.as_html, "json": exports.as_json, "csv": exports.as_csv, "xlsx": exports.as_xlsx}
+    contents = {options[name]: make(report) for name, make in makers.items() if options[name]}
+    for target, content in contents.items():
+        if target != "-":
+            write_whole(Path(target), content)
+    click.echo(contents.get("-") or report.text(), nl="-" not in contents)
+    if report.failure:
+        sys.exit(FAILED_FIT if report.failure == "fit" else FAILED_VERIFICATION)

@@ -1,0 +1,217 @@
+"""The input of MARK, RELEASE and RMark: statements that end in semicolons, with /* comments */."""
+
+from __future__ import annotations
+
+import re
+from array import array
+from collections.abc import Iterator
+
+import numpy as np
+
+from likelihood.arrays import Array
+from likelihood.declaring.counts import is_count
+from likelihood.errors import LikelihoodError, check_whole, shortened
+
+from ..recapture.histories import Histories
+from ..shared.data import MAX_GROUPS
+from .encounters import Place, encounters, kind_of, marks
+from .files import line_of, option
+from .options import Data, Options
+
+_RECORD = re.compile(r"^[ \t]*[0-9A-Za-z.]+(?:[ \t]+[-+]?[0-9.][0-9.eE+-]*)+[ \t]*;[ \t]*(?:$|/\*|[01]{2,}[ \t])", re.M)
+_KEYWORD = re.compile(r"\bproc\s+(?:chmatrix|lmread)\b|\brecovery\s+matrix\s+group\b", re.I)
+_MATRIX = re.compile(r"recovery\s+matrix\s+group\s*=\s*([0-9]{1,3})", re.I)
+_TYPES = {"live": "recapture", "brownie": "recovery", "dead": "recovery", "recovery": "recovery"}
+_OTHER_TYPES = {
+    "known": "known-fate data",
+    "both": "live recaptures mixed with dead recoveries",
+    "multistrata": "data with several states",
+}
+
+
+def is_inp(text: str) -> bool:
+    head = _without_comments(text[:200_000], strict=False)[0]
+    return bool(_KEYWORD.search(head) or _RECORD.search(head.lstrip()[:5000]))
+
+
+def _without_comments(text: str, strict: bool = True) -> tuple[str, str]:
+    """The text with its lines in place, and the first comments."""
+    kept, comments, at = list[str](), list[str](), 0
+    while (start := text.find("/*", at)) >= 0:
+        end = text.find("*/", start + 2)
+        if end < 0:
+            if strict:
+                raise LikelihoodError(f"line {line_of(text, start)}: a comment opens with /* and never closes.")
+            end = len(text)
+        kept += [text[at:start], " " + "\n" * text.count("\n", start, end)]
+        comments += [text[start + 2 : end][:20_000]] * (len(comments) < 250)
+        at = end + 2
+    return "".join([*kept, text[at:]]), "\n".join(comments)
+
+
+def _statements(text: str) -> Iterator[tuple[int, str]]:
+    """Each statement with its line."""
+    line = 1
+    for match in re.finditer(r"(\s*)([^;]*)(;?)", text):
+        line += match[1].count("\n")
+        if match[2]:
+            if not match[3]:
+                raise LikelihoodError(f"line {line}: {shortened(match[2].strip())} does not end with a semicolon.")
+            yield line, match[2]
+            line += match[2].count("\n")
+
+
+def read_inp(text: str, options: Options) -> Data:
+    text, comments = _without_comments(text)
+    texts, lines, codes, tails = list[str](), array("q"), array("q"), dict[str, int]()
+    matrices: dict[int, list[tuple[int, str]]] = {}
+    header, current = [], None
+    for line, statement in _statements(text):
+        if statement[0].isalpha():
+            word = statement.lower().split()[0]
+            if word == "proc" and (texts or matrices):
+                if len(re.findall(r"proc\s+chmatrix", text, re.I)) > 1:
+                    raise LikelihoodError(f"line {line}: a second data set follows. Put each in a file of its own.")
+                break
+            if found := _MATRIX.fullmatch(statement.strip()):
+                if int(found[1]) in matrices:
+                    raise LikelihoodError(f"line {line}: there is a recovery matrix for group {found[1]} already.")
+                current = matrices[int(found[1])] = []
+                continue
+            if re.match(r"proc|time|glabel|group|title", word):
+                header.append(statement)
+                continue
+        if current is not None:
+            current.append((line, statement))
+        else:
+            history, *tail = statement.split(None, 1)
+            texts.append(history)
+            lines.append(line)
+            codes.append(tails.setdefault(tail[0] if tail else "", len(tails)))
+    stated = _settings(";\n".join(header) + ";", comments, options)
+    if matrices and not texts:
+        return _matrices(matrices, options)
+    if matrices or not texts:
+        raise LikelihoodError(
+            "it holds no histories and no recovery matrix."
+            if not texts
+            else f"line {lines[0]}: {shortened(texts[0])} stands before the recovery matrix, outside any comment."
+        )
+    return _histories(texts, list(tails), np.array(codes), lambda i: f"line {lines[i]}", stated, options)
+
+
+def _settings(header: str, comments: str, options: Options) -> int | None:
+    """Take in what the file says of itself. Returns the number of occasions, if it says that."""
+    options.take_hints(comments)
+    options.take_hints(header)
+    if re.search(r"proc\s+lmread", header, re.I):
+        raise LikelihoodError("RELEASE's PROC LMREAD is not read. Put the m-arrays in a CSV table.")
+    if title := re.search(r"proc\s+title([^;]*);", header, re.I):
+        options.title = " ".join(title[1].split())
+    if groups := re.search(r"\bgroups\s*=\s*([0-9]{1,6})", f"{header}\n{comments}", re.I):
+        options.groups = int(groups[1]) if options.groups is None else options.groups
+    if kind := re.search(r"\betype\s*=\s*(\w+)", header, re.I):
+        name = kind[1].lower()
+        if name not in _TYPES and options.kind is None:
+            raise LikelihoodError(
+                f"it holds {_OTHER_TYPES.get(name, f'data of the type {kind[1]}')}, which are not modelled yet."
+            )
+        options.kind = options.kind or _TYPES[name]
+    occasions = re.search(r"\boccasions\s*=\s*([0-9]{1,6})", header, re.I)
+    return int(occasions[1]) if occasions else None
+
+
+def _numbers(statement: str, place: str) -> list[float]:
+    try:
+        values = [float(token) for token in statement.split()]
+        if "_" not in statement:
+            return values
+    except ValueError:
+        pass
+    raise LikelihoodError(f"{place}: expected numbers, but found {shortened(' '.join(statement.split()))}.")
+
+
+def _histories(
+    texts: list[str], tails: list[str], codes: Array, place: Place, occasions: int | None, options: Options
+) -> Data:
+    firsts, width = np.unique(codes, return_index=True)[1], len(tails[0].split())
+    if (not texts[0].isalnum() and "." not in texts[0]) or ("\n" in tails[0].strip() and not texts[0].isdigit()):
+        raise LikelihoodError(f"{place(0)}: {shortened(texts[0])} is not a history. Put a title between /* and */.")
+    values = array("d")
+    for tail, i in zip(tails, firsts.tolist()):
+        numbers = _numbers(tail, place(i))
+        if (
+            len(numbers) != width
+            or not width
+            or (
+                "\n" in tail
+                and len(texts[i]) > 2
+                and any(len(t) == len(texts[i]) and not t.strip("01") for t in tail.split())
+            )
+        ):
+            raise LikelihoodError(
+                f"{place(i)}: the history is followed by {len(numbers)} numbers, where {width or 'a count'} should be."
+                " Is a semicolon missing?"
+            )
+        values.extend(numbers)
+    table = np.array(values).reshape(len(tails), width)
+    seen = marks(texts, place, options)
+    if occasions is not None and seen.shape[1] not in (occasions, 2 * occasions):
+        raise LikelihoodError(
+            f"{place(0)}: the history has {seen.shape[1]} characters, but the file declares {occasions} occasions."
+        )
+    if occasions is not None and options.kind is None:
+        options.kind = "recapture" if seen.shape[1] == occasions else "recovery"
+    kind = kind_of(seen, place, options)
+    size = _group_columns(table, texts, codes, options)
+    for i, _ in np.argwhere(~is_count(np.abs(table[:, :size])))[:1]:
+        raise LikelihoodError(f"{place(firsts[i])}: a count in {shortened(tails[i].strip())} is not a whole number.")
+    if size < width:
+        options.notes.append(f"{width - size} individual covariates were not used.")
+    counts = table[:, :size].astype(np.int64)[codes]
+    records, groups = np.nonzero(counts)
+    return encounters(Histories(seen[records], groups, counts[records, groups]), kind, size, None, options)
+
+
+def _group_columns(table: Array, texts: list[str], codes: Array, options: Options) -> int:
+    """How many of the numbers after a history are counts. The rest are covariates."""
+    width = int(table.shape[1])
+    given = len(options.labels) if options.groups is None and options.labels else options.groups
+    if given is not None:
+        return check_whole("groups", given, 1, min(width, MAX_GROUPS))
+    whole = int(np.append(is_count(np.abs(table)).all(axis=0), False).argmin())
+    nonzero = np.cumsum(table[:, :whole] != 0, axis=1)
+    if whole <= 1 or (nonzero[:, -1] <= 1).all():
+        return max(whole, 1)
+    lost = (table.min(axis=1) < 0)[codes].tolist()
+    tallied = whole == width and np.abs(table[:, 0]).max() > 1 and len(set(zip(texts, lost))) == len(texts)
+    if tallied:
+        return width
+    likely = int((nonzero > 0).all(axis=0).argmax()) + 1
+    raise LikelihoodError(
+        f"each history is followed by {width} numbers, and the file does not say which are counts of groups and "
+        f"which are covariates. Give the number of groups, as in {option('groups', likely)}."
+    )
+
+
+def _matrices(matrices: dict[int, list[tuple[int, str]]], options: Options) -> Data:
+    if sorted(matrices) != list(range(1, len(matrices) + 1)):
+        raise LikelihoodError("the groups of the recovery matrices must be numbered 1, 2 and so on.")
+    arrays = []
+    for group, statements in sorted(matrices.items()):
+        if len(statements) < 2:
+            raise LikelihoodError(f"the recovery matrix of group {group} needs its rows, and then the numbers banded.")
+        *rows, banded = (_numbers(statement, f"line {line}") for line, statement in statements)
+        lines, width = [line for line, _ in statements], len(rows[0])
+        for i, row in enumerate([*rows, banded]):
+            if not is_count(np.array(row)).all():
+                raise LikelihoodError(f"line {lines[i]}: a count is negative or not whole.")
+            if len(row) not in ((width - i, width) if i < len(rows) else (len(rows),)):
+                needed = f"{width - i} recoveries" if i < len(rows) else f"the {len(rows)} numbers banded"
+                raise LikelihoodError(f"line {lines[i]}: expected {needed}, but found {len(row)} numbers.")
+            if i < len(rows) == len(banded) and sum(row) > banded[i]:
+                raise LikelihoodError(f"line {lines[i]}: {sum(row):.0f} recoveries but {banded[i]:.0f} banded.")
+        arrays.append(([[0.0] * (width - len(row)) + row for row in rows], banded))
+    if len({len(rows[0]) for rows, _ in arrays}) > 1:
+        raise LikelihoodError("the recovery matrices differ in their number of recovery years.")
+    return options.recoveries(arrays)

@@ -1,0 +1,177 @@
+"""The model file: a versioned TOML description of data, hypotheses and derived quantities."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import likelihood as lk
+from likelihood.errors import LikelihoodError, shortened, unknown
+
+from .. import recapture, recovery
+from ..datasets import DATASETS, load
+from ..recovery.data import Recoveries
+from .cells import BLANKS, whole_number
+from .options import Data
+from .reading import read
+
+VERSION = 1
+
+_SETTINGS = {"bounded": bool, "information": str, "intervals": str, "c_hat": int | float, "bootstrap": int, "seed": int}
+_COMMON = {"version": int, "title": str, "hypotheses": dict, "derived": dict, **_SETTINGS}
+_OWN_MODEL = {"cells": list, "counts": list, "released": list | int, "rows": list, "columns": list, "bounds": dict}
+_CATALOGUE = {"data": str, "read": dict, "covariates": dict}
+_READ_OPTIONS = (
+    "kind",
+    "groups",
+    "labels",
+    "counts",
+    "occasions",
+    "intervals",
+    "protocol",
+    "first_year",
+    "sheet",
+    "encoding",
+)
+_KINDS = {bool: "true or false", str: "text in quotes", int: "a whole number", dict: "a table", list: "a list"}
+
+
+@dataclass
+class Job:
+    """Hypotheses to fit. Each takes the options of `Model.fit`."""
+
+    title: str
+    description: str
+    hypotheses: dict[str, Callable[..., lk.Fit]]
+    derived: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    # False where the fits are of different data sets.
+    comparable: bool = True
+    data: Data | None = None
+
+
+def is_model_file(text: str) -> bool:
+    return bool(re.search(r"^\s*(version|cells|data)\s*=|^\s*\[hypotheses", text[:1_000_000], re.M | re.I))
+
+
+def read_model_file(text: str, folder: Path) -> Job:
+    """A relative path to data is taken from `folder`."""
+    try:
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = " Use straight quotation marks." * bool(re.search("[“”‘’]", text))
+        raise LikelihoodError(f"it is not valid TOML: {error}.{hint}") from None
+    content = _folded(content)
+    version = content.get("version")
+    if type(version) is not int or version < 1:
+        raise LikelihoodError(f"a model file begins with `version = {VERSION}`.")
+    if version > VERSION:
+        raise LikelihoodError(f"it has format version {version}, but this release reads up to {VERSION}. Upgrade it.")
+    _check_keys(content, _COMMON | (_CATALOGUE if "data" in content else _OWN_MODEL), "key")
+    job = _catalogue(content, folder) if "data" in content else _own_model(content)
+    job.title = content.get("title", job.title)
+    job.derived, job.settings = content.get("derived", {}), {key: content[key] for key in _SETTINGS if key in content}
+    return job
+
+
+def _folded(table: dict[str, Any]) -> dict[str, Any]:
+    folded = {key.lower(): value for key, value in table.items()}
+    if len(folded) < len(table):
+        raise LikelihoodError("two keys differ only in letter case.")
+    return folded
+
+
+def _check_keys(table: Mapping[str, Any], allowed: Mapping[str, Any], what: str) -> None:
+    for key, value in table.items():
+        if key not in allowed:
+            raise unknown(what, key, allowed)
+        if not isinstance(value, allowed[key]):
+            raise LikelihoodError(f"`{key}` must be {_KINDS.get(allowed[key], 'numbers')}, but is {shortened(value)}.")
+
+
+def _hypotheses(content: dict[str, Any], default: dict[str, Any]) -> dict[str, Any]:
+    hypotheses: dict[str, Any] = content.get("hypotheses") or default
+    for name in hypotheses:
+        if name in (*_COMMON, *_OWN_MODEL, *_CATALOGUE):
+            raise LikelihoodError(f"`{name}` stands under [hypotheses]. Move it above the first heading in brackets.")
+    return hypotheses
+
+
+def _count(entry: Any) -> Any:
+    """A count may be written as text, such as "" or "1,077"."""
+    if isinstance(entry, list):
+        return [_count(each) for each in entry]
+    if isinstance(entry, str) and not re.fullmatch(r"[0-9]+\.[0-9]{3}", entry.strip()):
+        return entry if (value := whole_number(entry.strip())) is None else value
+    return str(entry) if isinstance(entry, bool) else entry
+
+
+def _cells(content: dict[str, Any]) -> Any:
+    if "cells" not in content or "counts" not in content:
+        raise LikelihoodError("a model file needs `cells` and `counts`, or `data`.")
+    rows = content["cells"] if all(isinstance(row, list) for row in content["cells"]) else [content["cells"]]
+    rows = [
+        [None if isinstance(x, str) and x.strip() in BLANKS - {"na", "nan", "null", "none"} else x for x in row]
+        for row in rows
+    ]
+    if "rows" not in content and "columns" not in content:
+        return rows
+    import pandas as pd
+
+    width = max(map(len, rows), default=0)
+    for key, size in ("rows", len(rows)), ("columns", width):
+        if key in content and (len(content[key]) != size or not all(isinstance(x, str | int) for x in content[key])):
+            raise LikelihoodError(f"`{key}` needs {size} labels.")
+    if any(len(row) < width for row in rows):
+        raise LikelihoodError(
+            'with `rows` or `columns`, all rows need the same length. Write "" for a cell that cannot occur.'
+        )
+    return pd.DataFrame(rows, content.get("rows"), content.get("columns"), dtype=object)
+
+
+def _own_model(content: dict[str, Any]) -> Job:
+    base = lk.Model(_cells(content), content.get("bounds"))
+    counts, released = _count(content["counts"]), _count(content.get("released"))
+    hypotheses: dict[str, Callable[..., lk.Fit]] = {}
+    for name, given in _hypotheses(content, {"model": []}).items():
+        table = given if isinstance(given, dict) else {"constraints": [given] if isinstance(given, str) else given}
+        try:
+            _check_keys(table, {"constraints": list, "bounds": dict}, "key")
+            model = base.constrain(*table.get("constraints", []), bounds=table.get("bounds"), name=name)
+        except LikelihoodError as error:
+            raise LikelihoodError(f"hypothesis {name}: {error}") from None
+        hypotheses[name] = partial(model.fit, counts, released)
+    return Job("", "", hypotheses)
+
+
+def _catalogue(content: dict[str, Any], folder: Path) -> Job:
+    options, source = content.get("read", {}), content["data"]
+    _check_keys(options, dict.fromkeys(_READ_OPTIONS, object), "option of `read`")
+    data = (
+        load(source)
+        if source in DATASETS and not options and not (folder / source).is_file()
+        else read(folder / source, **options)
+    )
+    if not content.get("hypotheses"):
+        raise LikelihoodError('`data` needs [hypotheses], such as constant = { phi = "~1", p = "~1" }.')
+    return catalogue_job(data, _hypotheses(content, {}), content.get("covariates"))
+
+
+def catalogue_job(data: Data, hypotheses: Mapping[str, Any], covariates: Any) -> Job:
+    """Each hypothesis is a name from the catalogue, or a dict of formulas by rate that may have a `link`."""
+    fit: Any = recovery.fit if isinstance(data, Recoveries) else recapture.fit
+    fitters: dict[str, Callable[..., lk.Fit]] = {}
+    for name, given in hypotheses.items():
+        if isinstance(given, dict):
+            _check_keys(
+                given, dict.fromkeys(["S", "f", "r", "h", "n", "phi", "p", "link"], object), f"rate in {name} called"
+            )
+            fitters[name] = partial(fit, data, covariates=covariates, **given)
+        else:
+            fitters[name] = partial(fit, data, given)
+    return Job(data.title, data.describe(), fitters, data=data)

@@ -1,0 +1,101 @@
+"""What a user may say about a file, and what a file may say about itself."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from likelihood.errors import LikelihoodError, listed
+
+from ..recapture.data import Recaptures
+from ..recovery.data import Recoveries, class_of
+from .files import option
+
+Data = Recoveries | Recaptures
+_NUMBER = r"[0-9]*\.?[0-9]+"
+
+
+@dataclass
+class Options:
+    kind: str | None = None
+    groups: Any = None
+    labels: Sequence[str] | None = None
+    counts: Any = None
+    occasions: int | None = None
+    intervals: Any = None
+    protocol: str | None = None
+    first_year: int | None = None
+    sheet: str | None = None
+    # Filled in while reading.
+    title: str = ""
+    notes: list[str] = field(default_factory=list)
+    stated_labels: dict[int, str] = field(default_factory=dict)
+
+    def take_hints(self, text: str) -> None:
+        """Settings that a file states in a header or a comment. Those that the user gave stand."""
+        for number, label in re.findall(r"glabel\s*\(\s*([0-9]{1,3})\s*\)\s*=([^;\n]*)", text, re.I):
+            self.stated_labels[int(number)] = label.strip()
+        for number, label in re.findall(r"\bgroup ?([0-9]{1,3}) *= *(\w+)", text, re.I):
+            self.stated_labels.setdefault(int(number), label)
+        if self.intervals is None and (
+            found := re.search(rf"time intervals?[ =]+({_NUMBER}(?:[\s,]+{_NUMBER})*)\s*(?:;|$)", text, re.I | re.M)
+        ):
+            self.intervals = [float(x) for x in re.findall(_NUMBER, found[1])]
+        if self.first_year is None and (found := re.search(r"first year *= *([0-9]{1,4})\b", text, re.I)):
+            self.first_year = int(found[1])
+        if self.protocol is None and (found := re.search(r"\bprotocol *= *(unknown|first|complete|A|B)\b", text)):
+            self.protocol = found[1]
+
+    def names(self, size: int, given: Sequence[Any] | None = None) -> list[Any] | None:
+        """The labels of so many groups: the user's, or the file's. None if there are none."""
+        if self.labels is not None:
+            if len(self.labels) != size:
+                raise LikelihoodError(f"there are {size} groups, but {len(self.labels)} labels: {listed(self.labels)}.")
+            given = self.labels
+        elif given is None and self.stated_labels.keys() >= set(range(1, size + 1)):
+            given = [self.stated_labels[i + 1] for i in range(size)]
+        if given is not None and len(set(given)) < size:
+            raise LikelihoodError(f"two groups have the same label: {listed(given)}.")
+        return None if given is None else list(given)
+
+    def group_names(self, size: int, given: Sequence[Any] | None = None) -> list[Any]:
+        names = self.names(size, given) or [str(i + 1) for i in range(size)]
+        return [""] if size == 1 and self.labels is None and names[0] in ("1", "Group 1") else names
+
+    def recoveries(
+        self, arrays: Sequence[tuple[Any, Any]], given: Sequence[Any] | None = None, first_year: int = 1
+    ) -> Recoveries:
+        """From the counts and releases of each class or group."""
+        if self.kind == "recapture":
+            raise LikelihoodError("it holds band recoveries, not recaptures.")
+        if self.protocol or set(self.intervals or [1]) != {1}:
+            raise LikelihoodError("it holds band recoveries, which take no protocol and no unequal intervals.")
+        names = self.names(len(arrays), given)
+        if names is None and len(arrays) > 1:
+            raise LikelihoodError(
+                f"it does not say whether its {len(arrays)} arrays are age classes or groups. Name them, as in "
+                f"{option('labels', ['adult', 'young'])} or {option('labels', ['male', 'female'])}."
+            )
+        keys = [_key(name) for name in names or [""]]
+        if not any(class_of(part) for key in keys for part in key):
+            self.notes.append(
+                f"No age is given, so all are taken to be adults; if not, give {option('labels', ['young'])}."
+                if len(keys) == 1
+                else "No age is given, so the groups are taken to be of adults."
+            )
+        counts, released = ({key: array[i] for key, array in zip(keys, arrays)} for i in (0, 1))
+        return Recoveries(counts, released, first_year=first_year if self.first_year is None else self.first_year)
+
+    def recapture_settings(self, first_year: int = 1) -> dict[str, Any]:
+        year = first_year if self.first_year is None else self.first_year
+        return {"intervals": self.intervals, "protocol": self.protocol, "first_year": year}
+
+
+def _key(name: Any) -> tuple[str, ...]:
+    """A label such as "Adult males" names a class and a group."""
+    if isinstance(name, tuple) or class_of(name):
+        return name if isinstance(name, tuple) else (name,)
+    words = tuple(str(name).split())
+    return words if sum(bool(class_of(word)) for word in words) == 1 else (str(name),)

@@ -1,0 +1,101 @@
+"""Writing data as MARK's input or as CSV, so that another program can check ours."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from likelihood.display.blocks import printable
+from likelihood.errors import LikelihoodError
+
+from ..recapture.data import Recaptures
+from ..recovery.data import Recoveries
+from .files import as_text, write_whole
+from .options import Data
+
+
+def write(data: Data, path: str | os.PathLike[str]) -> None:
+    """Write data to a file that ends in .inp or .csv. `read` gives them back."""
+    if not isinstance(data, Recoveries | Recaptures):
+        raise LikelihoodError(f"`write` takes Recoveries or Recaptures, but got {type(data).__name__}.")
+    writer = {".inp": _inp, ".csv": _csv}.get(Path(path).suffix.lower())
+    if writer is None:
+        raise LikelihoodError(f"{path} must end in .inp or .csv.")
+    write_whole(Path(path), writer(data).encode())
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(as_text, row) for row in rows)
+    return buffer.getvalue()
+
+
+def _hints(data: Data) -> list[str]:
+    hints = [f"first year={data.times[0]}"] * (data.times[0] != 1)
+    if isinstance(data, Recaptures):
+        hints += ["time interval " + " ".join(f"{x:.15f}".rstrip("0").rstrip(".") for x in data.intervals)] * (
+            set(data.intervals) != {1}
+        )
+        hints += [f"protocol={data.protocol}"] * (data.protocol != "complete")
+    return hints
+
+
+def _csv(data: Data) -> str:
+    grouped = int(any(data.groups))
+    if isinstance(data, Recaptures) and data.has_histories:
+        rows: list[list[Any]] = [["group"] * grouped + ["history", "count"]]
+        tally = data.histories().tally()
+        for g, group in enumerate(data.groups):
+            rows += [[group] * grouped + [text, counts[g]] for (text, _), counts in tally.items() if g in counts]
+    else:
+        ages = isinstance(data, Recoveries)
+        rows = [
+            ["group"] * grouped + (["age", "year", "banded"] if ages else ["occasion", "released"]) + list(data.columns)
+        ]
+        for row, counts, released in zip(data.rows, data.counts.tolist(), data.released.tolist()):
+            labels = [row.group] * grouped + [row.age] * ages + [data.times[row.occasion - 1], released]
+            rows.append(labels + [None] * (row.occasion - 1) + counts[row.occasion - 1 :])
+    return "".join(f"# {hint}\n" for hint in _hints(data)) + csv_text(rows)
+
+
+def _inp(data: Data) -> str:
+    if isinstance(data, Recoveries):
+        arrays = {f"{g} {age}".strip(): each for g in data.groups for age, each in data.arrays(g).items()}
+        labels, occasions, lines = list(arrays), len(data.times), []
+        for number, (counts, released) in enumerate(arrays.values(), 1):
+            rows = [row[i:] for i, row in enumerate(counts)]
+            lines += [f"recovery matrix group={number};", *(" ".join(map(str, row)) + ";" for row in [*rows, released])]
+    else:
+        labels, occasions = list(data.groups), data.occasions
+        tally = data.histories().tally() if data.has_histories else _equivalent_histories(data)
+        lines = [
+            f"{text} {' '.join(str(counts.get(g, 0)) for g in range(len(labels)))};"
+            for (text, _), counts in tally.items()
+        ]
+    names = [
+        f"glabel({i})={printable(label).replace('*/', '* /').replace(';', ',')}"
+        for i, label in enumerate(labels, 1)
+        if label
+    ]
+    return "\n".join(
+        [f"/* encounter occasions={occasions}, groups={len(labels)}", *names, *_hints(data), "*/", *lines, ""]
+    )
+
+
+def _equivalent_histories(data: Recaptures) -> dict[tuple[str, bool], dict[int, int]]:
+    """Histories with the likelihood of the m-arrays: each release is a new animal, lost at its next capture."""
+    if data.protocol == "unknown":
+        raise LikelihoodError("MARK has no input for unknown capture histories. Write a .csv file.")
+    tally: dict[tuple[str, bool], dict[int, int]] = {}
+    for row, counts, released in zip(data.rows, data.counts, data.released):
+        i = row.occasion - 1
+        for j, count in [(i, released - counts.sum()), *((j + 1, -counts[j]) for j in np.flatnonzero(counts))]:
+            text = "".join("01"[t in (i, j)] for t in range(data.occasions))
+            tally.setdefault((text, j != i), {})[data.groups.index(row.group)] = int(count)
+    return tally

@@ -1,0 +1,266 @@
+"""Release-recapture data: m-arrays by group, with the capture histories where they are known."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from likelihood.arrays import Array
+from likelihood.declaring.matrix import MAX_CELLS, is_sequence
+from likelihood.errors import LikelihoodError, check_between, check_whole, unknown
+
+from ..shared.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle, whole
+from .histories import Histories, read_histories
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PROTOCOLS = {
+    "complete": "complete capture histories",
+    "A": "partial capture histories, scheme A",
+    "B": "partial capture histories, scheme B",
+    "first": "first capture histories",
+    "unknown": "unknown capture histories",
+}
+
+
+def protocol_named(name: object) -> str:
+    word = str(name).lower().removeprefix("scheme").strip(" _-")
+    for protocol in PROTOCOLS:
+        if word == protocol.lower():
+            return protocol
+    raise unknown("protocol", name, PROTOCOLS)
+
+
+class Recaptures(Releases):
+    """An m-array and its releases, or dicts of them by group.
+
+    Row i has the animals released on occasion i, by the occasion of their next capture: 2 to k. Rows may start at
+    the diagonal or be padded. `intervals` are the k - 1 times between occasions; survival is per unit of that time.
+    Under the protocol "unknown" the one row has all the captures on each occasion. `losses` are by column.
+    """
+
+    def __init__(
+        self,
+        counts: Any,
+        released: Any,
+        intervals: Any = None,
+        *,
+        protocol: str | None = None,
+        losses: Any = None,
+        first_year: int = 1,
+    ) -> None:
+        given = paired(counts, released)
+        width = max(len(row) for rows, _ in given.values() for row in rows)
+        self.groups = checked_groups("" if key is None else key for key in given)
+        first_year = check_whole("first_year", first_year, 0, 9999)
+        self.occasions, self.times = width + 1, tuple(range(first_year, first_year + width + 1))
+        self.intervals = _intervals(intervals, width)
+        arrays = [
+            triangle(*pair, width, f"Group {group}" * bool(group), None)
+            for group, pair in zip(self.groups, given.values())
+        ]
+        if all(2 < len(each.released) == width - 1 and not each.counts.diagonal().any() for each in arrays):
+            raise LikelihoodError(
+                "The diagonal of the m-array is empty. If its first column is occasion 1, leave that out; if not, "
+                "add the last release, with 0 animals."
+            )
+        # The last occasion with a release.
+        self.releases = last = max(
+            int(np.flatnonzero(each.released + each.counts.sum(axis=1)).max(initial=0)) + 1 for each in arrays
+        )
+        rows = (Row(group, "", i, i) for group in self.groups for i in range(1, last + 1))
+        self._stack(rows, (each.resized(last) for each in arrays))
+        self.protocol = self._protocol(protocol)
+        if self.protocol != "unknown":
+            check_totals(self, "recaptures", "released")
+        elif (self.counts.max(axis=1) > self.released).any():
+            raise LikelihoodError("More animals were caught on one occasion than were released.")
+        self.losses = None if losses is None else self._losses(losses)
+        self._histories: Histories | None = None
+
+    @classmethod
+    def from_histories(
+        cls,
+        histories: Any,
+        counts: Any = None,
+        groups: Any = None,
+        *,
+        intervals: Any = None,
+        protocol: str | None = None,
+        first_year: int = 1,
+    ) -> Recaptures:
+        """Histories such as "1010", each with a count and a group. A negative count is a loss on capture."""
+        return from_histories(*read_histories(histories, counts, groups), intervals, protocol, first_year)
+
+    def _protocol(self, given: str | None) -> str:
+        shown = "first" if self.releases == 1 else "B" if self.releases == 2 < self.occasions - 1 else "complete"
+        protocol = shown if given is None else protocol_named(given)
+        most = {"first": 1, "unknown": 1, "B": 2}.get(protocol, math.inf)
+        if self.releases > most:
+            raise LikelihoodError(
+                f"Under {PROTOCOLS[protocol]} none are released after occasion {most}, but these data have releases on "
+                f"occasion {self.releases}. `reduced` gives what that protocol would have seen."
+            )
+        return "first" if self.releases == 1 and protocol != "unknown" else protocol
+
+    def _losses(self, losses: Any) -> dict[str, Array]:
+        given = {str(key): each for key, each in losses.items()} if isinstance(losses, Mapping) else {"": losses}
+        if given.keys() != set(self.groups) or not all(
+            is_sequence(x) and len(x) == self.occasions - 1 for x in given.values()
+        ):
+            raise LikelihoodError(f"`losses` needs {self.occasions - 1} counts for each group, for occasions 2 on.")
+        checked = {group: np.array([whole(x, "`losses`: the count") for x in given[group]]) for group in self.groups}
+        if any((checked[group] > self.array(group).counts.sum(axis=0)).any() for group in self.groups):
+            raise LikelihoodError("`losses`: more animals were lost on an occasion than were caught.")
+        return checked
+
+    def array(self, group: str, counts: Array | None = None, released: Array | None = None) -> Triangle:
+        """A group's m-array: of these data, or of others in their shape."""
+        rows = slice(self.groups.index(group) * self.releases, (self.groups.index(group) + 1) * self.releases)
+        return Triangle(
+            (self.counts if counts is None else counts)[rows], (self.released if released is None else released)[rows]
+        )
+
+    @property
+    def control(self) -> str:
+        """The group that the others are compared with: one called c or control, or else the last."""
+        named = [group for group in self.groups if group.lower().split()[:1] in (["c"], ["control"], ["controls"])]
+        return named[0] if len(named) == 1 and (named[0].lower() != "c" or len(self.groups) == 2) else self.groups[-1]
+
+    @property
+    def has_histories(self) -> bool:
+        return self._histories is not None
+
+    def histories(self, purpose: str = "This") -> Histories:
+        if self._histories is None:
+            raise LikelihoodError(f"{purpose} needs capture histories, but these data are m-arrays.")
+        return self._histories
+
+    def _like(self, other: Recaptures) -> Recaptures:
+        other.title, other.notes = self.title, self.notes
+        return other
+
+    def _regrouped(self, names: Mapping[str, str]) -> Recaptures:
+        groups = tuple(dict.fromkeys(names.values()))
+        parts = {new: [self.array(old) for old in names if names[old] == new] for new in groups}
+        counts, released = ({new: sum(part[field] for part in each) for new, each in parts.items()} for field in (0, 1))
+        other = Recaptures(counts, released, self.intervals, protocol=self.protocol, first_year=self.times[0])
+        if self.losses is not None:
+            other.losses = {
+                new: np.sum([self.losses[old] for old in names if names[old] == new], axis=0) for new in groups
+            }
+        if self._histories is not None:
+            numbers = np.array([groups.index(names[old]) if old in names else -1 for old in self.groups])
+            renumbered = self._histories._replace(group=numbers[self._histories.group])
+            other._histories = renumbered.take(renumbered.group >= 0)
+        return self._like(other)
+
+    def select(self, *groups: str) -> Recaptures:
+        """Only some groups, in this order."""
+        for group in groups:
+            if group not in self.groups:
+                raise unknown("group", group, self.groups)
+        return self._regrouped({group: group for group in groups or self.groups})
+
+    def pooled(self) -> Recaptures:
+        """These data with the groups added together."""
+        return self._regrouped(dict.fromkeys(self.groups, ""))
+
+    def reduced(self, protocol: str) -> Recaptures:
+        """What another protocol would have seen of these complete histories: "A", "B", "first" or "unknown"."""
+        protocol, histories = protocol_named(protocol), self.histories("Reducing to another protocol")
+        if protocol == self.protocol:
+            return self
+        if self.protocol != "complete" or histories.first.any():
+            raise LikelihoodError("Only complete histories of animals all marked on the first occasion can be reduced.")
+        if protocol == "unknown":
+            counts = {group: self.array(group).counts.sum(axis=0) for group in self.groups}
+            released = {group: self.array(group).released[0] for group in self.groups}
+            return self._like(
+                Recaptures(
+                    counts, released, self.intervals, protocol=protocol, losses=self.losses, first_year=self.times[0]
+                )
+            )
+        other = from_histories(histories.truncated(protocol), self.groups, self.intervals, protocol, self.times[0])
+        other.losses = dict(zip(self.groups, histories.losses(len(self.groups), 2))) if protocol == "first" else None
+        return self._like(other)
+
+    def by_cohort(self) -> Releases:
+        """The rows of a model with `age`, `new` or `cohort`: each release, split by the occasion of marking."""
+        histories, k = self.histories("A formula with age, new or cohort"), self.occasions
+        if len(self.groups) * k**3 > 6 * MAX_CELLS:
+            raise LikelihoodError(f"By cohort these data have more cells than the limit of {MAX_CELLS:,}.")
+        arrays = histories.m_arrays(histories.group * k + histories.first, len(self.groups) * k)
+        rows, parts = [], []
+        for row in self.rows:
+            i, own = row.occasion - 1, arrays[self.groups.index(row.group) * k :]
+            for cohort in [c for c in range(row.occasion) if own[c].released[i]] or [i]:
+                rows.append(row._replace(cohort=cohort + 1))
+                parts.append(Triangle(own[cohort].counts[[i]], own[cohort].released[[i]]))
+        split = copy.copy(self)
+        split._stack(rows, parts)
+        return split
+
+    def subtotals(self) -> pd.DataFrame:
+        """By group and occasion: released R and later recaptured r; caught m, missed but caught later z, T = m + z."""
+        import pandas as pd
+
+        frames = {}
+        for group in self.groups:
+            counts, released = self.array(group)
+            m, T = counts.sum(axis=0), block_totals(counts)
+            columns = {
+                name: pd.Series(x, self.times[: len(x)]) for name, x in (("R", released), ("r", counts.sum(axis=1)))
+            }
+            columns |= {name: pd.Series(x, self.columns) for name, x in (("m", m), ("z", T - m), ("T", T))}
+            frames[group] = pd.DataFrame(columns, self.times).fillna(0).astype(int)
+        return pd.concat(frames, names=["group", "occasion"])
+
+    def describe(self) -> str:
+        totals = []
+        for group in self.groups:
+            counts, released = self.array(group)
+            animals = ""
+            if self._histories is not None:
+                own = self._histories.signed[self._histories.group == self.groups.index(group)]
+                lost = -int(own[own < 0].sum())
+                animals = f"{np.abs(own).sum():,} animals, " + f"{lost:,} lost or removed, " * bool(lost)
+            totals.append(
+                f"{group + ', ' if group else ''}{animals}{released.sum():,} releases, {counts.sum():,} recaptures"
+            )
+        kind = "m-arrays" if self._histories is None and self.protocol == "complete" else PROTOCOLS[self.protocol]
+        years = f" ({self.times[0]} to {self.times[-1]})" * (self.times[0] != 1)
+        groups = f"{len(self.groups)} groups" if len(self.groups) > 1 else "1 group"
+        text = f"Release-recapture, {kind}, {self.occasions} occasions{years}, {groups}: {'; '.join(totals)}."
+        if set(self.intervals) != {1}:
+            text += f" The intervals are {', '.join(f'{x:g}' for x in self.intervals)}; survival is per unit of time."
+        return " ".join([text, *self.notes])
+
+
+def from_histories(
+    histories: Histories, labels: Iterable[str], intervals: Any, protocol: str | None, first_year: int
+) -> Recaptures:
+    groups, histories = checked_groups(labels), histories.take(histories.signed != 0)
+    arrays = dict(zip(groups, histories.m_arrays(histories.group, len(groups))))
+    counts, released = ({group: each[field] for group, each in arrays.items()} for field in (0, 1))
+    data = Recaptures(counts, released, intervals, protocol=protocol, first_year=first_year)
+    if protocol is None and data.protocol == "complete" and histories.follow_scheme_a():
+        data.protocol = "A"
+    if data.protocol == "unknown":
+        raise LikelihoodError('These histories are known. `reduced("unknown")` forgets them.')
+    data._histories = histories
+    data.losses = dict(zip(groups, histories.losses(len(groups)))) if data.protocol == "complete" else None
+    return data
+
+
+def _intervals(intervals: Any, size: int) -> tuple[float, ...]:
+    if intervals is None:
+        return (1.0,) * size
+    if not is_sequence(intervals) or len(intervals := list(intervals)) != size:
+        raise LikelihoodError(f"`intervals` needs {size} numbers, one between each two of the {size + 1} occasions.")
+    return tuple(check_between("intervals", each, 0, 10_000) for each in intervals)

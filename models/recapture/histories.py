@@ -1,0 +1,145 @@
+"""Capture histories, and the counts that follow from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from likelihood.arrays import Array
+from likelihood.declaring.counts import is_count
+from likelihood.declaring.matrix import is_frame, is_sequence, label_text
+from likelihood.errors import LikelihoodError, shortened
+
+from ..shared.data import MAX_OCCASIONS, Triangle, is_missing, whole
+
+
+class Histories(NamedTuple):
+    """`seen[record, occasion]`, the number of each record's group, and its count: negative if lost on capture."""
+
+    seen: Array
+    group: Array
+    signed: Array
+
+    def take(self, rows: Array) -> Histories:
+        return Histories(self.seen[rows], self.group[rows], self.signed[rows])
+
+    @property
+    def first(self) -> Array:
+        return np.asarray(self.seen.argmax(axis=1))
+
+    @property
+    def last(self) -> Array:
+        return np.asarray(self.seen.shape[1] - 1 - self.seen[:, ::-1].argmax(axis=1))
+
+    def releases(self) -> Iterator[tuple[int, Array, Array]]:
+        """Each occasion from 0, the records released on it, and when each was next caught: 0 for never."""
+        following = np.zeros(len(self.seen), dtype=np.int64)
+        for i in reversed(range(self.seen.shape[1])):
+            caught = np.flatnonzero(self.seen[:, i])
+            released = caught[(following[caught] > 0) | (self.signed[caught] > 0)]
+            if i < self.seen.shape[1] - 1:
+                yield i, released, following[released]
+            following[caught] = i
+
+    def m_arrays(self, keys: Array, size: int) -> list[Triangle]:
+        """The m-array of the records under each of the keys 0 to `size` - 1."""
+        k = self.seen.shape[1]
+        fates = np.zeros((size, k - 1, k), dtype=np.int64)
+        for i, rows, following in self.releases():
+            np.add.at(fates[:, i], (keys[rows], following), np.abs(self.signed[rows]))
+        return [Triangle(each[:, 1:], each.sum(axis=1)) for each in fates]
+
+    def losses(self, groups: int, most_captures: int = MAX_OCCASIONS) -> Array:
+        """`[group, column]`: the recaptured animals that were lost."""
+        captures, lost = self.seen.sum(axis=1), np.zeros((groups, self.seen.shape[1] - 1), dtype=np.int64)
+        own = self.take((self.signed < 0) & (captures > 1) & (captures <= most_captures))
+        np.add.at(lost, (own.group, own.last - 1), -own.signed)
+        return lost
+
+    def truncated(self, protocol: str) -> Histories:
+        """With each animal removed at the capture at which the protocol removes it."""
+        allowed = 2 + (protocol == "A") + (protocol == "B") * self.seen[:, 1]
+        number = np.cumsum(self.seen, axis=1, dtype=np.int16)
+        signed = np.where(number[:, -1] >= allowed, -np.abs(self.signed), self.signed)
+        return Histories(self.seen & (number <= allowed[:, None]), self.group, signed)
+
+    def follow_scheme_a(self) -> bool:
+        """Whether all were marked at the start, and removed at their second recapture, of which there were some."""
+        twice = self.take(self.seen[:, :-1].sum(axis=1) > 2)
+        removed = (twice.signed < 0) & (twice.seen.sum(axis=1) == 3)
+        return bool(len(removed) and removed.all() and self.seen[:, 0].all())
+
+    def tally(self) -> dict[tuple[str, bool], dict[int, int]]:
+        """The count of each group for each distinct history, with the losses apart."""
+        text, k = (self.seen + np.uint8(48)).tobytes().decode(), self.seen.shape[1]
+        tally: dict[tuple[str, bool], dict[int, int]] = {}
+        for i, (group, count) in enumerate(zip(self.group.tolist(), self.signed.tolist())):
+            counts = tally.setdefault((text[i * k : (i + 1) * k], count < 0), {})
+            counts[group] = counts.get(group, 0) + count
+        return dict(sorted(tally.items(), reverse=True))
+
+
+def sightings(texts: Sequence[str], place: Callable[[int], str]) -> Array:
+    """Histories of 0 and 1 as `[record, occasion]`. `place` names a record in a message."""
+    k = len(texts[0])
+    if not 2 <= k <= MAX_OCCASIONS:
+        raise LikelihoodError(
+            f"{place(0)}: a history needs 2 to {MAX_OCCASIONS} occasions, but {shortened(texts[0])} has {k}."
+        )
+    for i in np.flatnonzero(np.fromiter(map(len, texts), np.int64, len(texts)) != k)[:1]:
+        raise LikelihoodError(
+            f"{place(i)}: the history {shortened(texts[i])} has {len(texts[i])} occasions, but the first has {k}."
+        )
+    marks = np.frombuffer("".join(texts).encode("ascii", "replace"), np.uint8).reshape(-1, k) - np.uint8(48)
+    for i in np.flatnonzero(marks.max(axis=1) > 1)[:1]:
+        stray = texts[i][(marks[i] > 1).argmax()]
+        raise LikelihoodError(f"{place(i)}: the history {shortened(texts[i])} has {stray!r}; only 0 and 1 are known.")
+    for i in np.flatnonzero(marks.max(axis=1) == 0)[:1]:
+        raise LikelihoodError(f"{place(i)}: the history {shortened(texts[i])} has no capture.")
+    return marks.view(bool)
+
+
+def _text(history: Any, record: int) -> str:
+    if isinstance(history, str):
+        return history.strip()
+    if not is_sequence(history):
+        raise LikelihoodError(
+            f"Record {record}: the history {shortened(history)} must be text, since a number loses its leading zeros."
+        )
+    return "".join({0: "0", 1: "1", "0": "0", "1": "1"}.get(mark, "?") for mark in history)
+
+
+def _signed(count: Any) -> float:
+    return float(count) if isinstance(count, int | float | np.integer | np.floating) and abs(count) < 1e18 else np.nan
+
+
+def _column(name: str, given: Any, size: int) -> list[Any]:
+    if not is_sequence(given) or len(entries := list(given)) != size:
+        raise LikelihoodError(f"`{name}` must have an entry for each of the {size:,} histories.")
+    return entries
+
+
+def read_histories(histories: Any, counts: Any, groups: Any) -> tuple[Histories, list[str]]:
+    """A user's histories, and the groups in order of appearance."""
+    if isinstance(histories, Mapping) and counts is None:
+        histories, counts = list(histories), list(histories.values())
+    if not is_sequence(histories):
+        raise LikelihoodError('`histories` must be a list such as ["101", "110"].')
+    texts = [_text(each, i) for i, each in enumerate(histories.to_numpy() if is_frame(histories) else histories, 1)]
+    if not texts:
+        raise LikelihoodError("There are no histories.")
+    seen = sightings(texts, lambda i: f"Record {i + 1}")
+    entries = [1] * len(texts) if counts is None else _column("counts", counts, len(texts))
+    signed = np.array([_signed(entry) for entry in entries])
+    for i in np.flatnonzero(~is_count(np.abs(signed)))[:1]:
+        whole(-entries[i] if signed[i] < 0 else entries[i], f"Record {i + 1}: the count")
+    labels = [""] * len(texts) if groups is None else _column("groups", groups, len(texts))
+    numbers: dict[str, int] = {}
+    known = {}
+    for label in dict.fromkeys(labels):
+        if is_missing(label):
+            raise LikelihoodError(f"Record {[x is label for x in labels].index(True) + 1}: the group is missing.")
+        known[label] = numbers.setdefault(label_text(label).strip(), len(numbers))
+    return Histories(seen, np.array([known[label] for label in labels]), signed.astype(np.int64)), list(numbers)

@@ -1,0 +1,79 @@
+"""One hypothesis at a time: its model, its fit, its closed form, and the check of one against the other."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Any
+
+import likelihood as lk
+from likelihood.errors import LikelihoodError, check_choice
+
+from ..shared.closed import ClosedForm, verified
+from ..shared.fitting import Declared, RatesFit, check_one_way, split_options
+from ..shared.formulas import formula_model
+from .closed_forms import APPROXIMATE, estimator
+from .data import Recaptures
+from .printed import printed
+from .structures import hypothesis_for, sequence, structure
+
+if TYPE_CHECKING:
+    from likelihood.verification.report import Verification
+
+_RATES = ("phi", "p")
+
+
+def check_data(data: object) -> None:
+    if not isinstance(data, Recaptures):
+        raise LikelihoodError(f"Expected Recaptures, but got {type(data).__name__}.")
+
+
+def _declared(
+    data: Recaptures, name: str | None, formulas: dict[str, Any], covariates: Any, link: Any, bounded: bool
+) -> Declared:
+    check_data(data)
+    check_one_way(name, formulas, covariates, link, sequence(data))
+    if name is None:
+        split = any(re.search(r"\b(age|new|cohort)\b", str(formula)) for formula in formulas.values())
+        rows = data.by_cohort() if split else data
+        found, designs = formula_model(structure(data, rows), formulas, covariates, link, bounded)
+        return Declared(found, rows, designs)
+    name, hypothesis = hypothesis_for(data, name)
+    named = structure(data, data).model(lambda slot: hypothesis.name(data, slot.rate, slot.occasion, slot.group), name)
+    return Declared(named, data, {})
+
+
+def model(
+    data: Recaptures, hypothesis: str | None = None, *, covariates: Any = None, link: Any = None, **formulas: Any
+) -> lk.Model:
+    """A plain model that fits `data.counts` and `data.released`: a named hypothesis, or formulas as in `fit`.
+
+    With `age`, `new` or `cohort` in a formula, it fits those of `data.by_cohort()`.
+    """
+    return _declared(data, hypothesis, split_options(formulas, _RATES, False)[0], covariates, link, True).model
+
+
+def fit(
+    data: Recaptures, hypothesis: str | None = None, *, covariates: Any = None, link: Any = None, **options: Any
+) -> RatesFit:
+    """Fit a named hypothesis such as "H1phi", or formulas such as `phi="~group + flood", p="~time"`.
+
+    A rate with no formula is constant. The other options are those of `Model.fit`.
+    """
+    formulas, options = split_options(options, _RATES, True)
+    return _declared(data, hypothesis, formulas, covariates, link, options.get("bounded", True)).fit(**options)
+
+
+def closed_form(data: Recaptures, hypothesis: str, adjusted: bool = False) -> ClosedForm:
+    """The estimates by formula, and the treatment effects. With `adjusted`, survival takes (R + 1) / (r + 1)."""
+    check_data(data)
+    check_choice("adjusted", adjusted, (True, False))
+    name = hypothesis_for(data, hypothesis)[0]
+    return ClosedForm(data, name, estimator(data, name), adjusted, APPROXIMATE * (data.protocol == "unknown"))
+
+
+def verify(data: Recaptures, hypothesis: str, as_printed: bool = False) -> Verification:
+    """The closed form against the engine. With `as_printed`, the covariances are in the publication's form."""
+    check_choice("as_printed", as_printed, (True, False))
+    declared = model(data, hypothesis)
+    book = printed(data, hypothesis_for(data, hypothesis)[1]) if as_printed else None
+    return verified(declared, data, estimator(data, hypothesis), book)

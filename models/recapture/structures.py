@@ -1,0 +1,93 @@
+"""The hypotheses of Burnham et al. (1987): how far downstream a treatment has an effect."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+from likelihood.errors import LikelihoodError, listed, unknown
+
+from ..shared.data import Releases
+from ..shared.structure import Cells, Naming, Slot, Structure
+from .data import PROTOCOLS, Recaptures
+
+SHARED_CAPTURE = "Hphi"
+
+
+class Hypothesis(NamedTuple):
+    """Survival differs between groups through occasion `phi`, and capture through occasion `p`."""
+
+    phi: int
+    p: int
+
+    def by_group(self, rate: str, occasion: int) -> bool:
+        return occasion <= (self.phi if rate == "phi" else self.p)
+
+    def name(self, data: Recaptures, rate: str, occasion: int, group: str) -> str:
+        return f"{rate}{occasion}" + data.suffix(group) * self.by_group(rate, occasion)
+
+    @property
+    def meaning(self) -> str:
+        if not self.phi:
+            return "the groups do not differ"
+        survival = "the first survival rate" if self.phi == 1 else f"survival through interval {self.phi}"
+        return f"the groups differ in {survival}" + (
+            f" and in capture through occasion {self.p}" if self.p > 1 else " only"
+        )
+
+
+def sequence(data: Recaptures) -> dict[str, Hypothesis]:
+    """The models that the protocol can tell apart, from the simplest."""
+    models, k = {"H0": Hypothesis(0, 0)}, data.occasions
+    if len(data.groups) == 1:
+        return models
+    models["H1phi"] = Hypothesis(1, 0)
+    for j in range(2, 2 if data.protocol == "unknown" else k):
+        if data.protocol == "first":
+            models[f"H'{j}phi"] = Hypothesis(j, 0)
+            continue
+        if j <= data.releases:
+            models[f"H{j}p"] = Hypothesis(j - 1, j)
+        # Only the product of the last two rates can be estimated, so neither of them is taken to be shared.
+        models[f"H{j}phi"] = Hypothesis(j, k if j == k - 1 else j)
+    return models
+
+
+def hypothesis_for(data: Recaptures, name: object) -> tuple[str, Hypothesis]:
+    models = sequence(data)
+    if len(data.groups) > 1 and data.releases > 1:
+        models[SHARED_CAPTURE] = Hypothesis(data.occasions - 1, 0)
+    spelled = str(name).replace("Phi", "phi").replace("′", "'").replace("φ", "phi")
+    if spelled in models:
+        return spelled, models[spelled]
+    if spelled[:1] != "H" or not spelled.endswith(("p", "phi")):
+        raise unknown("recapture hypothesis", name, models)
+    groups = "one group" if len(data.groups) == 1 else f"{data.occasions} occasions of {PROTOCOLS[data.protocol]}"
+    raise LikelihoodError(f"{name} cannot be fitted to {groups}. These data allow {listed(models)}.")
+
+
+def survival(name: str, interval: float) -> str:
+    return name if interval == 1 else f"{name}^{int(interval) if interval.is_integer() else interval!r}"
+
+
+def _cells(data: Releases, intervals: tuple[float, ...], naming: Naming) -> Cells:
+    cells: Cells = []
+    for row in data.rows:
+        cells.append([None] * (row.occasion - 1))
+        at_large = ""
+        for i in range(row.occasion, len(data.times)):
+            rest = f"age{i - row.cohort}", row.group, row.cohort, i == row.cohort
+            phi, p = survival(naming(Slot("phi", i, *rest)), intervals[i - 1]), naming(Slot("p", i + 1, *rest))
+            cells[-1].append(f"{at_large}{phi}*{p}")
+            at_large += f"{phi}*(1 - {p})*"
+    return cells
+
+
+def structure(data: Recaptures, rows: Releases) -> Structure:
+    """`rows` is the data, or the data by cohort."""
+    if data.protocol == "unknown":
+        raise LikelihoodError(
+            "Unknown capture histories have no likelihood, since an animal may be counted more than once. "
+            '`closed_form(data, "H1phi")` gives the moment estimator.'
+        )
+    return Structure(rows, partial(_cells, rows, data.intervals), lambda slot: f"{slot.rate}{slot.occasion}")

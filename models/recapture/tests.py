@@ -1,0 +1,116 @@
+"""TEST 1, TEST 2 and TEST 3 of Burnham et al. (1987), the fit of each model, and the tests of losses."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from likelihood import TestResult
+
+from ..shared.contingency import by_fisher, contingency, homogeneity, total
+from .closed_forms import Statistics
+from .data import Recaptures
+from .structures import Hypothesis, sequence
+
+
+def _between_groups(data: Recaptures) -> list[TestResult]:
+    """TEST 1. Each component tests one model of the sequence against the next."""
+    k, parts = data.occasions, []
+    statistics = Statistics(data, Hypothesis(k, k), data.counts, data.released)
+    for i in range(1, k):
+        if i > 1:
+            parts.append(
+                homogeneity(f"1.T{i}", {g: statistics.pair("m", i, g) for g in data.groups}, ["caught", "later"])
+            )
+        if i <= data.releases:
+            # Under unknown histories an animal may count twice, and the captures exceed the releases.
+            shares = {g: statistics.pair("r", i, g) for g in data.groups}
+            if all(part <= whole for part, whole in shares.values()):
+                parts.append(homogeneity(f"1.R{i}", shares, ["seen again", "not"]))
+    return list(parts)
+
+
+def _between_cohorts(data: Recaptures, group: str) -> list[TestResult]:
+    """TEST 2: those released on occasion i against those released before and missed on it."""
+    counts = data.array(group).counts
+    return [
+        contingency(
+            f"2.C{i} {group}".strip(),
+            {"earlier": counts[: i - 1, i - 1 :].sum(axis=0), "released": counts[i - 1, i - 1 :]},
+            data.times[i:],
+        )
+        for i in range(2, min(data.releases, data.occasions - 2) + 1)
+    ]
+
+
+def _within_cohorts(data: Recaptures, group: str) -> list[TestResult]:
+    """TEST 3: among those released on occasion i, the ones that had been caught before against the others."""
+    histories, k = data.histories(), data.occasions
+    # Where all were marked on the first occasion, that capture tells none apart.
+    ignored = int(not histories.first.any())
+    own = histories.take(histories.group == data.groups.index(group))
+    fates = np.zeros((k, 2, 3), dtype=np.int64)  # Next caught on the next occasion, later, or never.
+    for i, records, following in own.releases():
+        fresh = ~own.seen[records, ignored:i].any(axis=1)
+        np.add.at(fates[i], (1 * fresh, np.where(following, following > i + 1, 2)), np.abs(own.signed[records]))
+    rows = ("seen before", "not before")
+    again = [
+        contingency(
+            f"3.SR{i + 1} {group}".strip(),
+            dict(zip(rows, zip(fates[i, :, :2].sum(axis=1), fates[i, :, 2]))),
+            ["seen again", "not"],
+        )
+        for i in range(1 + ignored, k - 1)
+    ]
+    when = [
+        contingency(f"3.Sm{i + 1} {group}".strip(), dict(zip(rows, fates[i, :, :2])), ["next", "later"])
+        for i in range(1 + ignored, k - 2)
+    ]
+    return [total(f"3.{name} {group}".strip(), parts) for name, parts in (("SR", again), ("Sm", when)) if parts]
+
+
+def _losses(data: Recaptures) -> list[TestResult]:
+    losses = data.losses
+    if losses is None or len(data.groups) < 2 or not any(each.any() for each in losses.values()):
+        return []
+    caught = {group: data.array(group).counts.sum(axis=0) for group in data.groups}
+    tables = [
+        homogeneity(f"losses {time}", {g: (losses[g][j], caught[g][j]) for g in data.groups}, ["lost", "released"])
+        for j, time in enumerate(data.columns)
+    ]
+    return [total("losses", tables), contingency("losses by occasion", losses, data.columns)]
+
+
+def contingency_tests(data: Recaptures, fpool: bool) -> dict[str, TestResult]:
+    """Every test that the protocol allows, and every part of one, by name."""
+    main = [total("TEST 1", _between_groups(data))] * (len(data.groups) > 1)
+    has_third = data.protocol == "complete" and data.has_histories
+    for name, tables in [("TEST 2", _between_cohorts), *[("TEST 3", _within_cohorts)] * has_third]:
+        parts = {group: tables(data, group) for group in data.groups}
+        if any(parts.values()):
+            by_group = [total(f"{name} {group}", each) for group, each in parts.items()]
+            main.append(total(name, by_group if len(by_group) > 1 else by_group[0].components))
+    tests = {test.name: by_fisher(test) if fpool else test for test in main}
+    fit = [tests[name] for name in ("TEST 2", "TEST 3") if name in tests]
+    if fit:
+        tests["TEST 2 + 3"] = total("TEST 2 + 3", fit)
+    for name, remaining in beyond(data, tests).items():
+        tests[f"fit {name}"] = total(f"fit {name}", [*remaining, *fit])
+    tests |= {test.name: by_fisher(test) if fpool else test for test in _losses(data)}
+
+    def add_parts(test: TestResult) -> None:
+        for part in test.components:
+            tests.setdefault(part.name, part)
+            add_parts(part)
+
+    for test in list(tests.values()):
+        add_parts(test)
+    return tests
+
+
+def beyond(data: Recaptures, tests: dict[str, TestResult]) -> dict[str, list[TestResult]]:
+    """For each model of the sequence, the components of TEST 1 that it holds to be null."""
+    parts = tests["TEST 1"].components if "TEST 1" in tests else ()
+    return {
+        name: [part for part in parts if int(part.name[3:]) > (each.phi if part.name[2] == "R" else max(each))]
+        for name, each in sequence(data).items()
+    }

@@ -1,0 +1,163 @@
+"""Band recoveries: the numbers banded and recovered, by class and group."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from likelihood.arrays import Array
+from likelihood.errors import LikelihoodError, check_whole, listed, unknown
+
+from ..shared.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CLASSES = ("adult", "subadult", "young", "pre", "post")
+_SPELLINGS = {
+    "adult": "adults?|ad|ahy",
+    "subadult": "subadults?",
+    "young": "young|juveniles?|juv|hy",
+    "pre": "pre(season)?",
+    "post": "post(season)?",
+}
+
+
+def class_of(label: object) -> str | None:
+    """The class that a label such as "Adults" or "HY" names."""
+    word = re.sub(r"[\s_-]", "", str(label).lower())
+    return next((name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, word)), None)
+
+
+def _keyed(keys: list[Any]) -> list[tuple[str, str]]:
+    """Each key as a group and a class. Groups that are given no class are of adults."""
+    pairs = []
+    for key in keys:
+        parts = [] if key is None else list(key) if isinstance(key, tuple) else [key]
+        ages = [part for part in parts if class_of(part)]
+        if len(ages) > 1:
+            raise LikelihoodError(f"The key {key} names two classes.")
+        pairs.append((" ".join(str(part) for part in parts if part not in ages), class_of(ages[0]) if ages else None))
+    if any(age for _, age in pairs):
+        for key, (_, age) in zip(keys, pairs):
+            if not age:
+                raise unknown("class", key, CLASSES)
+    if len(set(pairs)) < len(pairs):
+        raise LikelihoodError(f"Two of {listed(map(repr, keys))} mean the same.")
+    return [(group, age or "adult") for group, age in pairs]
+
+
+class Recoveries(Releases):
+    """`counts[year banded][year recovered]` and the numbers banded: one array of adults, or dicts.
+
+    A key is a class ("adult", "subadult", "young"; "pre", "post"), a group of adults, or a (group, class) pair.
+    Rows may start at the diagonal or be padded. A year with no banding has 0 released.
+    """
+
+    def __init__(self, counts: Any, released: Any, *, first_year: int = 1) -> None:
+        given = paired(counts, released)
+        keys, width = _keyed(list(given)), max(len(row) for rows, _ in given.values() for row in rows)
+        first_year = check_whole("first_year", first_year, 0, 9999)
+        self.times = tuple(range(first_year, first_year + width))
+        self.groups = checked_groups(dict.fromkeys(group for group, _ in keys))
+        self.classes = tuple(age for age in CLASSES if any(age == other for _, other in keys))
+        if {"pre", "post"} & set(self.classes) and self.classes != ("pre", "post"):
+            raise LikelihoodError('Banding twice a year needs the classes "pre" and "post", and no others.')
+        if len(keys) < len(self.groups) * len(self.classes):
+            raise LikelihoodError(f"Every group needs each of the classes {listed(self.classes)}.")
+        years = self.times if first_year != 1 else None
+        arrays = {
+            (group.strip(), age): triangle(
+                *pair, width, " ".join([group, age]).strip() * (len(keys) > 1), years, age == "post"
+            )
+            for (group, age), pair in zip(keys, given.values())
+        }
+        self.banding_years = max(len(each.released) for each in arrays.values())
+        heights = dict.fromkeys(self.classes, self.banding_years)
+        if "post" in heights:  # Those banded after the last season cannot be recovered.
+            longest = max(len(each.released) for (_, age), each in arrays.items() if age == "post")
+            heights["post"] = min(width - 1, max(longest, self.banding_years - 1))
+        order = [(group, age) for group in self.groups for age in self.classes]
+        self._stack(
+            (Row(group, age, i, i) for group, age in order for i in range(1, heights[age] + 1)),
+            (arrays[group, age].resized(heights[age]) for group, age in order),
+        )
+        check_totals(self, "recoveries", "banded")
+
+    def arrays(self, group: str, counts: Array | None = None, released: Array | None = None) -> dict[str, Triangle]:
+        """A group's array for each class: of these data, or of others in their shape."""
+        counts, released = self.counts if counts is None else counts, self.released if released is None else released
+        rows = {
+            age: [i for i, row in enumerate(self.rows) if (row.group, row.age) == (group, age)] for age in self.classes
+        }
+        return {age: Triangle(counts[each], released[each]) for age, each in rows.items()}
+
+    def _rebuilt(self, parts: Iterable[tuple[str, str, Triangle]]) -> Recoveries:
+        summed: dict[Any, Triangle] = {}
+        for group, age, each in parts:
+            summed[group, age] = summed[group, age].plus(each) if (group, age) in summed else each
+        counts, released = ({key: each[field] for key, each in summed.items()} for field in (0, 1))
+        data = Recoveries(counts, released, first_year=self.times[0])
+        data.title, data.notes = self.title, self.notes
+        return data
+
+    def _parts(self) -> list[tuple[str, str, Triangle]]:
+        return [(group, age, each) for group in self.groups for age, each in self.arrays(group).items()]
+
+    def select(self, *labels: str) -> Recoveries:
+        """Only some classes or groups, such as `select("adult")`."""
+        for label in labels:
+            if label not in self.groups and class_of(label) not in self.classes:
+                raise unknown("class or group", label, [*self.classes, *filter(None, self.groups)])
+        groups = [label for label in labels if label in self.groups] or self.groups
+        ages = [class_of(label) for label in labels if label not in self.groups] or self.classes
+        return self._rebuilt(part for part in self._parts() if part[0] in groups and part[1] in ages)
+
+    def merge_subadults(self) -> Recoveries:
+        """These data with subadults counted as adults."""
+        if "subadult" not in self.classes:
+            raise LikelihoodError("These data have no subadults.")
+        return self._rebuilt((group, age.removeprefix("sub"), each) for group, age, each in self._parts())
+
+    def pooled(self) -> Recoveries:
+        """These data with the groups added together."""
+        return self._rebuilt(("", age, each) for _, age, each in self._parts())
+
+    def subtotals(self) -> pd.DataFrame:
+        """By class and year: the number banded N, and the row, column and block totals R, C and T.
+
+        Adults also have the recoveries A of all birds that are adult in that year, and their block total D.
+        """
+        import pandas as pd
+
+        frames = {}
+        for group, age, (counts, released) in self._parts():
+            columns = {"N": released, "R": counts.sum(axis=1), "C": counts.sum(axis=0), "T": block_totals(counts)}
+            if age in ("adult", "pre"):
+                adults = established(self.arrays(group), 1 + ("subadult" in self.classes))
+                adults[: len(counts)] += counts
+                columns |= {"A": adults.diagonal(), "D": np.triu(adults).sum(axis=1)}
+            series = {name: pd.Series(each, self.times[: len(each)], dtype="Int64") for name, each in columns.items()}
+            frames[f"{group} {age}".strip()] = pd.DataFrame(series)
+        return pd.concat(frames, names=["class", "year"])
+
+    def describe(self) -> str:
+        times, k = self.times, self.banding_years
+        totals = [
+            f"{f'{group} {age}'.strip()}, {each.released.sum():,} banded, {each.counts.sum():,} recovered"
+            for group, age, each in self._parts()
+        ]
+        years = f"banded in {'years ' * (times[0] == 1)}{times[0]} to {times[k - 1]} and recovered to {times[-1]}"
+        return " ".join([f"Band recoveries, {years}: {'; '.join(totals)}.", *self.notes])
+
+
+def established(arrays: dict[str, Triangle], young_years: int) -> Array:
+    """`[year, column]`: the recoveries of the birds that were banded before that year and are adult in it."""
+    first = next(iter(arrays.values())).counts
+    pool = np.zeros((first.shape[1] + 2, first.shape[1]), dtype=first.dtype)
+    for age, (counts, _) in arrays.items():
+        pool[young_years if age == "young" else 1 :][: len(counts)] += counts
+    return np.cumsum(pool, axis=0)[: first.shape[1]]

@@ -1,0 +1,79 @@
+"""One hypothesis at a time: its model, its fit, its closed form, and the check of one against the other."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import likelihood as lk
+from likelihood.errors import LikelihoodError, check_choice
+
+from ..shared.closed import ClosedForm, verified
+from ..shared.fitting import Declared, RatesFit, check_one_way, split_options
+from ..shared.formulas import formula_model
+from .closed_forms import estimator
+from .data import Recoveries
+from .printed import printed
+from .structures import available, hypothesis_for, structure
+
+if TYPE_CHECKING:
+    from likelihood.verification.report import Verification
+
+
+def check_data(data: object) -> None:
+    if not isinstance(data, Recoveries):
+        raise LikelihoodError(f"Expected Recoveries, but got {type(data).__name__}.")
+
+
+def _rates(data: Recoveries) -> str:
+    check_data(data)
+    return "hnf" if "pre" in data.classes else "Sfr"
+
+
+def _declared(
+    data: Recoveries, name: str | None, formulas: dict[str, Any], covariates: Any, link: Any, bounded: bool
+) -> Declared:
+    check_one_way(name, formulas, covariates, link, available(data))
+    if name is None:
+        if "f" in formulas and "r" in formulas:
+            raise LikelihoodError("Give a formula for f, or for Seber's r, where f = (1 - S) r; not for both.")
+        found, designs = formula_model(structure(data, seber="r" in formulas), formulas, covariates, link, bounded)
+        return Declared(found, data, designs)
+    hypothesis = hypothesis_for(data, name)
+    named = structure(data, hypothesis).model(
+        lambda slot: hypothesis.name(slot, slot.age) + data.suffix(slot.group), name
+    )
+    return Declared(named, data, {})
+
+
+def model(
+    data: Recoveries, hypothesis: str | None = None, *, covariates: Any = None, link: Any = None, **formulas: Any
+) -> lk.Model:
+    """A plain model that fits `data.counts` and `data.released`: a named hypothesis, or formulas as in `fit`."""
+    return _declared(data, hypothesis, split_options(formulas, _rates(data), False)[0], covariates, link, True).model
+
+
+def fit(
+    data: Recoveries, hypothesis: str | None = None, *, covariates: Any = None, link: Any = None, **options: Any
+) -> RatesFit:
+    """Fit a named hypothesis such as "H02", or formulas such as `S="~age + time", f="~age"`.
+
+    The rates are `S` and `f`, or `S` and Seber's `r`; with banding twice a year, `h`, `n` and `f`. A rate with no
+    formula is constant. The other options are those of `Model.fit`.
+    """
+    formulas, options = split_options(options, _rates(data), True)
+    return _declared(data, hypothesis, formulas, covariates, link, options.get("bounded", True)).fit(**options)
+
+
+def closed_form(data: Recoveries, hypothesis: str, adjusted: bool = False) -> ClosedForm:
+    """The estimates by formula. With `adjusted`, survival is estimated with less bias."""
+    check_data(data)
+    check_choice("adjusted", adjusted, (True, False))
+    return ClosedForm(data, hypothesis, estimator(data, hypothesis), adjusted)
+
+
+def verify(data: Recoveries, hypothesis: str, as_printed: bool = False) -> Verification:
+    """The closed form against the engine. With `as_printed`, the covariances are the publication's own."""
+    check_data(data)
+    check_choice("as_printed", as_printed, (True, False))
+    formula = estimator(data, hypothesis)
+    return verified(model(data, hypothesis), data, formula, printed(data, hypothesis) if as_printed else None)

@@ -1,0 +1,124 @@
+"""The reports of `analyze` and `verify`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from likelihood.display import Block, Column, Heading, Table, Text
+from likelihood.errors import LikelihoodError, listed
+
+from .. import recapture, recovery
+from ..io.options import Data
+from ..recapture.structures import sequence
+from ..recovery.closed_forms import CLOSED
+from ..recovery.data import Recoveries
+from ..recovery.structures import available
+from ..shared.analysis import Analysis
+from .content import (
+    Figure,
+    Report,
+    Section,
+    data_records,
+    estimate_figures,
+    model_records,
+    records,
+    residual_figure,
+    test_records,
+    weight_figures,
+)
+
+# Beyond so many parameters a page does not list every entry of the covariance against the engine's.
+_MOST_CHECKED = 250
+
+
+def _family(data: Data) -> Any:
+    return recovery if isinstance(data, Recoveries) else recapture
+
+
+def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool) -> Report:
+    """With `page`, the figures and the cross-check are made too."""
+    shown, chosen = analysis.sections(details), analysis.chosen
+    fit = analysis.fits.get(chosen or "")
+    residuals = (residual_figure(chosen, fit),) if chosen and fit and fit.converged else ()
+    sections = [
+        Section([Heading("Data", 2), *data.summary().blocks[1:]], brief=details),
+        Section(shown.get("tests", []), residuals),
+        Section(shown.get("comparison", []), weight_figures(analysis.comparison)),
+        Section(shown["estimates"], estimate_figures(chosen or "the data", analysis.to_frame(), data) if page else ()),
+        *([_cross_check(data, analysis)] if page else []),
+        Section(shown.get("tables", []), folded=True),
+    ]
+    names = dict.fromkeys([*analysis.comparison.index, *analysis.closed_forms])
+    tables = {
+        "estimates": lambda: [
+            row for name in names for row in records(analysis.to_frame(name), "parameter", model=name)
+        ],
+        "models": lambda: model_records(analysis.fits, analysis.comparison),
+        "tests": lambda: test_records(analysis.tests.values()),
+        "data": lambda: data_records(data),
+    }
+    failed = (
+        bool(analysis.fits)
+        and not any(each.converged for each in analysis.fits.values())
+        and chosen not in analysis.closed_forms
+    )
+    return Report(
+        data.title, data.describe(), list(analysis.conclusion), sections, tables, "fit" * failed, chosen=chosen
+    )
+
+
+def _cross_check(data: Data, analysis: Analysis) -> Section:
+    usable = [
+        name for name in analysis.comparison.index if name in analysis.closed_forms and analysis.fits[name].converged
+    ]
+    name = analysis.chosen if analysis.chosen in usable else next(iter(usable), None)
+    heading = Heading("Cross-check", 2)
+    if name is None or analysis.fits[name].n_estimable > _MOST_CHECKED:
+        reason = (
+            "No model has both a closed form and a converged fit."
+            if name is None
+            else "The model is large; `likelihood verify` checks it."
+        )
+        return Section([heading, Text(reason)], brief=False)
+    found = _family(data).verify(data, name)
+    verdict, table, method = found.summary().blocks
+    opening = Text("The book's formulas and the numerical maximum are two independent routes to the same numbers.")
+    figure = Figure(f"{name} by formula against the numerical maximum.", found.plot)
+    return Section([heading, opening, verdict, *[table] * (not found.ok), method], (figure,), brief=False)
+
+
+def verification_report(data: Data, names: Iterable[str], as_printed: bool) -> Report:
+    every = [n for n in available(data) if n in CLOSED] if isinstance(data, Recoveries) else list(sequence(data))
+    found = {name: _family(data).verify(data, name, as_printed) for name in names or every}
+    if not found:
+        raise LikelihoodError("These data have no model with a closed form.")
+    failed = [name for name, each in found.items() if not each.ok]
+    whose = "as printed" if as_printed else "of the catalogue"
+    conclusion = f"The closed forms {whose} " + (
+        f"DISAGREE with the engine for {listed(failed)}." if failed else f"agree with the engine for {listed(found)}."
+    )
+    rows, sections = [], []
+    for name, each in found.items():
+        frame = each.to_frame()
+        compared = frame.check[frame.agrees.notna()].value_counts()
+        rows.append(
+            [
+                name,
+                *(int(compared.get(kind, 0)) for kind in ("estimate", "score", "covariance")),
+                int(frame.agrees.isna().sum()),
+                len(each.disagreements),
+            ]
+        )
+        blocks: list[Block] = [Heading(name, 2), *each.summary().blocks]
+        sections.append(
+            Section(blocks, (Figure(f"{name} by both routes.", each.plot),), brief=not each.ok or len(found) == 1)
+        )
+    columns = [Column(name) for name in ("model", "estimates", "scores", "covariances", "not compared", "disagree")]
+    sections.insert(0, Section([Table(columns, rows)]))
+    tables = {
+        "checks": lambda: [
+            row for name, each in found.items() for row in records(each.to_frame(), "quantity", model=name)
+        ]
+    }
+    return Report(data.title, data.describe(), [conclusion], sections, tables, "verification" * bool(failed))

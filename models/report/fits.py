@@ -1,0 +1,169 @@
+"""The report of `fit`: each hypothesis of a job fitted, and the fits compared."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import likelihood as lk
+from likelihood.display import Block, Heading
+from likelihood.errors import LikelihoodError, check_choice, listed
+from likelihood.inference.choice import comparison_table
+from likelihood.inference.significance import table_of
+from likelihood.result.summary import derived_row, estimate_rows, estimates_table, headline, remarks
+
+from ..io.model_file import Job
+from ..shared.analysis import fit_verdict, ranking
+from .content import (
+    Figure,
+    Report,
+    Section,
+    data_records,
+    estimate_figures,
+    model_records,
+    records,
+    residual_figure,
+    test_records,
+    weight_figures,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS = ["estimate", "se", "lower", "upper", "note"]
+_MOST_PROFILES = 4
+
+
+def _fitted(job: Job) -> dict[str, lk.Fit]:
+    options = {key: job.settings[key] for key in ("bounded", "information") if key in job.settings}
+    fits = {}
+    for name, fit in job.hypotheses.items():
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", lk.ConvergenceWarning)  # The report says so.
+                fits[name] = fit(**options).with_dispersion(job.settings.get("c_hat", 1))
+        except LikelihoodError as error:
+            raise LikelihoodError(f"{name}: {error}" if len(job.hypotheses) > 1 else str(error)) from None
+    return fits
+
+
+def _derivable(job: Job, fits: dict[str, lk.Fit]) -> dict[str, dict[str, Any]]:
+    """For each fit, the derived quantities whose parameters it has. One that no fit has is an error."""
+    found: dict[str, dict[str, Any]] = {name: {} for name in fits}
+    for label, expr in job.derived.items():
+        errors = []
+        for name, fit in fits.items():
+            try:
+                fit.derive(expr)
+                found[name][label] = expr
+            except LikelihoodError as error:
+                errors.append(error)
+        if len(errors) == len(fits):
+            raise errors[0]
+    return found
+
+
+def _frame(rows: list[list[Any]]) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], _COLUMNS)
+
+
+def _ratio_tests(fits: dict[str, lk.Fit]) -> list[lk.TestResult]:
+    """Each model against the smallest of those that contain it."""
+    tests, by_size = [], sorted(fits, key=lambda name: fits[name].n_estimable)
+    for i, simple in enumerate(by_size):
+        for general in by_size[i + 1 :]:
+            try:
+                tests.append(replace(lk.lr_test(fits[simple], fits[general]), name=f"{simple} vs {general}"))
+                break
+            except LikelihoodError:
+                continue
+    return tests
+
+
+def _bootstrap(job: Job, fit: lk.Fit, derived: dict[str, Any]) -> tuple[list[Block], list[list[Any]], lk.TestResult]:
+    boot = fit.bootstrap(job.settings["bootstrap"], job.settings["seed"])
+    rows = [list(row) for row in boot.to_frame().itertuples(name=None)]
+    rows += [
+        [label, q.value, q.se, *q.conf_int(), q.note] for label, expr in derived.items() for q in [boot.derive(expr)]
+    ]
+    opening, _, *closing = boot.summary().blocks
+    return [opening, estimates_table(rows), *closing], rows, boot.goodness_of_fit()
+
+
+def fit_report(job: Job) -> Report:
+    method = job.settings.get("intervals")
+    check_choice("intervals", method, (None, "wald", "logit", "profile"))
+    if "bootstrap" in job.settings:
+        job.settings.setdefault("seed", 1)
+    fits = _fitted(job)
+    derived = _derivable(job, fits)
+    comparison = lk.compare(fits) if job.comparable and len(fits) > 1 else None
+    best, sentence = ranking(fits) if comparison is not None else (next(iter(fits)), "")
+    goodness = {name: replace(fit.goodness_of_fit(), name=f"fit {name}") for name, fit in fits.items() if fit.converged}
+    tests = [*goodness.values(), *(_ratio_tests(fits) if comparison is not None else [])]
+    sections, estimates, resampled = [], list[dict[str, Any]](), list[dict[str, Any]]()
+    for name in fits if comparison is None else comparison.index:
+        fit = fits[name]
+        rows = estimate_rows(fit, method=method) + [
+            derived_row(fit, *item, method=method) for item in derived[name].items()
+        ]
+        blocks: list[Block] = [
+            Heading(name if name != "model" else "Estimates", 2),
+            headline(fit),
+            estimates_table(rows),
+            *remarks(fit, method),
+        ]
+        estimates += records(_frame(rows), "parameter", model=name)
+        if "bootstrap" in job.settings and fit.converged:
+            more, boot_rows, test = _bootstrap(job, fit, derived[name])
+            blocks, resampled = blocks + more, resampled + records(_frame(boot_rows), "parameter", model=name)
+            tests.append(replace(test, name=f"bootstrap fit {name}"))
+        sections.append(Section(blocks, _figures(job, name, fit, _frame(rows), derived[name]) if name == best else ()))
+
+    failed = [name for name, fit in fits.items() if not fit.converged]
+    conclusion = [sentence] * bool(sentence) + [f"NOT CONVERGED: {listed(failed)}."] * bool(failed)
+    if best in goodness and job.settings.get("c_hat", 1) == 1:
+        conclusion.append(fit_verdict("the model" if best == "model" else best, goodness[best]))
+    opening = [Section([Heading("Data", 2), *job.data.summary().blocks[1:]], brief=False)] if job.data else []
+    residuals = (residual_figure(best, fits[best]),) if best in goodness else ()
+    opening += [Section([Heading("Tests", 2), table_of(tests)], residuals)] if tests else []
+    if comparison is not None:
+        opening.append(Section([Heading("Models", 2), comparison_table(comparison)], weight_figures(comparison)))
+    tables = {
+        "estimates": lambda: estimates,
+        "models": lambda: model_records(fits, comparison),
+        "tests": lambda: test_records(tests),
+    }
+    tables |= {"bootstrap": lambda: resampled} if resampled else {}
+    tables |= {"data": lambda: data_records(data)} if (data := job.data) else {}
+    description = job.description or _described(next(iter(fits.values())))
+    return Report(
+        job.title, description, conclusion, opening + sections, tables, "fit" * bool(failed), dict(job.settings), best
+    )
+
+
+def _described(fit: lk.Fit) -> str:
+    rows, columns = fit.observed.shape
+    seen = int(fit.observed.sum().sum())
+    return (
+        f"A model of {rows} row{'s' * (rows > 1)} and {columns} column{'s' * (columns > 1)}, with {fit.nobs:,} in all"
+        f" and {seen:,} in its cells."
+    )
+
+
+def _figures(job: Job, name: str, fit: lk.Fit, frame: pd.DataFrame, derived: dict[str, Any]) -> tuple[Figure, ...]:
+    rates = frame[frame.index.isin(fit.model.parameters) & ~frame.index.isin(getattr(fit, "coefficients", ()))]
+    figures = estimate_figures(name, rates, job.data)
+    if job.settings.get("intervals") != "profile":
+        return figures
+    quantities = {
+        label: fit.derive(expr) for label, expr in [*derived.items(), *zip(rates.index, rates.index[:_MOST_PROFILES])]
+    }
+    usable = [(label, q) for label, q in quantities.items() if q.note in ("", "on a bound") and math.isfinite(q.value)]
+    return figures + tuple(
+        Figure(f"The profile likelihood of {label}.", q.plot) for label, q in usable[:_MOST_PROFILES]
+    )

@@ -1,0 +1,107 @@
+"""The reports of `plan`: three common designs (Brownie et al. 1985, chapter 9; Burnham et al. 1987)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import likelihood as lk
+from likelihood.display import ESTIMATE, Column, Heading, Table
+from likelihood.errors import LikelihoodError
+
+from .. import recapture, recovery
+from ..recapture.data import Recaptures
+from ..recovery.data import Recoveries
+from .content import Figure, Report, Section
+
+_ROW = ("quantity", "assumed", "se", "cv", "each_release_for_cv")
+
+
+def _report(title: str, description: str, plan: Any, quantities: Mapping[str, str], cv: float, unit: str) -> Report:
+    rows = []
+    for label, expr in quantities.items():
+        derived = plan.derive(expr)
+        rows.append([label, derived.value, derived.se, derived.se / derived.value, max(plan.releases_for_cv(expr, cv))])
+    columns = [
+        Column("quantity"),
+        Column("assumed", ESTIMATE),
+        Column("SE", ESTIMATE),
+        Column("CV", ".1%"),
+        Column(f"for CV {cv:.1%}"),
+    ]
+    label, _, se, spread, needed = rows[0]
+    conclusion = (
+        f"Expect a standard error of {se:.4f} for {label}, a CV of {spread:.1%}. A CV of {cv:.1%} needs {needed:,}"
+        f" {unit}."
+    )
+    section = Section(
+        [Heading("Precision", 2), Table(columns, rows, f"The last column is the number of {unit} needed.")]
+    )
+    return Report(
+        title, description, [conclusion], [section], {"precision": lambda: [dict(zip(_ROW, row)) for row in rows]}
+    )
+
+
+def banding_report(
+    years: int, later_years: int, banded: int, rates: Mapping[str, tuple[float, float]], cv: float
+) -> Report:
+    """`rates` has the survival and recovery rates of "adult", and perhaps of "young"."""
+    for age, (survival, recovered) in rates.items():
+        if survival + recovered > 1:
+            raise LikelihoodError(
+                f"A bird cannot both survive and be recovered, but the {age} rates add up to more than 1."
+            )
+    empty = Recoveries(
+        dict.fromkeys(rates, np.zeros((years, years + later_years))), dict.fromkeys(rates, [banded] * years)
+    )
+    name = "H1" if "young" in rates else "M1"
+    model = recovery.model(empty, name)
+    truth = {p: rates["young" if p.endswith("young") else "adult"][p[0] == "f"] for p in model.parameters}
+    quantities = {}
+    for age in rates:
+        suffix = "_young" * (age == "young")
+        quantities[f"mean {age} survival"] = f"({' + '.join(f'S{i}{suffix}' for i in range(1, years))})/{years - 1}"
+        quantities[f"{age} survival in year {years // 2}"] = f"S{years // 2}{suffix}"
+        quantities[f"mean {age} recovery"] = f"({' + '.join(f'f{i + 1}{suffix}' for i in range(years))})/{years}"
+    each = " of each age" * ("young" in rates)
+    description = (
+        f"{banded:,} birds{each} banded in each of {years} years, {years + later_years} years of recovery, analysed"
+        f" under {name}."
+    )
+    return _report(
+        "A banding study", description, lk.plan(model, truth, empty.released), quantities, cv, f"birds{each} a year"
+    )
+
+
+def treatment_report(
+    occasions: int, released: int, survival: float, capture: float, effect: float, cv: float, power: float, alpha: float
+) -> Report:
+    """Under H1phi the effect rests on the first release alone, so the plan holds for any protocol with a likelihood."""
+    if effect * survival > 1:
+        raise LikelihoodError("Survival times the effect is above 1.")
+    empty = Recaptures(dict.fromkeys("tc", np.zeros((1, occasions - 1))), dict.fromkeys("tc", (released,)))
+    model, simple = recapture.model(empty, "H1phi"), recapture.model(empty, "H0")
+    truth = {name: survival if name.startswith("phi") else capture for name in model.parameters}
+    plan = lk.plan(model, truth | {"phi1_t": effect * survival}, empty.released)
+    description = (
+        f"{released:,} animals in each of a treatment and a control group, {occasions} occasions, analysed under H1phi."
+    )
+    report = _report(
+        "A treatment-control release", description, plan, {"the effect": "phi1_t/phi1_c"}, cv, "animals a group"
+    )
+    if effect != 1:
+        reached, needed = plan.power(simple, alpha), plan.releases_for_power(simple, power, alpha)[0]
+        report.conclusion.append(
+            f"The test of no effect, at the {alpha:g} level, has power {reached:.3f}. Power {power:g} needs {needed:,}"
+            " animals a group."
+        )
+        report.tables["power"] = lambda: [
+            {"alpha": alpha, "power": reached, "wanted_power": power, "each_release_for_power": needed}
+        ]
+        report.sections.append(
+            Section([], (Figure("The power of the test of no effect.", partial(plan.plot, simple, alpha=alpha)),))
+        )
+    return report

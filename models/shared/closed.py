@@ -1,0 +1,190 @@
+"""A closed form's results, and its check against the engine."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Callable, Iterable
+from itertools import combinations_with_replacement
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+import likelihood as lk
+from likelihood.arrays import Array
+from likelihood.declaring import expressions as ex
+from likelihood.declaring.parser import NAME, expression
+from likelihood.declaring.space import name_parts
+from likelihood.display import Block, Heading, Summarised, Summary, Text
+from likelihood.errors import LikelihoodError, unknown
+from likelihood.result.summary import estimates_table
+
+from .data import Releases
+from .estimates import Estimate, Shares, covariance_of, sources_of, undefined
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from likelihood.verification.report import Verification
+
+
+class Estimates(NamedTuple):
+    """By name or expression: a set that says all that is estimable, and further quantities of interest."""
+
+    params: dict[str, Estimate]
+    extras: dict[str, Estimate]
+
+
+Estimator = Callable[[Array, Array, Shares], Estimates]
+Printed = Callable[[Array, Array, dict[str, float]], dict[tuple[str, str], float]]
+
+
+class ClosedForm(Summarised):
+    """Estimates by formula. A product such as "S9*f10" stands where its factors have no estimates of their own."""
+
+    def __init__(
+        self, data: Releases, name: str, estimator: Estimator, adjusted: bool = False, remark: str = ""
+    ) -> None:
+        self.name, self._adjusted, self._remark = name, adjusted, remark
+        source = hashlib.sha256(data.counts.tobytes() + data.released.tobytes()).hexdigest(), name
+        shares = Shares(source, adjusted)
+        self._params, self._extras = estimator(data.counts.astype(float), data.released.astype(float), shares)
+
+    def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Columns `estimate`, `se`, `lower`, `upper`, and a `note` that explains any NaN."""
+        return frame_of(self._params, alpha)
+
+    @property
+    def params(self) -> pd.Series:
+        return self.to_frame().estimate
+
+    @property
+    def bse(self) -> pd.Series:
+        return self.to_frame().se
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald's intervals, as in the books."""
+        return self.to_frame(alpha)[["lower", "upper"]]
+
+    def cov_params(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(covariance_of(list(self._params.values())), list(self._params), list(self._params))
+
+    def corr_params(self) -> pd.DataFrame:
+        se = self.bse.where(self.bse > 0)
+        return self.cov_params().div(se, axis=0).div(se, axis=1)
+
+    def derive(self, expr: Any) -> Estimate:
+        """A function of the estimates, by the delta method."""
+        parsed, known = expression(expr, "Derived quantity"), self._params | self._extras
+        names = set(ex.names_in([parsed]))
+        for key, estimate in known.items():
+            if set(NAME.findall(key)) == names and expression(key, "").doit() == parsed.doit():
+                return estimate.named(str(expr))
+        for name in names - known.keys():
+            raise unknown("estimate of", name, known)
+        derived: Estimate = Estimate(0.0) + ex.evaluate(parsed, known, Estimate)
+        return derived.named(str(expr))
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """The treatment effects of a recapture model: ratios to the control, and differences from it."""
+        both = self._params | self._extras
+        return frame_of({key: each for key, each in both.items() if "/" in key or ("-" in key and "(" not in key)})
+
+    def _by_rate(self) -> dict[str, dict[int, Estimate]]:
+        rates: dict[str, dict[int, Estimate]] = {}
+        for key, estimate in self._params.items():
+            if NAME.fullmatch(key):
+                stem, number, suffix = name_parts(key)
+                rates.setdefault(stem + suffix, {})[int(number)] = estimate
+        return rates
+
+    def mean(self, rate: str, occasions: Iterable[int] | None = None) -> Estimate:
+        """The average of a rate such as "S" or "S_young", over all occasions that have one or over those given."""
+        rates = self._by_rate()
+        if rate not in rates:
+            raise unknown("rate", rate, rates)
+        chosen = list(rates[rate] if occasions is None else occasions)
+        if not chosen or not set(chosen) <= rates[rate].keys():
+            raise LikelihoodError(f"{rate} has estimates for occasions {min(rates[rate])} to {max(rates[rate])}.")
+        return (sum((rates[rate][i] for i in chosen), Estimate(0.0)) / len(chosen)).named(f"mean {rate}")
+
+    def life_span(self, rate: str = "S") -> Estimate:
+        """The mean life span, -1 / ln S, at the average of a survival rate."""
+        mean = self.mean(rate)
+        return (undefined("survival is not below 1") if mean.value >= 1 else -1 / mean.log()).named("mean life span")
+
+    def _all(self) -> dict[str, Estimate]:
+        means = {f"mean {rate}": self.mean(rate) for rate, each in self._by_rate().items() if len(each) > 1}
+        return self._params | self._extras | means
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        blocks: list[Block] = [Heading(f"{self.name}, closed form" + ", bias-adjusted" * self._adjusted)]
+        blocks.append(estimates_table(frame_of(self._all(), alpha).itertuples(name=None), alpha))
+        return Summary(blocks + [Text(self._remark)] * bool(self._remark))
+
+
+def frame_of(estimates: dict[str, Estimate], alpha: float = 0.05) -> pd.DataFrame:
+    import pandas as pd
+
+    rows = [
+        [float(e.value), e.se, *e.conf_int(alpha), "above 1" if e.value > 1 + 1e-12 and "/" not in key else e.note]
+        for key, e in estimates.items()
+    ]
+    return pd.DataFrame(rows, list(estimates), ["estimate", "se", "lower", "upper", "note"])
+
+
+def z_test(first: Estimate, second: Estimate) -> lk.TestResult:
+    """The two-sided test that two closed-form estimates, such as mean survival rates, are equal.
+
+    They may come from one closed form, in which case their covariance counts, or from independent data.
+    """
+    if not isinstance(first, Estimate) or not isinstance(second, Estimate):
+        raise LikelihoodError('z_test takes estimates such as `closed_form(data, "M1").mean("S")`.')
+    sources = sources_of(first) | sources_of(second)
+    if len({data for data, _ in sources}) < len(sources):
+        raise LikelihoodError("The estimates are of the same data under different models, so they cannot be tested.")
+    difference = first - second
+    z = difference.value / difference.se if difference.se > 0 else math.nan
+    note = "" if difference.se > 0 else first.note or second.note or "nothing to test"
+    return lk.TestResult(f"{first.name} vs {second.name}", z, None, 2 * NormalDist().cdf(-abs(z)), note=note)
+
+
+def plain_estimator(estimator: Estimator) -> Callable[[Array, Array], dict[str, Any]]:
+    """An estimator as `verify` and `prove` take it."""
+
+    def values(counts: Array, released: Array) -> dict[str, Any]:
+        params, extras = estimator(counts, released, Shares())
+        return {key: estimate.value for key, estimate in (params | extras).items()}
+
+    return values
+
+
+def plain_covariance(
+    estimator: Estimator, printed: Printed | None = None
+) -> Callable[[Array, Array], dict[Any, float]]:
+    """Its covariance likewise. With `printed`, the entries between plain rates are a publication's."""
+
+    def entries(counts: Array, released: Array) -> dict[Any, float]:
+        counts, released = counts.astype(float), released.astype(float)
+        params, extras = estimator(counts, released, Shares("verify"))
+        both = params | extras
+        keys, matrix = list(both), covariance_of(list(both.values()))
+        found = {(keys[i], keys[j]): matrix[i, j] for i, j in zip(*np.nonzero(np.triu(matrix != 0)))}
+        if printed is not None:
+            rates = {key: float(params[key].value) for key in params if NAME.fullmatch(key)}
+            given = printed(counts, released, rates)
+            for a, b in combinations_with_replacement(rates, 2):
+                entry = given.get((a, b), given.get((b, a), 0.0))
+                found[a, b] = entry if math.isfinite(entry) else math.nan
+        return found
+
+    return entries
+
+
+def verified(model: lk.Model, data: Releases, estimator: Estimator, printed: Printed | None) -> Verification:
+    covariance = plain_covariance(estimator, printed)
+    return lk.verify(model, plain_estimator(estimator), data.counts, data.released, covariance)

@@ -1,0 +1,119 @@
+"""A user's covariates, by occasion, by group or by both."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from likelihood.declaring.matrix import is_frame, is_sequence
+from likelihood.errors import LikelihoodError, listed, shortened, unknown
+
+from .data import Releases, is_missing
+from .grammar import check_variable
+from .structure import Slot
+
+BUILT_IN = ("time", "trend", "age", "new", "group", "cohort")
+_TIME_COLUMNS = ("time", "year", "occasion")
+
+
+class Covariate(NamedTuple):
+    """`values` has a group, or None for all, as its key. Each is one value, a list in order, or a dict by time."""
+
+    name: str
+    values: Mapping[str | None, Any]
+
+    @property
+    def by_group(self) -> bool:
+        return None not in self.values
+
+    @property
+    def by_time(self) -> bool:
+        return any(isinstance(each, list | dict) for each in self.values.values())
+
+    def at(self, slot: Slot, data: Releases, first: int) -> Any:
+        """`first` is the first occasion that has this rate."""
+        value, time = self.values.get(slot.group if self.by_group else None), data.times[slot.occasion - 1]
+        if isinstance(value, list):
+            size = len(data.times)
+            if len(value) not in (size, size - 1):
+                raise LikelihoodError(
+                    f"The covariate {self.name} has {len(value)} values. It needs one for each of the {size - 1} "
+                    f"intervals or the {size} occasions; give values by group as a dict."
+                )
+            index = slot.occasion - (1 if len(value) == size else first)
+            value = value[index] if index < len(value) else None
+        elif isinstance(value, dict):
+            value = value.get(time)
+        if is_missing(value) or value == "":
+            where = [f"time {time}"] * self.by_time + [f"group {slot.group}"] * self.by_group
+            raise LikelihoodError(
+                f"The covariate {self.name} is missing for {listed(where)}, where {slot.rate} needs it."
+            )
+        if (not isinstance(value, str | numbers.Real) and type(value).__name__ != "bool") or value in (
+            math.inf,
+            -math.inf,
+        ):
+            raise LikelihoodError(f"The covariate {self.name} has the value {shortened(value)}.")
+        return value if isinstance(value, str) else float(value or 0)
+
+
+def read_covariates(given: Any, data: Releases) -> dict[str, Covariate]:
+    if given is None:
+        return {}
+    if is_frame(given):
+        given = _from_frame(given, data)
+    if not isinstance(given, Mapping):
+        raise LikelihoodError('`covariates` must be a DataFrame, or a dict such as {"flood": [0, 1, 1, 0]}.')
+    return {check_variable(name, BUILT_IN): _covariate(name, values, data) for name, values in given.items()}
+
+
+def _covariate(name: str, values: Any, data: Releases) -> Covariate:
+    values = _plain(values)
+    if isinstance(values, dict) and any(
+        (isinstance(key, str) and not key.isdigit()) or key in data.groups for key in values
+    ):
+        for key in values:
+            if key not in data.groups:
+                raise unknown("group", key, data.groups, f"The covariate {name}")
+        return Covariate(name, {group: _timed(name, _plain(each), data) for group, each in values.items()})
+    if not isinstance(values, list | dict):
+        raise LikelihoodError(f"The covariate {name} must be a list by occasion, or a dict by group or by time.")
+    return Covariate(name, {None: _timed(name, values, data)})
+
+
+def _plain(values: Any) -> Any:
+    if hasattr(values, "items") and not (hasattr(values, "index") and list(values.index) == list(range(len(values)))):
+        return dict(values.items())
+    return list(values) if is_sequence(values) else values
+
+
+def _timed(name: str, values: Any, data: Releases) -> Any:
+    if not isinstance(values, dict):
+        return values
+    try:
+        return {int(key): value for key, value in values.items()}
+    except (TypeError, ValueError):
+        raise LikelihoodError(f"The covariate {name} has keys that are not times such as {data.times[0]}.") from None
+
+
+def _from_frame(frame: Any, data: Releases) -> dict[str, Any]:
+    if any(name in (*_TIME_COLUMNS, "group") for name in frame.index.names):
+        frame = frame.reset_index()
+    keys = [name for name in ("group", *_TIME_COLUMNS) if name in frame.columns][: 1 + ("group" in frame.columns)]
+    if not keys:
+        return dict(frame.items())
+    if frame.duplicated(keys).any():
+        raise LikelihoodError(f"The covariates have two rows with the same {' and '.join(keys)}.")
+    if keys[-1] == "occasion":
+        frame = frame.assign(occasion=frame.occasion + data.times[0] - 1)
+    if "group" in keys:
+        frame = frame.assign(group=frame.group.astype(str))
+    columns = frame.set_index(keys)
+    if len(keys) == 1:
+        return {name: dict(column.items()) for name, column in columns.items()}
+    return {
+        name: {g: dict(part.droplevel(0).items()) for g, part in column.groupby(level=0)}
+        for name, column in columns.items()
+    }

@@ -1,0 +1,160 @@
+"""Estimates built from independent binomial shares.
+
+In both books the sufficient statistics are independent binomials, and every closed form is plain arithmetic on
+their shares. Carrying each share's standard deviation through that arithmetic gives all the variances and
+covariances, with no use of the engine.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from likelihood.arrays import Array
+from likelihood.inference.intervals import Interval, wald
+from likelihood.result.quantities import estimate_text
+
+
+class Estimate:
+    """A `value` and its `se`. Where either is NaN, or the `se` is 0, `note` says why."""
+
+    def __init__(
+        self, value: Any, loadings: dict[Hashable, float] | None = None, why: str = "", name: str = ""
+    ) -> None:
+        """`loadings` are the changes in the value for one standard deviation of each share."""
+        self.value, self._loadings, self._why, self.name = value, loadings or {}, why, name
+
+    @property
+    def se(self) -> float:
+        return math.nan if self._why else math.hypot(*self._loadings.values())
+
+    @property
+    def note(self) -> str:
+        if self._why:
+            return f"undefined: {self._why}"
+        return "no SE: a subtotal is 0" if math.isnan(self.se) else "on a bound" if self.se == 0 else ""
+
+    def conf_int(self, alpha: float = 0.05) -> Interval:
+        """Wald's, as in the books."""
+        return Interval(*wald(np.array(float(self.value)), np.array(self.se), alpha).tolist())
+
+    def named(self, name: str) -> Estimate:
+        return Estimate(self.value, self._loadings, self._why, name)
+
+    def _with(self, other: Any, value: Any, own_slope: Any, other_slope: Any) -> Estimate:
+        if self._why or other._why:
+            return undefined(self._why or other._why)
+        loadings = {key: own_slope * loading for key, loading in self._loadings.items()}
+        for key, loading in other._loadings.items():
+            loadings[key] = loadings.get(key, 0.0) + other_slope * loading
+        return Estimate(value, loadings)
+
+    def __add__(self, other: Any) -> Estimate:
+        other = _lifted(other)
+        return self._with(other, self.value + other.value, 1, 1)
+
+    def __mul__(self, other: Any) -> Estimate:
+        other = _lifted(other)
+        return self._with(other, self.value * other.value, other.value, self.value)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __sub__(self, other: Any) -> Estimate:
+        return self + -1 * _lifted(other)
+
+    def __rsub__(self, other: Any) -> Estimate:
+        return _lifted(other) - self
+
+    def __truediv__(self, other: Any) -> Estimate:
+        other = _lifted(other)
+        if other.value == 0:
+            return undefined(self._why or f"{other.name or 'a divisor'} is 0")
+        value = self.value / other.value
+        return self._with(other, value, 1 / other.value, -value / other.value)
+
+    def __rtruediv__(self, other: Any) -> Estimate:
+        return _lifted(other) / self
+
+    def __pow__(self, exponent: Any) -> Estimate:
+        if isinstance(exponent, Estimate):
+            return (exponent * self.log()).exp()
+        if exponent == 1 or self._why:
+            return self
+        if exponent < 0:
+            return Estimate(1) / self**-exponent
+        if self.value < 0 and exponent % 1:
+            return undefined("a root of a negative number")
+        slope = exponent * self.value ** (exponent - 1) if self.value or exponent > 1 else math.nan
+        return self._with(_lifted(0), self.value**exponent, slope, 0)
+
+    def __rpow__(self, base: Any) -> Estimate:
+        return _lifted(base) ** self
+
+    def log(self) -> Estimate:
+        if not self.value > 0:
+            return undefined(self._why or "a logarithm of 0 or less")
+        return self._with(_lifted(0), math.log(self.value), 1 / self.value, 0)
+
+    def exp(self) -> Estimate:
+        if self.value > 700:
+            return undefined("too large")
+        return self._with(_lifted(0), math.exp(self.value), math.exp(self.value), 0)
+
+    def tanh(self) -> Estimate:
+        return self._with(_lifted(0), math.tanh(self.value), 1 - math.tanh(self.value) ** 2, 0)
+
+    def __repr__(self) -> str:
+        return estimate_text(self.name or "estimate", self.value, self.se, self.note)
+
+
+def _lifted(value: Any) -> Estimate:
+    return value if isinstance(value, Estimate) else Estimate(value)
+
+
+def undefined(why: str) -> Estimate:
+    return Estimate(math.nan, why=why)
+
+
+class Shares:
+    """Makes the shares of one closed form, and remembers their counts.
+
+    With no `source` they carry no variances, and so the counts may be fractions or symbols.
+    """
+
+    def __init__(self, source: Hashable = None, adjusted: bool = False) -> None:
+        self.source, self.adjusted = source, adjusted
+        self.counts: dict[str, tuple[Any, Any]] = {}
+
+    def __call__(self, label: str, part: Any, total: Any, total_label: str) -> Estimate:
+        """`part / total`. The labels name them in a message, and `label` tells this share from all others."""
+        self.counts[label] = part, total
+        if total == 0:
+            return undefined(f"{total_label} is 0")
+        share = part / total
+        if self.source is None:
+            return Estimate(share, name=label)
+        return Estimate(share, {(self.source, label): math.sqrt(share * (1 - share) / total)}, name=label)
+
+    def inverse(self, share: Estimate, part: Any, total: Any) -> Estimate:
+        """`total / part`, or under adjustment `(total + 1) / (part + 1)`, which is nearly unbiased."""
+        if not self.adjusted or total == 0:
+            return 1 / share
+        value = (total + 1) / (part + 1)
+        return share._with(_lifted(0), value, -value / share.value if part else math.nan, 0)
+
+
+def covariance_of(estimates: Sequence[Estimate]) -> Array:
+    keys = {key: j for j, key in enumerate({key: 0 for estimate in estimates for key in estimate._loadings})}
+    loadings = np.zeros((len(estimates), len(keys)))
+    for i, estimate in enumerate(estimates):
+        loadings[i, [keys[key] for key in estimate._loadings]] = list(estimate._loadings.values())
+    known = np.array([1.0 if math.isfinite(estimate.se) else math.nan for estimate in estimates])
+    loadings = np.nan_to_num(loadings)
+    return np.asarray(loadings @ loadings.T * known * known[:, None])
+
+
+def sources_of(estimate: Estimate) -> set[Any]:
+    return {key[0] for key in estimate._loadings}  # type: ignore[index]

@@ -1,0 +1,62 @@
+"""From the rates that animals meet to a declared model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import likelihood as lk
+
+from .data import Releases
+
+
+class Slot(NamedTuple):
+    """One rate, as met on one occasion by the animals of one row. `new` marks its first time after marking."""
+
+    rate: str
+    occasion: int
+    age: str
+    group: str
+    cohort: int
+    new: bool
+
+
+# A hypothesis is a way of naming the slots: those with the same name are one parameter.
+Naming = Callable[[Slot], str]
+Cells = list[list[str | None]]
+
+
+def declared(data: Releases, cells: Cells, name: str, aliases: Sequence[tuple[str, str]] = ()) -> lk.Model:
+    """`aliases` are (full name, parameter) pairs. Those that mean just one parameter are kept."""
+    import pandas as pd
+
+    frame = pd.DataFrame(cells, [data.label(row) for row in data.rows], list(data.columns), dtype=object)
+    model = lk.Model(frame, name=name)
+    meanings: dict[str, set[str]] = {}
+    for alias, parameter in aliases:
+        meanings.setdefault(alias, set()).add(parameter)
+    taken = set(model.parameters)
+    return model.with_aliases({a: min(each) for a, each in meanings.items() if len(each) == 1 and a not in taken})
+
+
+class Structure(NamedTuple):
+    """The cells of some data under any naming, and the full name of a slot, such as `S3_young` or `phi1_t`."""
+
+    data: Releases
+    cells: Callable[[Naming], Cells]
+    full_name: Callable[[Slot], str]
+
+    def slots(self) -> list[Slot]:
+        met: dict[Slot, str] = {}
+        self.cells(lambda slot: met.setdefault(slot, ""))
+        return list(met)
+
+    def model(self, naming: Naming, name: str) -> lk.Model:
+        aliases = []
+
+        def recorded(slot: Slot) -> str:
+            parameter, full = naming(slot), self.full_name(slot)
+            aliases.extend([(full, parameter), (full + self.data.suffix(slot.group), parameter)])
+            return parameter
+
+        return declared(self.data, self.cells(recorded), name, aliases)
