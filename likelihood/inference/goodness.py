@@ -49,9 +49,9 @@ def goodness_of_fit(layout: Layout, observed: Array, expected: Array, estimable:
             count, rows, cells = count + max(numbers) + 1, rows + 1, cells + stop - start
     observed, expected = np.bincount(pools, observed), np.bincount(pools, expected)
     df = max(0, int(count - rows - estimable))
-    note = "" if count == cells else f"{cells} cells pooled into {count}"
+    note = "" if count == cells else f"{cells} cells pooled to {count}"
     if not df:
-        note = "nothing to test: " + ("too few cells after pooling" if note else "the model is saturated")
+        note = "too few cells to test" if note else "saturated: no test"
     first = TestResult.chi_square("Pearson", pearson(observed, expected), df, note=note)
     second = TestResult.chi_square("Deviance", deviance(observed, expected), df, note=note)
     return GoodnessOfFit("Goodness of fit", first.statistic, df, first.pvalue, (), note, pearson=first, deviance=second)

@@ -46,3 +46,9 @@ def within_bounds(value: Array, se: Array, bounds: Array, alpha: float) -> Array
             [value, np.nan, value + step, lower + above * np.exp(step / above), upper - below * np.exp(-step / below)],
             lower + (upper - lower) / (1 + 1 / odds),
         )
+
+
+def hugs_a_bound(value: Array, se: Array, bounds: Array) -> Array:
+    """Within half a standard error of a bound, an interval on the logit scale takes in nearly everything."""
+    near: Array = np.minimum(value - bounds[..., 0], bounds[..., 1] - value) < se / 2
+    return near

@@ -95,7 +95,7 @@ class Fit:
         """Columns `lower` and `upper`, for all parameters or for `names`.
 
         `method` is "wald", "logit" or "profile". The default stays inside the bounds: logit between two, log
-        beside one, Wald's with none, and the profile for an estimate that is on a bound.
+        beside one, Wald's with none, and the profile for an estimate within half a standard error of a bound.
         """
         import pandas as pd
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..display import ESTIMATE, Column
 from ..errors import LikelihoodError, check_choice
-from ..inference.intervals import Interval, normal_quantile, wald, within_bounds
+from ..inference.intervals import Interval, hugs_a_bound, normal_quantile, wald, within_bounds
 from ..lowering.program import Outputs
 from ..maximising.maxima import Measured, Status
 
@@ -50,9 +50,9 @@ class Quantities:
         if method == "wald":
             return wald(value, se, alpha)
         limits = within_bounds(value, se, (default_bounds if method == "logit" else self.bounds)[chosen], alpha)
-        profiled = np.isfinite(value) & (
-            ((status == Status.ON_BOUND) & (method != "logit")) | ((status == Status.ESTIMATED) & (method == "profile"))
-        )
+        wanted = method == "profile" or (method is None and hugs_a_bound(value, se, self.bounds[chosen]))
+        on_bound = (status == Status.ON_BOUND) & (method != "logit")
+        profiled = np.isfinite(value) & (on_bound | ((status == Status.ESTIMATED) & wanted))
         if profiled.any():
             limits[profiled] = self.profile_limits(chosen[profiled], normal_quantile(alpha))
         return limits

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..display import ESTIMATE, Block, Column, Heading, Table, Text
 from ..errors import listed
+from ..inference.intervals import hugs_a_bound
 from ..maximising.maxima import Status
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def headline(fit: Fit) -> Text:
     criterion = "AICc" if fit.c_hat == 1 else f"c-hat {fit.c_hat:g}, QAICc"
     opening = "" if fit.converged else "NOT CONVERGED: these are where the search stopped, not estimates. "
     return Text(
-        f"{opening}{fit.nobs:,} released, {fit.n_estimable} estimable, -2lnL {-2 * fit.llf + 0.0:.4f}, "
+        f"{opening}n = {fit.nobs:,}, {fit.n_estimable} estimable, -2lnL {-2 * fit.llf + 0.0:.4f}, "
         f"{criterion} {fit.aicc:.4f}."
     )
 
@@ -63,8 +64,9 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
     """Sentences on all that is out of the ordinary."""
     maxima = fit._maxima
     sentences = [text.format(listed(fit._having(s))) for s, text in _EXPLANATIONS.items() if fit._having(s)]
-    if method is None and fit._having(Status.ON_BOUND):
-        sentences[-1] += " Their intervals are from the profile likelihood."
+    own = fit._parameters
+    if method is None and (fit._having(Status.ON_BOUND) or hugs_a_bound(own.value, own.se, own.bounds).any()):
+        sentences.append("For an estimate on a bound or close to one, the interval is from the profile likelihood.")
     if tight := maxima.tight_conditions(0):
         sentences.append(f"Met with equality, which the standard errors take as known: {listed(tight)}.")
     rival = _rival(fit)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..declaring.counts import Data
-from ..inference.intervals import normal_quantile, within_bounds
+from ..inference.intervals import hugs_a_bound, normal_quantile, within_bounds
 from ..inference.profile import deviance_at
 from ..lowering.program import Outputs
 from ..maximising.maxima import Maxima, Measured, Status
@@ -92,7 +92,8 @@ class Refitter:
         covered = np.where(
             np.isnan(limits[..., 0] + truth), np.nan, (limits[..., 0] <= truth) & (truth <= limits[..., 1])
         )
-        profiled = (measured.status == Status.ON_BOUND) | (by_profile & (measured.status == Status.ESTIMATED))
+        wanted = by_profile | hugs_a_bound(measured.value, se, bounds)
+        profiled = (measured.status == Status.ON_BOUND) | (wanted & (measured.status == Status.ESTIMATED))
         quantities = [*(Outputs(reported.program, node[None]) for node in reported.nodes), *(q for q, _ in derived)]
         for j in np.flatnonzero(profiled.any(axis=0) & np.isfinite(truth)):
             rows = np.flatnonzero(profiled[:, j])

@@ -139,7 +139,7 @@ def _own_model(content: dict[str, Any]) -> Job:
     counts, released = _count(content["counts"]), _count(content.get("released"))
     hypotheses: dict[str, Callable[..., lk.Fit]] = {}
     for name, given in _hypotheses(content, {"model": []}).items():
-        table = given if isinstance(given, dict) else {"constraints": [given] if isinstance(given, str) else given}
+        table: Any = given if isinstance(given, dict) else {"constraints": [given] if isinstance(given, str) else given}
         try:
             _check_keys(table, {"constraints": list, "bounds": dict}, "key")
             model = base.constrain(*table.get("constraints", []), bounds=table.get("bounds"), name=name)

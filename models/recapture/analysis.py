@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # The tests and closed forms cover the whole sequence; the engine fits no more of a long one than this.
-_MOST_FITTED = 24
+_MOST_FITTED = 30
 _ONE_GROUP = {"phi(.) p(.)": ("~1", "~1"), "phi(.) p(t)": ("~1", "~time"), "phi(t) p(.)": ("~time", "~1")}
 
 
@@ -57,9 +57,9 @@ def analyze(data: Recaptures, bounded: bool = False, fpool: bool = False) -> Ana
         shown = "H1phi" if chosen == "H0" else chosen
         effects = _effects(closed[shown], fits.get(shown) if bounded else None)
         conclusion.append(_effect_words(data, shown, effects, chosen))
-    elif len(fits) > 1:
-        chosen = best or chosen
-        conclusion.append(f"{ranked} H0 is phi(t) p(t). {_constant_words(fits.get(chosen))}".strip())
+    elif best:
+        chosen, choice = best, [ranked, "With one group, H0 is phi(t) p(t)."] * (len(fits) > 1)
+        conclusion.append(" ".join([*choice, *_rate_words(fits[best])]) or "Only products of rates can be estimated.")
     conclusion += _gaps(closed.get(chosen)) + failures + [APPROXIMATE] * (not has_likelihood)
     if len(names) > _MOST_FITTED:
         conclusion.append(
@@ -110,23 +110,32 @@ def _effects(form: ClosedForm, bounded: lk.Fit | None) -> pd.DataFrame:
 
 
 def _effect_words(data: Recaptures, name: str, effects: pd.DataFrame, chosen: str) -> str:
+    """On the first interval that has an estimate."""
     treated = [group for group in data.groups if group != data.control]
     ratios = effects[effects.index.str.contains("/")]
-    parts = [f"{estimate_words(*row)} for group {g}" for g, row in zip(treated, ratios.itertuples(index=False))]
-    span = "the first interval" if "'" not in name else f"the first {sequence(data)[name].phi} intervals"
+    if ratios.estimate.isna().all():
+        return f"No ratio of survival between the groups can be estimated under {name}."
+    skipped = int(ratios.estimate.notna().argmax()) // len(treated)
+    rows = ratios[skipped * len(treated) :].itertuples(index=False)
+    parts = [f"{estimate_words(*row)} for group {group}" for group, row in zip(treated, rows)]
+    span = f"intervals 1 to {sequence(data)[name].phi}" if "'" in name else f"interval {skipped + 1}"
     opening = f"Under {name}," + " which the tests do not call for," * (name != chosen)
     method = " This is Ricker's relative recovery rate." * (data.occasions == 2)
-    later = " The table of estimates has the later intervals." * (len(ratios) > len(treated))
+    later = " The table of estimates has the other intervals." * (len(ratios) > len(treated))
     ratio = f"survival over {span}, as a ratio to that of group {data.control},"
     return f"{opening} {ratio} is {' and '.join(parts)}.{method}{later}"
 
 
-def _constant_words(chosen: lk.Fit | None) -> str:
-    if chosen is None:
-        return ""
-    rates = {"phi": "Apparent survival", "p": "The capture rate"}
-    rows = [derived_row(chosen, words, name) for name, words in rates.items() if name in chosen.model.parameters]
-    return " ".join(f"{row[0]} is {estimate_words(*row[1:])}." for row in rows)
+def _rate_words(chosen: lk.Fit | None) -> list[str]:
+    sentences = []
+    for rate, words in {"phi": "Apparent survival", "p": "The capture rate"}.items() if chosen else ():
+        assert chosen is not None
+        known = chosen.params.filter(regex=rf"^{rate}[0-9]*$").dropna()
+        if rate in known:
+            sentences.append(f"{words} is {estimate_words(*derived_row(chosen, rate, rate)[1:])}.")
+        elif len(known):
+            sentences.append(f"{words} varies from {known.min():.3f} to {known.max():.3f}.")
+    return sentences
 
 
 def _gaps(form: ClosedForm | None) -> list[str]:

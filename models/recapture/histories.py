@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,7 +113,8 @@ def _text(history: Any, record: int) -> str:
 
 
 def _signed(count: Any) -> float:
-    return float(count) if isinstance(count, int | float | np.integer | np.floating) and abs(count) < 1e18 else np.nan
+    usable: Any = count if isinstance(count, Real) else np.nan
+    return float(usable) if abs(usable) < 1e18 else np.nan
 
 
 def _column(name: str, given: Any, size: int) -> list[Any]:

@@ -92,6 +92,7 @@ def _younger(together: bool, arrays: dict[str, Triangle], onward: Array) -> Iter
     yield "S{0}_young", "f{1}_second", -_next(b)  # This lacks 1 / (Q - Qii - Q(i,i+1)).
 
 
+@np.errstate(all="ignore")  # The last year's brackets, which nothing uses, divide by zero.
 def _covariance(
     data: Recoveries, name: str, counts: Array, released: Array, rates: dict[str, float]
 ) -> dict[tuple[str, str], float]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
@@ -103,7 +104,11 @@ def fit_report(job: Job) -> Report:
     derived = _derivable(job, fits)
     comparison = lk.compare(fits) if job.comparable and len(fits) > 1 else None
     best, sentence = ranking(fits) if comparison is not None else (next(iter(fits)), "")
-    goodness = {name: replace(fit.goodness_of_fit(), name=f"fit {name}") for name, fit in fits.items() if fit.converged}
+    goodness = {
+        name: replace(fit.goodness_of_fit(), name=f"fit {name}".removesuffix(" model"))
+        for name, fit in fits.items()
+        if fit.converged
+    }
     tests = [*goodness.values(), *(_ratio_tests(fits) if comparison is not None else [])]
     sections, estimates, resampled = [], list[dict[str, Any]](), list[dict[str, Any]]()
     for name in fits if comparison is None else comparison.index:
@@ -121,7 +126,7 @@ def fit_report(job: Job) -> Report:
         if "bootstrap" in job.settings and fit.converged:
             more, boot_rows, test = _bootstrap(job, fit, derived[name])
             blocks, resampled = blocks + more, resampled + records(_frame(boot_rows), "parameter", model=name)
-            tests.append(replace(test, name=f"bootstrap fit {name}"))
+            tests.append(replace(test, name=f"bootstrap fit {name}".removesuffix(" model")))
         sections.append(Section(blocks, _figures(job, name, fit, _frame(rows), derived[name]) if name == best else ()))
 
     failed = [name for name, fit in fits.items() if not fit.converged]
@@ -139,7 +144,8 @@ def fit_report(job: Job) -> Report:
         "tests": lambda: test_records(tests),
     }
     tables |= {"bootstrap": lambda: resampled} if resampled else {}
-    tables |= {"data": lambda: data_records(data)} if (data := job.data) else {}
+    if job.data is not None:
+        tables["data"] = partial(data_records, job.data)
     description = job.description or _described(next(iter(fits.values())))
     return Report(
         job.title, description, conclusion, opening + sections, tables, "fit" * bool(failed), dict(job.settings), best

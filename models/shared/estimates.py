@@ -84,7 +84,8 @@ class Estimate:
         if exponent == 1 or self._why:
             return self
         if exponent < 0:
-            return Estimate(1) / self**-exponent
+            positive: Estimate = self**-exponent
+            return 1 / positive
         if self.value < 0 and exponent % 1:
             return undefined("a root of a negative number")
         slope = exponent * self.value ** (exponent - 1) if self.value or exponent > 1 else math.nan

@@ -1,0 +1,144 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, special
+
+import likelihood as lk
+from likelihood.models import Recaptures, load, recapture, recovery
+from tests.support.textbook import printed
+
+DIPPERS, SWIFTS, MALLARDS = load("dippers"), load("swifts"), load("mallards")
+FLOOD = {"flood": [0, 1, 1, 0, 0, 0]}
+
+
+@pytest.mark.parametrize(
+    ("phi", "p", "estimable", "aicc"),
+    [("~1", "~1", 2, "670.8660"), ("~flood", "~1", 3, "666.1596"), ("~time", "~1", 7, "673.9980"), ("~1", "~time", 7, "678.7481"), ("~time", "~time", 11, "679.5879")],
+)
+@pytest.mark.parametrize("link", ["logit", "log", "cloglog", "identity"])
+def test_the_dippers_match_program_mark(phi, p, estimable, aicc, link):
+    fit = recapture.fit(DIPPERS, phi=phi, p=p, covariates=FLOOD, link=link)
+    assert (fit.converged, fit.n_estimable, fit.aicc) == (True, estimable, printed(aicc))
+    if phi == p:
+        expected = ("0.71818", "0.15555") if p == "~time" else ("0.5602430", "0.0251330")
+        assert (fit.derive("phi1").value, fit.derive("phi1").se) == tuple(map(printed, expected))
+
+
+@pytest.mark.parametrize(
+    ("phi", "p", "minus_2_llf"),
+    [
+        ("~1", "~1", "372.8533"), ("~group", "~time", "350.870"), ("~group", "~group + time", "348.203"),
+        ("~group", "~group", "365.794"), ("~time", "~time", "354.9446"), ("~group*time", "~group*time", "339.705"),
+    ],
+)  # fmt: skip
+def test_the_swifts_match_lebreton_et_al_1992_table_14(phi, p, minus_2_llf):
+    fit = recapture.fit(SWIFTS, phi=phi, p=p)  # The table prints 354.9446 as 354.944.
+    assert (fit.converged, -2 * fit.llf) == (True, printed(minus_2_llf))
+
+
+def test_a_rate_on_a_bound_under_a_link_leaves_the_others_their_errors():
+    linked, direct = recapture.fit(SWIFTS, phi="~group*time", p="~group*time"), recapture.fit(SWIFTS, "H7phi")
+    rates = list(direct.params.index)
+    assert direct.at_boundary and set(linked.at_boundary) & set(rates) == set(direct.at_boundary)
+    np.testing.assert_allclose(linked.params[rates], direct.params, atol=1e-6)
+    np.testing.assert_allclose(linked.bse[rates], direct.bse, atol=1e-5)
+
+
+@pytest.mark.parametrize(("name", "S", "f"), [("H01", "~age", "~age"), ("H02", "~age", "~age*time"), ("H1", "~age*time", "~age*time")])
+def test_formulas_equal_the_named_mallard_models(name, S, f):
+    named, formula = recovery.fit(MALLARDS, name), recovery.fit(MALLARDS, S=S, f=f)
+    assert (formula.llf, formula.n_estimable) == (pytest.approx(named.llf, abs=1e-7), named.n_estimable)
+    np.testing.assert_allclose(formula.to_frame().loc[named.params.index].iloc[:, :4], named.to_frame().iloc[:, :4], atol=1e-7)
+
+
+def test_sebers_form_is_the_same_model_where_rates_are_constant():
+    seber, brownie = recovery.fit(MALLARDS, S="~age", r="~age"), recovery.fit(MALLARDS, "H01")
+    f = seber.derive("(1 - S_young)*r_young")
+    assert (f.value, f.se) == pytest.approx((brownie.params["f_young"], brownie.bse["f_young"]))
+
+
+def test_age_trend_and_unequal_intervals_match_a_likelihood_of_individuals():
+    (seen, _, counts), intervals = DIPPERS.histories(), np.array([1, 2, 1, 0.5, 1, 1])
+
+    def minus_llf(b):
+        total = 0.0
+        for history, count in zip(seen, counts):
+            first, alive, dead = history.argmax(), 1.0, 0.0
+            for t in range(first, 6):
+                phi, p = special.expit(b[0] + b[1] * (t == first)) ** intervals[t], special.expit(b[2] + b[3] * t)
+                alive, dead = (alive * phi * p, 0) if history[t + 1] else (alive * phi * (1 - p), dead + alive * (1 - phi))
+            total -= count * np.log(alive + dead)
+        return total
+
+    data = Recaptures.from_histories(seen, counts, intervals=intervals)
+    fit, other = recapture.fit(data, phi="~new", p="~trend"), optimize.minimize(minus_llf, np.zeros(4), tol=1e-7)
+    assert -fit.llf == pytest.approx(other.fun, abs=1e-7)
+    np.testing.assert_allclose(fit.params[list(fit.coefficients)], other.x, atol=1e-4)
+    assert lk.lr_test(recapture.fit(data, phi="~1", p="~trend"), fit).df == 1
+
+
+def test_cohort_and_age_name_their_rates():
+    fit = recapture.fit(DIPPERS, phi="~cohort", p="~C(new)")
+    assert {"phi_cohort1", "phi_cohort6", "p_new", "p"} <= set(fit.params.index)
+    assert "phi_age1" in recapture.model(DIPPERS, phi="~age").parameters
+
+
+@pytest.mark.parametrize(
+    "covariates",
+    [
+        {"flood": [0, 1, 1, 0, 0, 0, 9]},
+        {"flood": dict(zip(range(1981, 1987), FLOOD["flood"]))},
+        {"flood": ["no", "yes", "yes", "no", "no", "no"]},
+        {"flood": np.array(FLOOD["flood"], dtype=bool)},
+        {"flood": dict.fromkeys(["female", "male"], FLOOD["flood"])},
+        pd.DataFrame(FLOOD),
+        pd.DataFrame({"year": range(1981, 1987), **FLOOD})[::-1],
+        pd.DataFrame({"group": ["male"] * 6 + ["female"] * 6, "occasion": [*range(1, 7)] * 2, "flood": FLOOD["flood"] * 2}),
+    ],
+)
+def test_covariates_in_each_form(covariates):
+    assert -2 * recapture.fit(DIPPERS, phi="~flood", covariates=covariates).llf == printed("660.1028")
+
+
+def test_a_covariate_by_group():
+    fit = recapture.fit(SWIFTS, phi="~quality", p="~quality", covariates={"quality": {"good": 2500.0, "poor": 1000.0}})
+    assert -2 * fit.llf == printed("365.794")
+
+
+def test_predictions_are_made_on_the_scale_of_the_link():
+    fit = recapture.fit(DIPPERS, phi="~flood", covariates=FLOOD)
+    names, x = ["phi_Intercept", "phi_flood"], np.array([1, 0.5])
+    eta, half = x @ fit.params[names], 1.959964 * np.sqrt(x @ fit.cov_params().loc[names, names] @ x)
+    row = fit.predict("phi", flood=[0, 0.5]).iloc[1]
+    assert row[["estimate", "lower", "upper"]].tolist() == pytest.approx(special.expit([eta, eta - half, eta + half]))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"phi": "~flood", "covariates": {"flood": [0, None, 1, 0, 0, 0]}}, "flood is missing for time 1982"),
+        ({"phi": "~flood", "covariates": {"flood": [0, 1]}}, "has 2 values"),
+        ({"phi": "~x", "covariates": {"x": {"male": 1}}}, "missing for group female"),
+        ({"phi": "~flod", "covariates": FLOOD}, "Did you mean 'flood'"),
+        ({"phi": "~log(flood)", "covariates": FLOOD}, "cannot be computed"),
+        ({"phi": "~__import__('os')"}, "not one of the functions|unexpected"),
+        ({"phi": "~I(trend.__class__)"}, "unexpected"),
+        ({"phi": "~{exit()}"}, "unexpected"),
+        ({"phi": "~I(9**9**9)"}, "powers"),
+        ({"phi": "~time +"}, "cannot be computed"),
+        ({"phi": "time"}, "such as"),
+        ({"S": "~time"}, "no rate or option 'S'"),
+        ({"phi": "~1", "link": "probit"}, "link"),
+        ({"hypothesis": "H0", "phi": "~1"}, "either"),
+        ({}, "Name a hypothesis"),
+    ],
+)
+def test_bad_formulas_and_covariates_are_refused(options, message):
+    with pytest.raises(lk.LikelihoodError, match=message):
+        recapture.fit(DIPPERS, **options)
+
+
+@pytest.mark.parametrize("values", [{}, {"group": "juvenile"}, {"group": "male", "rain": 1}])
+def test_bad_values_to_predict_at_are_refused(values):
+    with pytest.raises(lk.LikelihoodError):
+        recapture.fit(DIPPERS, phi="~group").predict("phi", values)

@@ -1,0 +1,28 @@
+"""Every printed estimate, standard error, limit, covariance and correlation, or the reason why it differs."""
+
+import pytest
+
+from tests.support.figures import by_the_books_formula, ours, rows_of
+
+ROWS = [row for name in ("brownie.csv", "burnham.csv", "release.csv") for row in rows_of(name)]
+KINDS = ("estimate", "se", "lower", "upper", "cov", "corr")
+
+
+@pytest.mark.parametrize(("table", "model"), sorted({(row["table"], row["model"]) for row in ROWS}))
+def test_a_printed_table(table, model):
+    for row, what in ((row, what) for row in ROWS if (row["table"], row["model"]) == (table, model) for what in KINDS):
+        if not row[what]:
+            continue
+        text, _, reason = row[what].partition(":")
+        arguments, unit = (row["data"], model, what, row["quantity"]), 10.0 ** -len(text.partition(".")[2])
+        gap = abs(ours(*arguments) - float(text))
+        assert (gap > 0.5001 * unit) == bool(reason), (row, what)
+        if reason == "precision":  # The programs worked in single precision.
+            assert gap <= unit + 4e-6 * abs(float(text)), (row, what)
+        elif reason == "rounded":  # Chapter 7 was worked from rounded estimates and standard errors.
+            assert gap <= (0.003 if what == "corr" else 2 * unit), (row, what)
+        elif reason == "formula":  # The figure follows the printed formula; in Table 7.8, from a wrong n1.
+            within = 0.015 if table == "7.8" else 5e-6
+            assert by_the_books_formula(*arguments) == pytest.approx(float(text), rel=within), (row, what)
+        else:
+            assert reason in ("", "misprint", "row 1")
