@@ -18,6 +18,7 @@ _MAX_HALVINGS = 30
 _EXACT_GAIN = 1e-17
 _STALLED_GAIN = 1e-10
 _ACCEPTED_GAIN = 1e-8
+_NEAR_GAIN = 1e-9
 FEASIBLE = 1e-11
 
 
@@ -52,7 +53,7 @@ class _Step(NamedTuple):
     unit: Array
 
 
-def _newton_step(box: Box, relative: Array, theta: Array, gradient: Array, information: Array) -> _Step:
+def _newton_step(box: Box, relative: Array, theta: Array, gradient: Array, information: Array, caution: Array) -> _Step:
     """Newton's step, with the parameters that are being pressed against a bound stepping on their own.
 
     Relative parameters take the step of their logarithm. A product of rates is linear on that scale, so ridges
@@ -61,7 +62,7 @@ def _newton_step(box: Box, relative: Array, theta: Array, gradient: Array, infor
     unit = np.where(relative, theta, box.unit)
     pressed = theta == np.where(gradient > 0, box.upper, box.lower)
     steepest = np.abs(gradient * unit).max(axis=1, keepdims=True, initial=0.0, where=~pressed)
-    damping = (0.003 * steepest + 1e-14) / unit**2
+    damping = caution[:, None] * (0.003 * steepest + 1e-14) / unit**2
     curvature = diagonal(information) - relative * gradient / unit + damping
     size = np.abs(curvature) + damping
     alone = theta + gradient / size
@@ -89,17 +90,21 @@ def _moved(box: Box, relative: Array, theta: Array, change: Array) -> Array:
     return moved
 
 
-def climb(objective: Objective, theta: Array) -> Summit:
+def climb(objective: Objective, theta: Array, steps: int | None = None) -> Summit:
     """Climb from `theta[batch, parameter]` to a point where the conditions for a maximum in the box hold."""
     batch = len(theta)
     rows, result = np.arange(batch), None
     value, evaluation = objective.evaluate(theta)
     stuck, last_gain, reach = ~np.isfinite(value), np.full(batch, np.inf), np.full(batch, 2.0)
-    relative = objective.box.relative
-    for steps_left in reversed(range(MAX_STEPS)):
+    relative, caution = objective.box.relative, np.ones(batch)
+    for steps_left in reversed(range(min(MAX_STEPS, steps or MAX_STEPS))):
         gradient, information = objective.derivatives(evaluation)
-        change, gain, pivot, unit = _newton_step(objective.box, relative, theta, gradient, information)
-        going = gain > np.where(gain > 0.05 * last_gain, _STALLED_GAIN, _EXACT_GAIN)
+        change, gain, pivot, unit = _newton_step(objective.box, relative, theta, gradient, information, caution)
+        # Near the top, a gain that grows is the mark of a step that slid along a curved ridge and off it.
+        slid = (gain > last_gain) & (gain < _NEAR_GAIN)
+        caution = np.where(slid, np.minimum(10 * caution, 1e3), np.maximum(0.6 * caution, 1.0))
+        stalled = (gain > 0.05 * last_gain) & ~(slid & (caution < 1e3))
+        going = gain > np.where(stalled, _STALLED_GAIN, _EXACT_GAIN)
         going &= ~stuck & (steps_left > 0)
         if not going.all():
             settled = np.isfinite(value) & (gain < _ACCEPTED_GAIN + 1e-14 * objective.size)
@@ -114,8 +119,8 @@ def climb(objective: Objective, theta: Array) -> Summit:
             if not going.any():
                 break
             objective = objective.take(going)
-            rows, theta, value, change, gain, unit, reach, relative = (
-                field[going] for field in (rows, theta, value, change, gain, unit, reach, relative)
+            rows, theta, value, change, gain, unit, reach, relative, caution = (
+                field[going] for field in (rows, theta, value, change, gain, unit, reach, relative, caution)
             )
         length = np.abs(change / unit).max(axis=1)
         change *= np.minimum(1.0, reach / length)[:, None]
@@ -153,12 +158,12 @@ def _line_search(
     return trial, *objective.evaluate(trial), whole, stuck
 
 
-def maximise(objective: Objective, theta: Array, soft: int = 0) -> Summit:
+def maximise(objective: Objective, theta: Array, soft: int = 0, steps: int | None = None) -> Summit:
     """Climb, and raise the penalties' multipliers until their conditions hold. These change in place.
 
     The last `soft` penalties stay as they are. `value` in the result is the objective without any penalty.
     """
-    result = climb(objective, theta)
+    result = climb(objective, theta, steps)
     everything = objective.limits()
     if not everything:
         return result
@@ -176,7 +181,7 @@ def maximise(objective: Objective, theta: Array, soft: int = 0) -> Summit:
         for (_, limits), excess in zip(rigid, excesses):
             limits.shift[rows] = excess[rows] / growth
             limits.stiffness[rows] *= growth
-        result.put(rows, climb(objective.take(rows), result.theta[rows]))
+        result.put(rows, climb(objective.take(rows), result.theta[rows], steps))
     penalty = sum(limits.value(evaluation[i][0]) for i, limits in everything)
     value = np.where(breach < 100 * FEASIBLE, value - penalty, -np.inf)
     return result._replace(value=value, settled=result.settled & np.isfinite(value))

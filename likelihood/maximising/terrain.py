@@ -41,6 +41,8 @@ class Terrain(NamedTuple):
     runaway: Array
     # The nodes that touch a limit, for each part of the objective.
     touching: dict[int, Array]
+    # How far the slope that the climb left behind may have tilted the flat directions.
+    tilt: float
     # How far short of their bounds the climb left the rates that approach them under a link.
     shortfall: float = NEAR_BOUND
 
@@ -55,7 +57,7 @@ class Terrain(NamedTuple):
         slope = gradient * self.unit
         length, along = np.linalg.norm(slope, axis=1), np.linalg.norm(slope @ self.flat, axis=1)
         blur = max(_MOVES, 30 * self.shortfall)
-        sliding = along > blur * length
+        sliding = along > max(blur, self.tilt) * length
         pinned = ~(np.linalg.norm(slope @ self.tangent, axis=1) > _MOVES * length) | ~np.isfinite(value)
         # Under a link a rate reaches its bound only in the limit, along a direction that has gone flat.
         nearest = _nearest(value, bounds)
@@ -64,7 +66,9 @@ class Terrain(NamedTuple):
         loose = sliding & ~arrived & ~vanished
         if len(self.alternates):
             shift = np.abs(outputs.values(self.alternates) - value).max(axis=0)
-            loose |= shift > blur * np.maximum(length, 0.1)
+            # Points that tie in lnL can lie this far apart with no ridge between them.
+            noise = 3e-4 * np.sqrt((gradient @ self.curved) ** 2 @ (1 / self.curvature)).clip(max=0.3)
+            loose |= shift > blur * np.maximum(length, 0.1) + noise
         diverging = loose & np.isinf(bounds).any(axis=1) & ((slope != 0) @ self.runaway) & self.runaway.any()
         value = np.where(arrived, nearest, np.where(vanished, value.round(int(-np.log10(blur))), value))
         return value, pinned | arrived | vanished, loose, diverging
@@ -149,6 +153,7 @@ def _second_order(objective: Objective, theta: Array, rank: Rank) -> tuple[Terra
         np.zeros((0, len(theta))),
         np.isinf(box.upper - box.lower) & (np.abs(theta) > np.where(box.lower == 0, 1e3, 8) * box.unit),
         touching,
+        min(_PULL, 10 * residual / curvature[~is_flat].min(initial=1.0)),
     )
     coupled = np.linalg.norm(np.nan_to_num(information) @ terrain.flat, axis=1) > FIRM
     slack = held & ((np.abs(gradient) < FIRM) | coupled | bool(stacked.size))

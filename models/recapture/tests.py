@@ -89,13 +89,13 @@ def contingency_tests(data: Recaptures, fpool: bool) -> dict[str, TestResult]:
         if any(parts.values()):
             by_group = [total(f"{name} {group}", each) for group, each in parts.items()]
             main.append(total(name, by_group if len(by_group) > 1 else by_group[0].components))
-    tests = {test.name: by_fisher(test) if fpool else test for test in main}
+    tests = {test.name: by_fisher(test, fpool) if fpool else test for test in main}
     fit = [tests[name] for name in ("TEST 2", "TEST 3") if name in tests]
     if fit:
         tests["TEST 2 + 3"] = total("TEST 2 + 3", fit)
     for name, remaining in beyond(data, tests).items():
         tests[f"fit {name}"] = total(f"fit {name}", [*remaining, *fit])
-    tests |= {test.name: by_fisher(test) if fpool else test for test in _losses(data)}
+    tests |= {test.name: by_fisher(test, fpool) if fpool else test for test in _losses(data)}
 
     def add_parts(test: TestResult) -> None:
         for part in test.components:

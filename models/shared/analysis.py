@@ -141,7 +141,7 @@ def likelihood_ratio(fits: Mapping[str, lk.Fit], simple: str, general: str) -> l
 
 def trusted(test: lk.TestResult) -> lk.TestResult:
     """A test as it should be judged: a sparse table can give Pearson's statistic any size, so Fisher's stands in."""
-    return by_fisher(test, only_sparse=True)
+    return by_fisher(test)
 
 
 def stated(test: lk.TestResult) -> str:

@@ -30,6 +30,7 @@ class Contingency(TestResult):
     _counts: Array = field(compare=False)
     _rows: tuple[str, ...]
     _columns: tuple[str, ...]
+    _exact: bool = False
 
     def _frame(self, values: Array) -> pd.DataFrame:
         import pandas as pd
@@ -127,12 +128,32 @@ def total(name: str, components: Iterable[TestResult]) -> TestResult:
     return replace(result, note=f"{sparse} of {len(tables)} tables sparse") if sparse else result
 
 
-def by_fisher(test: TestResult, only_sparse: bool = False) -> TestResult:
-    """A test with the Fisher P-value of each 2 by 2 table turned back into a chi-square: RELEASE's FPOOL."""
+def _as_release_counts_ties(table: Contingency) -> float:
+    """Fisher's P-value, less any table that is as likely as the observed one without being its mirror image.
+
+    RELEASE loses such ties to rounding. Its listing for the dippers has two, and one mirror image, which it keeps.
+    """
+    from scipy.stats import hypergeom
+
+    counts = table._counts[table._counts.any(axis=1)][:, table._counts.any(axis=0)]
+    rows, columns, n = counts.sum(axis=1), counts.sum(axis=0), counts.sum()
+    if rows[0] == rows[1] or columns[0] == columns[1] or n > 10_000:
+        return table.fisher
+    chances = hypergeom.pmf(np.arange(rows[0] + 1), n, rows[0], columns[0])
+    own = chances[counts[0, 0]]
+    return table.fisher - float(own * (np.isclose(chances, own, 1e-10, 0).sum() - 1))
+
+
+def by_fisher(test: TestResult, fpool: bool = False) -> TestResult:
+    """A test with the Fisher P-value of each sparse 2 by 2 table turned back into a chi-square.
+
+    With `fpool`, of every 2 by 2 table, as under RELEASE's option of that name.
+    """
     from scipy.special import chdtri
 
     if test.components:
-        return total(test.name, [by_fisher(part, only_sparse) for part in test.components])
-    if isinstance(test, Contingency) and (test.sparse or not only_sparse) and test.fisher > 0:
-        return replace(test, statistic=abs(float(chdtri(1, min(1.0, test.fisher)))), pvalue=test.fisher)
-    return test
+        return total(test.name, [by_fisher(part, fpool) for part in test.components])
+    if not isinstance(test, Contingency) or test._exact or not (test.sparse or fpool) or not test.fisher > 0:
+        return test
+    pvalue = min(1.0, _as_release_counts_ties(test) if fpool else test.fisher)
+    return replace(test, statistic=abs(float(chdtri(1, pvalue))), pvalue=pvalue, _exact=True)

@@ -40,7 +40,7 @@ BOOK = {
         "H5 vs H6": ("1.947", 4, "0.201 0.654 0.845 0.248"),
         "H4 vs H6": ("6.269", 8, ""),
         "fit H4": ("26.43", 30, ""),
-        "fit H5": ("22.11", 26, ""),
+        "fit H5": ("22.10", 26, ""),  # Printed as 22.11, the sum of the rounded 20.16 and 1.947.
         "fit H6": ("20.16", 22, "2.62 10.11 5.13 2.30"),
     },
     "three_ages merged": {
@@ -70,8 +70,9 @@ def test_the_expected_values_and_deviates_of_example_4_2b():
     data = study("three_ages merged")
     expected = recovery.fit(data, "H1", bounded=False).expected.to_numpy()
     deviates = (data.counts - expected) / np.sqrt(expected * (1 - expected / data.released[:, None]))
+    # 87.3151 is printed as 87.31.
     book = (
-        "116.00 43.06 48.11 23.49 23.12 8.23 78.16 87.31 42.63 41.96 14.93 115.43 56.36 55.47 19.74 84.81 83.48 29.70 "
+        "116.00 43.06 48.11 23.49 23.12 8.23 78.16 87.32 42.63 41.96 14.93 115.43 56.36 55.47 19.74 84.81 83.48 29.70 "
         "146.04 51.96 80.00 161.00 24.78 27.68 13.51 13.30 4.73 109.00 50.47 24.64 24.26 8.63 171.00 38.55 37.95 13.50 "
         "157.00 49.42 17.58 198.00 39.00 102.00",  # 49.42 is printed 45.42, which does not give the row's total.
         "0.00 -1.71 -0.31 -0.10 2.70 0.27 0.21 -2.57 -0.56 2.67 2.10 0.93 -0.86 -1.02 0.97 1.92 -2.42 0.80 0.61 -0.98 "
