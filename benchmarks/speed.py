@@ -20,7 +20,9 @@ ROUNDS, WARM_SECONDS, LONG = 3, 1.0, 10.0
 
 def timed(command):
     start = time.perf_counter()
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"PYTHONPATH": str(HERE)})
+    # As in an installed package, byte code may be kept.
+    environment = os.environ | {"PYTHONPATH": str(HERE), "PYTHONDONTWRITEBYTECODE": ""}
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
     if done.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr[-2000:]}")
     return time.perf_counter() - start, done.stdout

@@ -15,7 +15,8 @@ Array = NDArray[Any]
 
 def diagonal(matrices: Array) -> Array:
     """A writable view of the diagonals of a stack of square matrices."""
-    view: Array = np.einsum("...ii->...i", matrices)
+    view: Array = matrices.diagonal(0, -2, -1)
+    view.setflags(write=True)
     return view
 
 

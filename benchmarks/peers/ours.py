@@ -30,7 +30,11 @@ def prepare(workload, counts, released):
             return fits.llf.sum()
 
         return many
-    cells = {"W1": lambda: recoveries(10), "W2": lambda: recoveries(60) + recoveries(60, "_young"), "W4": lambda: recaptures(7)}
+    cells = {
+        "W1": lambda: recoveries(10),
+        "W2": lambda: recoveries(60) + recoveries(60, "_young"),
+        "W4": lambda: recaptures(7),
+    }
     model = lk.Model(cells[workload]())
 
     def one():

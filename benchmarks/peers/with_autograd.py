@@ -15,7 +15,9 @@ def prepare(workload, counts, released):
 
     def one(table):
         with np.errstate(invalid="ignore"):
-            found = minimize(autograd.value_and_grad(objective), start_of(workload), (table,), "L-BFGS-B", True, options=OPTIONS)
+            found = minimize(
+                autograd.value_and_grad(objective), start_of(workload), (table,), "L-BFGS-B", True, options=OPTIONS
+            )
         if workload != "W3":
             np.linalg.inv(autograd.hessian(objective)(found.x, table))
         return -found.fun

@@ -23,7 +23,9 @@ def prepare(workload, counts, released):
                 change = jnp.linalg.solve(jax.hessian(objective)(x, table), jax.grad(objective)(x, table))
                 return x - change, jnp.abs(change).max()
 
-            return objective(jax.lax.while_loop(lambda state: state[1] > 1e-4, step, (jnp.asarray(start), 1.0))[0], table)
+            return objective(
+                jax.lax.while_loop(lambda state: state[1] > 1e-4, step, (jnp.asarray(start), 1.0))[0], table
+            )
 
         many = jax.jit(jax.vmap(newton))
         return lambda: -float(many(tables).sum())

@@ -50,7 +50,8 @@ def _split(parts: Iterable[Expr], operation: Any) -> tuple[list[Expr], list[Expr
 def _joined(operation: Any, constant: Expr, parts: list[Expr]) -> Expr:
     if constant is not operation.identity or not parts:
         parts = [constant, *parts]
-    return parts[0] if len(parts) == 1 else operation(*parts, evaluate=False)
+    # What the constructor does under evaluate=False, less its checks of each operand, which take ten times as long.
+    return operation._from_args(parts, is_commutative=True)
 
 
 def add(parts: Iterable[Expr]) -> Expr:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -43,9 +44,8 @@ class LinearMap:
         return LinearMap(self.rows, self.columns, values, self.shape)
 
     def __call__(self, x: Array) -> Array:
-        result: Array
-        if x.ndim != 2:
-            result = self(x.reshape(int(np.prod(x.shape[:-1])), self.shape[0]))
-            return result.reshape(*x.shape[:-1], self.shape[1])
-        result = x @ self.dense if self.is_dense else (self.sparse_transpose @ x.T).T
-        return result
+        if self.is_dense and (x.ndim == 2 or len(x) == 1):
+            return x @ self.dense  # type: ignore[no-any-return]
+        flat = x.reshape(math.prod(x.shape[:-1]), self.shape[0])
+        result: Array = flat @ self.dense if self.is_dense else (self.sparse_transpose @ flat.T).T
+        return result.reshape(*x.shape[:-1], self.shape[1])

@@ -17,8 +17,9 @@ _MAX_HALVINGS = 30
 # The gain is twice the rise in lnL that Newton's step predicts. Its root is the distance left in standard errors.
 _EXACT_GAIN = 1e-17
 _STALLED_GAIN = 1e-10
-_ACCEPTED_GAIN = 1e-8
 _NEAR_GAIN = 1e-9
+_ACCEPTED_GAIN = 1e-8
+_DAMPING, _MOST_DAMPING = 0.003, 3.0
 FEASIBLE = 1e-11
 
 
@@ -53,117 +54,165 @@ class _Step(NamedTuple):
     unit: Array
 
 
-def _newton_step(box: Box, relative: Array, theta: Array, gradient: Array, information: Array, caution: Array) -> _Step:
+class _Fence(NamedTuple):
+    """A box as the steps use it, all `[batch, parameter]`. A small fit's time goes by its number of array operations."""
+
+    lower: Array
+    upper: Array
+    unit: Array
+    relative: Array
+    # The bounds that a parameter may rest on; infinite at a wall.
+    floor: Array
+    ceiling: Array
+    # The share of the distance to each bound that a step must leave: 0 unless it is a wall.
+    keep_below: Array
+    keep_above: Array
+
+    @staticmethod
+    def of(box: Box) -> _Fence:
+        below, above, zeros = box.wall_below, box.wall_above, np.zeros(box.wall_below.shape)
+        floor, ceiling = np.where(below, -np.inf, box.lower), np.where(above, np.inf, box.upper)
+        return _Fence(
+            box.lower + zeros,
+            box.upper + zeros,
+            box.unit + zeros,
+            box.relative,
+            floor,
+            ceiling,
+            0.02 * below,
+            0.2 * above,
+        )
+
+    def take(self, rows: Array) -> _Fence:
+        return _Fence(*(field[rows] for field in self))
+
+    def moved(self, theta: Array, change: Array) -> Array:
+        """The point after a step: inside the box, and at most most of the way to a wall."""
+        trial: Array = np.where(self.relative, theta * np.exp(change / theta), theta + change)
+        if (
+            np.count_nonzero(np.abs(trial - theta) < 0.8 * np.minimum(theta - self.lower, self.upper - theta))
+            == trial.size
+        ):
+            return trial
+        lower = (1 - self.keep_below) * self.lower + self.keep_below * theta
+        upper = (1 - self.keep_above) * self.upper + self.keep_above * theta
+        # theta + (bound - theta) can miss the bound by a rounding error.
+        near = 1e-14 * self.unit
+        return np.where(trial >= upper - near, upper, np.where(trial <= lower + near * ~self.relative, lower, trial))
+
+
+def _newton_step(fence: _Fence, theta: Array, gradient: Array, information: Array, caution: Array) -> _Step:
     """Newton's step, with the parameters that are being pressed against a bound stepping on their own.
 
     Relative parameters take the step of their logarithm. A product of rates is linear on that scale, so ridges
     are straight there. Damping in proportion to the gradient crosses flat directions and keeps convergence fast.
     """
-    unit = np.where(relative, theta, box.unit)
-    pressed = theta == np.where(gradient > 0, box.upper, box.lower)
-    steepest = np.abs(gradient * unit).max(axis=1, keepdims=True, initial=0.0, where=~pressed)
-    damping = caution[:, None] * (0.003 * steepest + 1e-14) / unit**2
-    curvature = diagonal(information) - relative * gradient / unit + damping
+    unit = np.where(fence.relative, theta, fence.unit)
+    slope, loose = gradient * unit, theta != np.where(gradient > 0, fence.upper, fence.lower)
+    steepest = np.maximum.reduce(np.abs(slope), 1, keepdims=True, initial=3e-12, where=loose)
+    squared = unit * unit
+    damping = caution * steepest / squared
+    curvature = information.diagonal(0, 1, 2) - fence.relative * slope / squared + damping
     size = np.abs(curvature) + damping
     alone = theta + gradient / size
-    held = ((alone <= box.lower) & ~box.wall_below) | ((alone >= box.upper) & ~box.wall_above)
+    held = (alone <= fence.floor) | (alone >= fence.ceiling)
+    holding, scale, middle = np.count_nonzero(held), size**-0.5, (curvature + damping) / size
+    if holding:
+        scale[held], middle[held] = 0.0, 1.0
 
-    scale = ~held / np.sqrt(size)
     scaled = information * scale[:, :, None]
     scaled *= scale[:, None, :]
-    diagonal(scaled)[:] = np.where(held, 1.0, (curvature + damping) / size)
+    diagonal(scaled)[:] = middle
     solution, pivot = solve_upward(scaled, gradient * scale)
     change = solution * scale
-    if held.any():
-        change = np.where(held, np.minimum(np.maximum(alone, box.lower), box.upper) - theta, change)
+    if holding:
+        change = np.where(held, np.minimum(np.maximum(alone, fence.lower), fence.upper) - theta, change)
     return _Step(change, np.vecdot(gradient, change), pivot, unit)
 
 
-def _moved(box: Box, relative: Array, theta: Array, change: Array) -> Array:
-    """The point after a step: inside the box, and at most most of the way to a wall."""
-    trial = np.where(relative, theta * np.exp(change / theta), theta + change)
-    lower = np.where(box.wall_below, 0.98 * box.lower + 0.02 * theta, box.lower)
-    upper = np.where(box.wall_above, 0.8 * box.upper + 0.2 * theta, box.upper)
-    # theta + (bound - theta) can miss the bound by a rounding error.
-    near = 1e-14 * box.unit
-    moved: Array = np.where(trial >= upper - near, upper, np.where(trial <= lower + near * ~relative, lower, trial))
-    return moved
-
-
-def climb(objective: Objective, theta: Array, steps: int | None = None) -> Summit:
+def climb(objective: Objective, theta: Array) -> Summit:
     """Climb from `theta[batch, parameter]` to a point where the conditions for a maximum in the box hold."""
     batch = len(theta)
-    rows, result = np.arange(batch), None
+    rows, result, fence = np.arange(batch), None, _Fence.of(objective.box)
     value, evaluation = objective.evaluate(theta)
-    stuck, last_gain, reach = ~np.isfinite(value), np.full(batch, np.inf), np.full(batch, 2.0)
-    relative, caution = objective.box.relative, np.ones(batch)
-    for steps_left in reversed(range(min(MAX_STEPS, steps or MAX_STEPS))):
+    moving, last_gain, reach = np.isfinite(value), np.full(batch, np.inf), np.full(batch, 2.0)
+    caution = np.full((batch, 1), _DAMPING)
+    for steps_left in reversed(range(MAX_STEPS)):
         gradient, information = objective.derivatives(evaluation)
-        change, gain, pivot, unit = _newton_step(objective.box, relative, theta, gradient, information, caution)
-        # Near the top, a gain that grows is the mark of a step that slid along a curved ridge and off it.
-        slid = (gain > last_gain) & (gain < _NEAR_GAIN)
-        caution = np.where(slid, np.minimum(10 * caution, 1e3), np.maximum(0.6 * caution, 1.0))
-        stalled = (gain > 0.05 * last_gain) & ~(slid & (caution < 1e3))
-        going = gain > np.where(stalled, _STALLED_GAIN, _EXACT_GAIN)
-        going &= ~stuck & (steps_left > 0)
-        if not going.all():
+        change, gain, pivot, unit = _newton_step(fence, theta, gradient, information, caution)
+        length = np.maximum.reduce(np.abs(change / unit), 1, initial=0.0)
+        if steps_left and np.count_nonzero(moving & (gain > _NEAR_GAIN)) == len(gain):
+            going = moving
+        else:
+            going, caution = _near_the_top(gain, last_gain, caution)
+            going &= moving & (steps_left > 0)
+        if np.count_nonzero(going) < len(going):
             settled = np.isfinite(value) & (gain < _ACCEPTED_GAIN + 1e-14 * objective.size)
             # A last step too small to change the derivatives needs no evaluation, and gives full precision.
-            slight = ~going & settled & (np.abs(change / unit).max(axis=1, initial=0.0) < 1e-7)
-            last = _moved(objective.box, relative, theta, change)
-            here = Summit(np.where(slight[:, None], last, theta), value, gradient, information, settled, pivot)
+            last = np.where((settled & (length < 1e-7))[:, None], fence.moved(theta, change), theta)
+            here = Summit(last, value, gradient, information, settled, pivot)
             if result is None:
-                result = here if not going.any() else Summit(*(field.copy() for field in here))
+                result = Summit(*(field.copy() for field in here)) if np.count_nonzero(going) else here
             else:
                 result.put(rows[~going], here.take(~going))
-            if not going.any():
+            if not np.count_nonzero(going):
                 break
-            objective = objective.take(going)
-            rows, theta, value, change, gain, unit, reach, relative, caution = (
-                field[going] for field in (rows, theta, value, change, gain, unit, reach, relative, caution)
+            objective, fence = objective.take(going), fence.take(going)
+            rows, theta, value, change, gain, length, reach, caution = (
+                field[going] for field in (rows, theta, value, change, gain, length, reach, caution)
             )
-        length = np.abs(change / unit).max(axis=1)
-        change *= np.minimum(1.0, reach / length)[:, None]
-        theta, value, evaluation, whole, stuck = _line_search(objective, relative, theta, value, change)
-        reach, last_gain = np.where(whole & (length > reach), 2 * reach, 2.0), gain
+        too_long = length > reach
+        if np.count_nonzero(too_long):
+            change *= np.minimum(1.0, reach / length)[:, None]
+        theta, value, evaluation, whole, moving = _line_search(objective, fence, theta, value, change)
+        reach, last_gain = np.where(whole & too_long, reach + reach, 2.0), gain
     assert result is not None
     return result
 
 
+def _near_the_top(gain: Array, last_gain: Array, caution: Array) -> tuple[Array, Array]:
+    """Which climbs should go on, and their damping.
+
+    A gain that has all but vanished and then grows is the mark of a step that slid along a curved ridge and off it.
+    """
+    slid = (gain > last_gain) & (gain < _NEAR_GAIN) & (caution[:, 0] < _MOST_DAMPING / 2)
+    stalled = (gain > 0.05 * last_gain) & ~slid
+    return gain > np.where(stalled, _STALLED_GAIN, _EXACT_GAIN), np.where(slid[:, None], 10 * caution, caution)
+
+
 def _line_search(
-    objective: Objective, relative: Array, theta: Array, value: Array, change: Array
+    objective: Objective, fence: _Fence, theta: Array, value: Array, change: Array
 ) -> tuple[Array, Array, Evaluation, Array, Array]:
-    """Shorten each step until it does not descend. Also says which were taken whole, and which not at all."""
+    """Shorten each step until it does not descend. Also says which were taken whole, and which at all."""
     floor = value - 2e-15 * (objective.size + np.abs(value))
-    trial = _moved(objective.box, relative, theta, change)
+    trial = fence.moved(theta, change)
     reached, evaluation = objective.evaluate(trial)
     whole = (reached >= floor) & (reached < np.inf)
-    stuck = ~whole
-    if whole.all():
-        return trial, reached, evaluation, whole, stuck
-    rows = np.flatnonzero(stuck)
+    if np.count_nonzero(whole) == len(whole):
+        return trial, reached, evaluation, whole, whole
+    rows, taken = np.flatnonzero(~whole), whole.copy()
     trial[rows] = theta[rows]
-    part = objective.take(rows) if whole.any() else objective
+    part, fence = (objective.take(rows), fence.take(rows)) if whole.any() else (objective, fence)
     for halvings in range(1, _MAX_HALVINGS):
-        shorter = _moved(part.box, relative[rows], theta[rows], change[rows] * 0.4**halvings)
+        shorter = fence.moved(theta[rows], change[rows] * 0.4**halvings)
         reached, evaluation = part.evaluate(shorter)
         fine = (reached >= floor[rows]) & (reached < np.inf)
-        trial[rows[fine]], stuck[rows[fine]] = shorter[fine], False
+        trial[rows[fine]], taken[rows[fine]] = shorter[fine], True
         if fine.all():
             if len(rows) == len(theta):
-                return trial, reached, evaluation, whole, stuck
+                return trial, reached, evaluation, whole, taken
             break
         if fine.any():
-            rows, part = rows[~fine], part.take(~fine)
-    return trial, *objective.evaluate(trial), whole, stuck
+            rows, part, fence = rows[~fine], part.take(~fine), fence.take(~fine)
+    return trial, *objective.evaluate(trial), whole, taken
 
 
-def maximise(objective: Objective, theta: Array, soft: int = 0, steps: int | None = None) -> Summit:
+def maximise(objective: Objective, theta: Array, soft: int = 0) -> Summit:
     """Climb, and raise the penalties' multipliers until their conditions hold. These change in place.
 
     The last `soft` penalties stay as they are. `value` in the result is the objective without any penalty.
     """
-    result = climb(objective, theta, steps)
+    result = climb(objective, theta)
     everything = objective.limits()
     if not everything:
         return result
@@ -181,7 +230,7 @@ def maximise(objective: Objective, theta: Array, soft: int = 0, steps: int | Non
         for (_, limits), excess in zip(rigid, excesses):
             limits.shift[rows] = excess[rows] / growth
             limits.stiffness[rows] *= growth
-        result.put(rows, climb(objective.take(rows), result.theta[rows], steps))
+        result.put(rows, climb(objective.take(rows), result.theta[rows]))
     penalty = sum(limits.value(evaluation[i][0]) for i, limits in everything)
     value = np.where(breach < 100 * FEASIBLE, value - penalty, -np.inf)
     return result._replace(value=value, settled=result.settled & np.isfinite(value))

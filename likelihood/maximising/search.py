@@ -20,8 +20,6 @@ TIE = 1e-8
 _APART = 1e-6
 _BATCH_ENTRIES = 2_000_000
 _ROUNDS = (8, 24)
-# A climb from a further start that is still going after this many steps is finished only if it is the highest.
-_SCOUTING_STEPS = 60
 
 
 class Search(NamedTuple):
@@ -39,11 +37,11 @@ def batch_size(problem: Problem) -> int:
     return int(np.clip(_BATCH_ENTRIES // (each + 1), 1, 1000))
 
 
-def maximise_rows(problem: Problem, objective: Objective, rows: Array, starts: Array, soft: int = 0, steps: int | None = None) -> Summit:
+def maximise_rows(problem: Problem, objective: Objective, rows: Array, starts: Array, soft: int = 0) -> Summit:
     """Climb the objective's `rows` from `starts`, a batch at a time. The information is not kept."""
     step, summits = batch_size(problem), []
     for at in range(0, len(rows), step):
-        summit = maximise(objective.take(rows[at : at + step]), starts[at : at + step], soft, steps)
+        summit = maximise(objective.take(rows[at : at + step]), starts[at : at + step], soft)
         summits.append(summit._replace(information=summit.value))
     return Summit._make(map(np.concatenate, zip(*summits)))
 
@@ -68,7 +66,7 @@ def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts
     """Climb from each start for each of `rows`, and keep the best. Returns those whose climbs disagreed."""
     count, summit = len(starts), found.summit
     fresh = problem.objective(data.take(rows))
-    others = maximise_rows(problem, fresh, np.arange(len(rows)).repeat(count), np.tile(starts, (len(rows), 1)), steps=_SCOUTING_STEPS)
+    others = maximise_rows(problem, fresh, np.arange(len(rows)).repeat(count), np.tile(starts, (len(rows), 1)))
     theta = others.theta.reshape(len(rows), count, -1)
     values = np.nan_to_num(others.value, nan=-np.inf, posinf=-np.inf).reshape(len(rows), count)
     settled = others.settled.reshape(len(rows), count)
@@ -81,7 +79,9 @@ def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts
         restart(found, rows[better], fresh.take(better), theta[better, best[better]])
     tied = settled & (values >= (summit.value[rows] - tie)[:, None])
     found.ties.update({int(row): theta[i, tied[i]] for i, row in enumerate(rows)})
-    disagreed: Array = rows[better | (values < (summit.value[rows] - _APART)[:, None]).any(axis=1) | ~summit.settled[rows]]
+    disagreed: Array = rows[
+        better | (values < (summit.value[rows] - _APART)[:, None]).any(axis=1) | ~summit.settled[rows]
+    ]
     return disagreed
 
 

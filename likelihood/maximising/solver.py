@@ -15,8 +15,9 @@ def solve_upward(matrices: Array, vectors: Array) -> tuple[Array, Array]:
     Also returns the least pivot of each matrix: near 0 if it is nearly singular, and 0 if it is indefinite.
     """
     solutions, pivots = _cholesky_solve(matrices, vectors)
-    failed = ~(pivots > _SMALLEST_EIGENVALUE)
-    if failed.any():
+    firm = pivots > _SMALLEST_EIGENVALUE
+    if np.count_nonzero(firm) < len(firm):
+        failed = ~firm
         values, axes = np.linalg.eigh(np.nan_to_num(matrices[failed]).clip(-1e100, 1e100))
         along = (vectors[failed, None, :] @ axes)[:, 0] / np.maximum(np.abs(values), _SMALLEST_EIGENVALUE)
         solutions[failed], pivots[failed] = (axes @ along[:, :, None])[:, :, 0], 0.0
@@ -38,7 +39,7 @@ def _cholesky_solve(matrices: Array, vectors: Array) -> tuple[Array, Array]:
             solutions[i] = _substitute(matrices[i], factor, vectors[i])
         except np.linalg.LinAlgError:
             continue
-        pivots[i] = factor.diagonal().min(initial=1.0) ** 2
+        pivots[i] = min(factor.diagonal().tolist(), default=1.0) ** 2
     return solutions, pivots
 
 

@@ -17,6 +17,7 @@ from likelihood.errors import listed
 from likelihood.inference.choice import comparison_table
 from likelihood.inference.significance import p_text, table_of
 from likelihood.result.summary import estimate_rows, estimates_table, remarks
+from likelihood.simulation.running import run
 
 from .closed import ClosedForm, frame_of
 from .contingency import Contingency, by_fisher, leaves
@@ -115,13 +116,16 @@ def calendar_year(data: Releases, name: str) -> int | None:
 def fit_each(names: Iterable[str], fit: Callable[[str], lk.Fit]) -> tuple[dict[str, lk.Fit], list[str]]:
     """The fits, and a sentence on those that failed."""
     fits, sentences = {}, []
-    for name in names:
+
+    def attempt(name: str) -> None:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", lk.ConvergenceWarning)
                 fits[name] = fit(name)
         except lk.LikelihoodError as error:
             sentences.append(f"{name} was not fitted. {error}")
+
+    run(attempt, [(name,) for name in names], executor=None, progress=None)
     if failed := [name for name, each in fits.items() if not each.converged]:
         sentences.append(
             f"The search did not converge for {listed(failed)}. With sparse counts an unbounded rate can run off to "

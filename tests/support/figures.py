@@ -4,10 +4,9 @@ import csv
 from functools import cache
 from pathlib import Path
 
-from scipy import stats
-
 from likelihood.models import Recoveries, load, recapture, recovery
 from likelihood.models.recovery.printed import printed as book_covariance
+from scipy import stats
 
 FOLDER = Path(__file__).parents[1] / "models" / "printed"
 ALPHA = 2 * stats.norm.sf(1.96)  # The programs round the normal quantile.

@@ -1,7 +1,6 @@
 """Seeded, well-filled studies, drawn with no use of the catalogue."""
 
 import numpy as np
-
 from likelihood.models import Recaptures, Recoveries
 
 from .sparse import probabilities

@@ -1,25 +1,31 @@
 import numpy as np
 import pytest
+from likelihood.models import Recaptures, load, recapture
 from scipy import stats
 
 import likelihood as lk
-from likelihood.models import Recaptures, load, recapture
 from tests.support import studies
 from tests.support.figures import study
 from tests.support.textbook import DIPPERS, DIPPERS_RELEASED, printed
 
 # Burnham et al. (1987), Tables 2.7, 2.18, 2.20, 2.23, 2.25 and 2.30, as name=statistic/df.
 BOOK = {
-    "turbine": "TEST 1=31.3078/9,TEST 2=7.1594/12,TEST 3=3.9387/10,TEST 2 + 3=11.0981/22,"
-    "3.SR3 t=0.2010/1,3.SR4 t=0.0009/1,3.SR5 t=0.6331/1,3.SR t=0.8350/3,3.Sm3 t=0.6194/1,3.Sm4 t=0.4027/1,"
-    "3.Sm t=1.0220/2,TEST 3 t=1.8570/5,3.SR3 c=0.2798/1,3.SR4 c=0.0128/1,3.SR5 c=0.3633/1,3.SR c=0.6558/3,"
-    "3.Sm3 c=1.2548/1,3.Sm4 c=0.1712/1,3.Sm c=1.4259/2,TEST 3 c=2.0817/5,2.C2 t=1.9445/3,2.C3 t=0.6003/2,"
-    "2.C4 t=0.1015/1,TEST 2 t=2.6463/6,2.C2 c=1.8265/3,2.C3 c=2.4691/2,2.C4 c=0.2175/1,TEST 2 c=4.5131/6,"
-    "1.R5=0.84/1,1.T5=0.28/1,1.R4=0.01/1,1.T4=0.21/1,1.R3=0.16/1,1.T3=0.15/1,1.R2=0.0048/1,1.T2=0.0196/1,1.R1=29.6316/1",
-    "turbine A": "TEST 1=31.0940/9,1.R5=0.6745/1,1.T5=0.2237/1,1.R4=0.0095/1,1.T4=0.2361/1,1.R3=0.1399/1,1.T3=0.1543/1,"
-    "2.C3 t=0.5400/2,2.C4 t=0.2045/1,TEST 2 t=2.6890/6,2.C3 c=1.6054/2,2.C4 c=0.2885/1,TEST 2=6.4093/12",
-    "turbine B": "TEST 2=3.7710/6,1.T5=0.2542/1,1.T4=0.2751/1,1.T3=0.1543/1,fit H5phi=3.771/6,fit H4phi=4.025/7,"
-    "fit H3phi=4.300/8,fit H2phi=4.45/9,fit H2p=4.459/10,fit H1phi=4.479/11,fit H0=34.11/12",
+    "turbine": (
+        "TEST 1=31.3078/9,TEST 2=7.1594/12,TEST 3=3.9387/10,TEST 2 + 3=11.0981/22,"
+        "3.SR3 t=0.2010/1,3.SR4 t=0.0009/1,3.SR5 t=0.6331/1,3.SR t=0.8350/3,3.Sm3 t=0.6194/1,3.Sm4 t=0.4027/1,"
+        "3.Sm t=1.0220/2,TEST 3 t=1.8570/5,3.SR3 c=0.2798/1,3.SR4 c=0.0128/1,3.SR5 c=0.3633/1,3.SR c=0.6558/3,"
+        "3.Sm3 c=1.2548/1,3.Sm4 c=0.1712/1,3.Sm c=1.4259/2,TEST 3 c=2.0817/5,2.C2 t=1.9445/3,2.C3 t=0.6003/2,"
+        "2.C4 t=0.1015/1,TEST 2 t=2.6463/6,2.C2 c=1.8265/3,2.C3 c=2.4691/2,2.C4 c=0.2175/1,TEST 2 c=4.5131/6,"
+        "1.R5=0.84/1,1.T5=0.28/1,1.R4=0.01/1,1.T4=0.21/1,1.R3=0.16/1,1.T3=0.15/1,1.R2=0.0048/1,1.T2=0.0196/1,1.R1=29.6316/1"
+    ),
+    "turbine A": (
+        "TEST 1=31.0940/9,1.R5=0.6745/1,1.T5=0.2237/1,1.R4=0.0095/1,1.T4=0.2361/1,1.R3=0.1399/1,1.T3=0.1543/1,"
+        "2.C3 t=0.5400/2,2.C4 t=0.2045/1,TEST 2 t=2.6890/6,2.C3 c=1.6054/2,2.C4 c=0.2885/1,TEST 2=6.4093/12"
+    ),
+    "turbine B": (
+        "TEST 2=3.7710/6,1.T5=0.2542/1,1.T4=0.2751/1,1.T3=0.1543/1,fit H5phi=3.771/6,fit H4phi=4.025/7,"
+        "fit H3phi=4.300/8,fit H2phi=4.45/9,fit H2p=4.459/10,fit H1phi=4.479/11,fit H0=34.11/12"
+    ),
     # The fit of H1phi is printed as 3.2; its own four tables add up to 0.85.
     "turbine first": "TEST 1=30.4812/5,1.T5=0.2786/1,1.T4=0.3388/1,1.T3=0.2126/1,1.T2=0.0196/1,fit H1phi=0.85/4",
 }
@@ -43,9 +49,13 @@ def test_the_tables_of_table_2_17():
     analysis = recapture.analyze(load("turbine"))
     table = analysis.tests["3.SR3 t"]
     assert table.observed.to_numpy().tolist() == [[1, 10], [31, 193]] and table.sparse
-    assert table.expected.iloc[0, 0] == pytest.approx(11 * 32 / 235) and table.contributions.sum().sum() == printed("0.2010")
+    assert table.expected.iloc[0, 0] == pytest.approx(11 * 32 / 235) and table.contributions.sum().sum() == printed(
+        "0.2010"
+    )
     # The table prints 0.5098 for 3.SR5, which is no P-value of its margins; the hypergeometric sum is 0.7097.
-    assert [analysis.tests[f"3.{name} t"].fisher for name in ("SR3", "SR4", "Sm4")] == list(map(printed, ["1.0000", "1.0000", "0.6595"]))
+    assert [analysis.tests[f"3.{name} t"].fisher for name in ("SR3", "SR4", "Sm4")] == list(
+        map(printed, ["1.0000", "1.0000", "0.6595"])
+    )
     assert analysis.c_hat == pytest.approx(11.0981 / 22, abs=1e-5)
 
 
@@ -60,10 +70,14 @@ def test_the_summaries_of_tables_2_16_and_2_24():
 def test_the_losses_of_table_2_11():
     unknown = study("turbine unknown")
     losses = {"t": [33, 14, 85, 26, 32], "c": [33, 10, 62, 28, 39]}
-    data = Recaptures(dict(zip("tc", unknown.counts)), dict(zip("tc", unknown.released)), protocol="unknown", losses=losses)
+    data = Recaptures(
+        dict(zip("tc", unknown.counts)), dict(zip("tc", unknown.released)), protocol="unknown", losses=losses
+    )
     tests = recapture.analyze(data).tests
     check(tests, "losses by occasion=4.1/4,losses 3=0.89/1,losses=7.36/5")  # The book adds the five up to 7.68.
-    assert tests["losses by occasion"].expected.loc["t"].tolist() == list(map(printed, ["34.6", "12.6", "77.2", "28.3", "37.3"]))
+    assert tests["losses by occasion"].expected.loc["t"].tolist() == list(
+        map(printed, ["34.6", "12.6", "77.2", "28.3", "37.3"])
+    )
 
 
 def test_the_dippers_match_program_release():
@@ -81,8 +95,13 @@ def test_the_dippers_match_program_release():
         tables, test = [name for name in listing if name[0] == str(number)], analysis.tests[f"TEST {number}"]
         assert sum(listing[name] for name in tables) == pytest.approx(statistic, abs=1e-9)
         assert (test.statistic, test.df) == (pytest.approx(sum(analysis.tests[name].statistic for name in tables)), df)
-    minus_llf = "328.47511 328.47197 328.46495 328.46108 327.85794 327.76978 327.76901 327.75234 327.61181 327.50298 327.50155 326.97554"
-    assert [(fit.n_estimable, -fit.llf) for fit in analysis.fits.values()] == list(zip(range(11, 23), map(printed, minus_llf.split())))
+    minus_llf = (
+        "328.47511 328.47197 328.46495 328.46108 327.85794 327.76978 327.76901 327.75234 327.61181 327.50298 327.50155"
+        " 326.97554"
+    )
+    assert [(fit.n_estimable, -fit.llf) for fit in analysis.fits.values()] == list(
+        zip(range(11, 23), map(printed, minus_llf.split()))
+    )
     check(recapture.analyze(load("dippers")).tests, "TEST 1=2.6156/11")
 
 
@@ -106,7 +125,9 @@ def test_the_protocol_is_recognised(protocol):
 @pytest.mark.parametrize("bounded", [False, True])
 @pytest.mark.parametrize("groups", [1, 2])
 def test_a_very_sparse_study_says_what_it_cannot_do(groups, bounded):
-    data = Recaptures.from_histories(studies.histories(45, 33 if groups == 1 else 9, seed=1), groups=np.arange(45) % groups)
+    data = Recaptures.from_histories(
+        studies.histories(45, 33 if groups == 1 else 9, seed=1), groups=np.arange(45) % groups
+    )
     analysis = recapture.analyze(data, bounded)
     for name in analysis.fits:
         frame = analysis.to_frame(name)

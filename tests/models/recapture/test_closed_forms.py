@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-
-import likelihood as lk
 from likelihood.models import Recaptures, load, recapture
 from likelihood.models.recapture.structures import sequence
+
+import likelihood as lk
 from tests.support import studies
 from tests.support.figures import study
 from tests.support.textbook import printed
@@ -25,7 +25,9 @@ def test_closed_form_and_engine_agree(groups, k, releases):
 def test_with_unequal_intervals_survival_is_per_unit_of_time(name, as_printed):
     plain, timed = studies.recaptures(2, 5), studies.recaptures(2, 5, intervals=[2, 0.5, 1, 3])
     assert recapture.verify(timed, name, as_printed).ok
-    assert recapture.closed_form(timed, name).params.iloc[0] ** 2 == pytest.approx(recapture.closed_form(plain, name).params.iloc[0])
+    assert recapture.closed_form(timed, name).params.iloc[0] ** 2 == pytest.approx(
+        recapture.closed_form(plain, name).params.iloc[0]
+    )
 
 
 def test_the_difference_of_section_2_5_2_6():
@@ -78,6 +80,8 @@ def test_the_bias_of_h1phi_when_h2p_is_true_follows_section_2_4_6():
     truth = {"phi1_t": 0.81, "phi1_c": 0.9, "p2_t": 0.15, "p2_c": 0.1, "phi2": 0.9, "p3": 0.2, "phi3": 0.9, "p4": 0.2}
     later = 0.9 * (0.2 + 0.8 * 0.9 * 0.2)
     true, wrong = recapture.model(data, "H2p"), recapture.model(data, "H1phi")
-    result = lk.study(true, truth, data.released, 1000, fitted=wrong, derived={"S": "phi1_t/phi1_c"}, bounded=False, seed=1)
+    result = lk.study(
+        true, truth, data.released, 1000, fitted=wrong, derived={"S": "phi1_t/phi1_c"}, bounded=False, seed=1
+    )
     row = result.to_frame().loc["S"]
     assert abs(row["mean"] - 0.9 * (0.15 + 0.85 * later) / (0.1 + 0.9 * later)) < 3 * row.bias_mce < row.bias / 20

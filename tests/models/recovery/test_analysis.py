@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from likelihood.models import Recoveries, load, recovery
 from scipy import stats
 
 import likelihood as lk
-from likelihood.models import Recoveries, load, recovery
 from tests.support import studies
 from tests.support.figures import study
 from tests.support.textbook import printed
@@ -94,7 +94,9 @@ def test_the_subtotals_of_tables_4_2_and_7_2():
     assert load("twice_a_year").subtotals().loc["pre"].D.tolist() == [139, 250, 293, 333, 192]
 
 
-@pytest.mark.parametrize("classes", [["adult"], ["adult", "young"], ["adult", "subadult", "young"], ["pre", "post"]], ids=str)
+@pytest.mark.parametrize(
+    "classes", [["adult"], ["adult", "young"], ["adult", "subadult", "young"], ["pre", "post"]], ids=str
+)
 @pytest.mark.parametrize("s", range(4))
 def test_the_tables_have_the_degrees_of_freedom_that_the_ranks_give(classes, s):
     analysis = recovery.analyze(studies.recoveries(classes, 4, s))
@@ -109,7 +111,9 @@ def test_the_tables_have_the_degrees_of_freedom_that_the_ranks_give(classes, s):
 def test_m1_against_m0_by_scipy():
     tests, counts = recovery.analyze(ADULTS).tests, ADULTS.counts
     tables = [[[row[i], row[i + 1 :].sum()] for row in (counts[i], counts[:i].sum(axis=0))] for i in range(1, 8)]
-    assert tests["M1 vs M0"].statistic == pytest.approx(sum(stats.chi2_contingency(t, correction=False)[0] for t in tables))
+    assert tests["M1 vs M0"].statistic == pytest.approx(
+        sum(stats.chi2_contingency(t, correction=False)[0] for t in tables)
+    )
     laws = [stats.hypergeom(np.sum(t), sum(t[0]), t[0][0] + t[1][0]) for t in tables]
     z = sum((t[0][0] - law.mean()) / law.std() for t, law in zip(tables, laws)) / 7**0.5
     assert (tests["M1 vs M0 Z"].statistic, tests["M1 vs M0 Z"].pvalue) == pytest.approx((z, stats.norm.cdf(z)))
@@ -122,7 +126,11 @@ def test_a_first_year_effect_on_survival_cannot_be_separated():
 
 
 def test_the_test_of_pooling_nears_the_likelihood_ratio():
-    other = Recoveries(recovery.model(ADULTS, "M3").simulate({"S": 0.63, "f": 0.07}, ADULTS.released, seed=1), ADULTS.released, first_year=1963)
+    other = Recoveries(
+        recovery.model(ADULTS, "M3").simulate({"S": 0.63, "f": 0.07}, ADULTS.released, seed=1),
+        ADULTS.released,
+        first_year=1963,
+    )
     both = Recoveries({"a": ADULTS.counts, "b": other.counts}, dict.fromkeys("ab", ADULTS.released))
     ratio = 2 * (recovery.fit(both, "M1", bounded=False).llf - recovery.fit(both.pooled(), "M1", bounded=False).llf)
     test = recovery.pooling_test(ADULTS, other)
@@ -146,13 +154,19 @@ def test_young_alone_give_no_survival():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: recovery.fit(ADULTS, "H4"), "H4 needs birds banded as adult, subadult, young, but these data have adult"),
+        (
+            lambda: recovery.fit(ADULTS, "H4"),
+            "H4 needs birds banded as adult, subadult, young, but these data have adult",
+        ),
         (lambda: recovery.fit(MALLARDS, "M1"), r"select\('adult'\)"),
         (lambda: recovery.fit(load("three_ages"), "H1"), "merge_subadults"),
         (lambda: recovery.fit(ADULTS, "m1"), "Did you mean 'M1'"),
         (lambda: recovery.closed_form(ADULTS, "M2"), "no closed form"),
         (lambda: recovery.fit(load("dippers"), "M1"), "Expected Recoveries"),
-        (lambda: Recoveries([[1, 2], [912]], [10, 885], first_year=1964), r"Row 2 \(1965\): 912 recoveries but 885 banded"),
+        (
+            lambda: Recoveries([[1, 2], [912]], [10, 885], first_year=1964),
+            r"Row 2 \(1965\): 912 recoveries but 885 banded",
+        ),
         (lambda: Recoveries([[1, 2], [3, 4]], [10, 10]), "Row 2, column 1.*shifted"),
         (lambda: Recoveries([[1, 2, 3], [3]], [10, 10]), "Row 2 has 1 counts"),
         (lambda: Recoveries([[1, None]], [10]), "missing"),

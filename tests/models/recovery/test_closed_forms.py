@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from scipy import stats
-
-import likelihood as lk
 from likelihood.models import Recoveries, load, recovery
 from likelihood.models.recovery.closed_forms import CLOSED, estimator
 from likelihood.models.recovery.structures import HYPOTHESES
 from likelihood.models.shared.closed import plain_covariance, plain_estimator
+from scipy import stats
+
+import likelihood as lk
 from tests.support import studies
 from tests.support.figures import study
 from tests.support.textbook import printed
@@ -47,7 +47,9 @@ def pairs(first, second, years):
         (
             study("three_ages"),
             "H6",
-            pairs("f{}_second", "S{}_young", range(1, 5)) | pairs("f{}", "S{}", range(1, 5)) | pairs("f{}", "S{}_subadult", range(1, 5)),
+            pairs("f{}_second", "S{}_young", range(1, 5))
+            | pairs("f{}", "S{}", range(1, 5))
+            | pairs("f{}", "S{}_subadult", range(1, 5)),
         ),
         (study("twice_a_year"), "H7", set()),
         (study("twice_a_year"), "H8", pairs("f{}", "n{}", range(1, 4))),
@@ -84,8 +86,12 @@ def test_means_life_span_and_the_z_test():
     test = recovery.z_test(adult, young)
     assert (test.statistic, test.pvalue) == pytest.approx((z, 2 * stats.norm.sf(z)))
     other = recovery.closed_form(study("three_ages merged"), "H1").mean("S")
-    assert recovery.z_test(adult, other).statistic == pytest.approx((adult.value - other.value) / np.hypot(adult.se, other.se))
+    assert recovery.z_test(adult, other).statistic == pytest.approx(
+        (adult.value - other.value) / np.hypot(adult.se, other.se)
+    )
     span = closed.life_span()
-    assert (span.value, span.se) == pytest.approx((-1 / np.log(adult.value), adult.se / adult.value / np.log(adult.value) ** 2))
+    assert (span.value, span.se) == pytest.approx(
+        (-1 / np.log(adult.value), adult.se / adult.value / np.log(adult.value) ** 2)
+    )
     with pytest.raises(lk.LikelihoodError, match="same data under different models"):
         recovery.z_test(adult, recovery.closed_form(load("mallards"), "H2").mean("S"))

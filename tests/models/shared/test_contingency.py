@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from scipy import stats
-
 from likelihood.models.shared.contingency import contingency
+from scipy import stats
 
 
 def table(rows):

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from likelihood.models import Recaptures, load, recapture, recovery
 from scipy import optimize, special
 
 import likelihood as lk
-from likelihood.models import Recaptures, load, recapture, recovery
 from tests.support.textbook import printed
 
 DIPPERS, SWIFTS, MALLARDS = load("dippers"), load("swifts"), load("mallards")
@@ -13,7 +13,13 @@ FLOOD = {"flood": [0, 1, 1, 0, 0, 0]}
 
 @pytest.mark.parametrize(
     ("phi", "p", "estimable", "aicc"),
-    [("~1", "~1", 2, "670.8660"), ("~flood", "~1", 3, "666.1596"), ("~time", "~1", 7, "673.9980"), ("~1", "~time", 7, "678.7481"), ("~time", "~time", 11, "679.5879")],
+    [
+        ("~1", "~1", 2, "670.8660"),
+        ("~flood", "~1", 3, "666.1596"),
+        ("~time", "~1", 7, "673.9980"),
+        ("~1", "~time", 7, "678.7481"),
+        ("~time", "~time", 11, "679.5879"),
+    ],
 )
 @pytest.mark.parametrize("link", ["logit", "log", "cloglog", "identity"])
 def test_the_dippers_match_program_mark(phi, p, estimable, aicc, link):
@@ -44,11 +50,15 @@ def test_a_rate_on_a_bound_under_a_link_leaves_the_others_their_errors():
     np.testing.assert_allclose(linked.bse[rates], direct.bse, atol=1e-5)
 
 
-@pytest.mark.parametrize(("name", "S", "f"), [("H01", "~age", "~age"), ("H02", "~age", "~age*time"), ("H1", "~age*time", "~age*time")])
+@pytest.mark.parametrize(
+    ("name", "S", "f"), [("H01", "~age", "~age"), ("H02", "~age", "~age*time"), ("H1", "~age*time", "~age*time")]
+)
 def test_formulas_equal_the_named_mallard_models(name, S, f):
     named, formula = recovery.fit(MALLARDS, name), recovery.fit(MALLARDS, S=S, f=f)
     assert (formula.llf, formula.n_estimable) == (pytest.approx(named.llf, abs=1e-7), named.n_estimable)
-    np.testing.assert_allclose(formula.to_frame().loc[named.params.index].iloc[:, :4], named.to_frame().iloc[:, :4], atol=1e-7)
+    np.testing.assert_allclose(
+        formula.to_frame().loc[named.params.index].iloc[:, :4], named.to_frame().iloc[:, :4], atol=1e-7
+    )
 
 
 def test_sebers_form_is_the_same_model_where_rates_are_constant():
@@ -66,7 +76,9 @@ def test_age_trend_and_unequal_intervals_match_a_likelihood_of_individuals():
             first, alive, dead = history.argmax(), 1.0, 0.0
             for t in range(first, 6):
                 phi, p = special.expit(b[0] + b[1] * (t == first)) ** intervals[t], special.expit(b[2] + b[3] * t)
-                alive, dead = (alive * phi * p, 0) if history[t + 1] else (alive * phi * (1 - p), dead + alive * (1 - phi))
+                alive, dead = (
+                    (alive * phi * p, 0) if history[t + 1] else (alive * phi * (1 - p), dead + alive * (1 - phi))
+                )
             total -= count * np.log(alive + dead)
         return total
 
@@ -93,7 +105,9 @@ def test_cohort_and_age_name_their_rates():
         {"flood": dict.fromkeys(["female", "male"], FLOOD["flood"])},
         pd.DataFrame(FLOOD),
         pd.DataFrame({"year": range(1981, 1987), **FLOOD})[::-1],
-        pd.DataFrame({"group": ["male"] * 6 + ["female"] * 6, "occasion": [*range(1, 7)] * 2, "flood": FLOOD["flood"] * 2}),
+        pd.DataFrame(
+            {"group": ["male"] * 6 + ["female"] * 6, "occasion": [*range(1, 7)] * 2, "flood": FLOOD["flood"] * 2}
+        ),
     ],
 )
 def test_covariates_in_each_form(covariates):
