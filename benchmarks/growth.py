@@ -1,0 +1,94 @@
+"""Time and peak memory as studies grow, each case in a process of its own: `python benchmarks/growth.py [WORD]`."""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from likelihood.models import Recaptures, Recoveries, read, recapture, recovery
+from workloads import recapture_cells, recovery_cells
+
+import likelihood as lk
+
+RANDOM = np.random.default_rng(1)
+
+
+def drawn(cells):
+    return RANDOM.multinomial(2000, np.column_stack([cells, 1 - cells.sum(axis=1)]))[:, :-1]
+
+
+def banded(years, ages=("adult", "young")):
+    cells = recovery_cells(np, np.full(years - 1, 0.65), np.full(years, 0.075))
+    return Recoveries({age: drawn(cells) for age in ages}, dict.fromkeys(ages, [2000] * years))
+
+
+def recaptured(occasions, groups):
+    cells = recapture_cells(np, 0.7, np.full(occasions - 1, 0.4))
+    return Recaptures({g: drawn(cells) for g in range(groups)}, dict.fromkeys(range(groups), [2000] * (occasions - 1)))
+
+
+def fit_years(years):
+    data = banded(years)
+    return lambda: recovery.fit(data, "H1").cov_params()
+
+
+def analyze_years(years):
+    data = banded(years)
+    return lambda: recovery.analyze(data).summary()
+
+
+def fit_groups(occasions, groups):
+    data = recaptured(occasions, groups)
+    return lambda: recapture.fit(data, f"H{occasions - 1}phi" if groups > 1 else "H0").cov_params()
+
+
+def analyze_groups(occasions, groups):
+    data = recaptured(occasions, groups)
+    return lambda: recapture.analyze(data).summary()
+
+
+def replicates(n):
+    fit = recovery.fit(banded(10, ["adult"]), "M1")
+    return lambda: lk.study(fit.model, fit, 2000, n, seed=1).summary()
+
+
+def records(suffix, n):
+    """Random histories of 20 occasions, nearly all different: the hard case."""
+    folder = tempfile.TemporaryDirectory()
+    path, form = Path(folder.name, f"data.{suffix}"), {"inp": "{:020b} {} {};\n", "csv": "{:020b},{}{}\n"}[suffix]
+    with path.open("w") as file:
+        file.write("history,sex\n" * (suffix == "csv"))
+        file.writelines(form.format(x, i % 2, 1 - i % 2) for i, x in enumerate(RANDOM.integers(1, 2**20, n)))
+    return lambda keep=folder: read(path)
+
+
+CASES = {
+    **{f"H1, {n} years": (fit_years, n) for n in (10, 30, 100)},
+    **{f"analyze, two ages, {n} years": (analyze_years, n) for n in (10, 30, 100)},
+    **{f"phi(g t) p(g t), {k} occasions, {g} groups": (fit_groups, k, g) for k in (10, 30) for g in (1, 10)},
+    **{f"analyze, 10 occasions, {g} groups": (analyze_groups, 10, g) for g in (1, 10)},
+    **{f"study, 10 years, {n:,} replicates": (replicates, n) for n in (1_000, 100_000)},
+    **{
+        f"read, {suffix}, {n:,} records": (records, suffix, n)
+        for suffix in ("inp", "csv")
+        for n in (100_000, 1_000_000)
+    },
+}
+
+if __name__ == "__main__":
+    wanted = sys.argv[1] if sys.argv[1:] else ""
+    if wanted in CASES:
+        import pandas  # noqa: F401  Importing is left out of the times.
+        import scipy.stats  # noqa: F401
+
+        run, start = CASES[wanted][0](*CASES[wanted][1:]), time.perf_counter()
+        run()
+        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        print(f"{wanted:44}{time.perf_counter() - start:8.2f} s{megabytes:7.0f} MB", flush=True)
+    else:
+        for name in CASES:
+            if wanted in name:
+                subprocess.run([sys.executable, __file__, name], check=True)
