@@ -54,7 +54,8 @@ def constrained(space: Space, constraints: Sequence[object], bounds: Bounds | No
         except LikelihoodError as error:
             raise LikelihoodError(f"{chain.place}: {error}.") from None
     resolved = tuple(c._replace(expr=ex.rebuild(c.expr, replaced)) for c in inequalities)
-    result = replace(space, names=(*space.names, *fresh), replaced=replaced, inequalities=resolved)
+    names = dict.fromkeys([*space.names, *(name for name in announced if name in fresh), *fresh])
+    result = replace(space, names=tuple(names), replaced=replaced, inequalities=resolved)
     return result.with_bounds(bounds)
 
 

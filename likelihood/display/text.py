@@ -10,6 +10,7 @@ from .blocks import Block, Heading, Table, printable
 
 WIDTH = 80
 _GAP = "  "
+_LONG_LABEL = 36
 
 
 def render(blocks: Iterable[Block]) -> str:
@@ -42,7 +43,12 @@ def _padded(name: str, entries: list[str], numeric: bool) -> list[str]:
 
 
 def _table(table: Table) -> str:
-    columns = [_padded(*column) for column in table.shown()]
+    shown = list(table.shown())
+    # A very long label gets a line of its own, where it does not push the numbers of every row aside.
+    name, labels, numeric = shown[0]
+    long = {i: label for i, label in enumerate(labels, 1) if _width(label) > _LONG_LABEL and len(shown) > 1}
+    shown[0] = (name, ["" if i in long else label for i, label in enumerate(labels, 1)], numeric)
+    columns = [_padded(*column) for column in shown]
     keys = columns[: table.keys]
     panels = [list(keys)]
     for column in columns[table.keys :]:
@@ -52,8 +58,10 @@ def _table(table: Table) -> str:
         panels[-1].append(column)
     parts = []
     for panel in panels:
-        rows = list(zip(*panel))
-        if len(panels) > 1:
-            rows = [row for i, row in enumerate(rows) if not i or "".join(row[len(keys) :]).strip()]
-        parts.append("\n".join(_GAP.join(row).rstrip() for row in rows).lstrip("\n"))
+        lines = []
+        for i, row in enumerate(zip(*panel)):
+            if not i or len(panels) == 1 or "".join(row[len(keys) :]).strip():
+                lines += [_wrapped(long[i])] if i in long else []
+                lines.append(_GAP.join(row).rstrip())
+        parts.append("\n".join(lines).lstrip("\n"))
     return (_wrapped(table.caption) + "\n" if table.caption else "") + "\n\n".join(parts)

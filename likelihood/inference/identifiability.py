@@ -58,8 +58,13 @@ class Identifiability:
                 rest -= (basis @ rest) @ basis
                 if fine and len(found) < wanted and np.linalg.norm(rest) > 1e-6 * np.linalg.norm(slope):
                     basis = np.vstack([basis, rest / np.linalg.norm(rest)])
-                    found.append(expr.doit())
+                    found.append(expr.xreplace(self._names).doit())
         return tuple(found)
+
+    @cached_property
+    def _names(self) -> dict[Expr, Expr]:
+        """The parameters that formulas have replaced, so that a combination reads phi6*p7 under any link."""
+        return {expr: sympy.Symbol(name) for name, expr in self._problem.space.replaced.items() if expr.is_Function}
 
     def _gradients(self, exprs: list[Expr]) -> Array:
         return self._problem.ranks.gradients(lower_expressions(exprs, self._problem.space.free))
@@ -99,7 +104,8 @@ class Identifiability:
         """A combination as text, with its factors in the order of the cell that it comes from."""
         wanted = set(sympy.Mul.make_args(combination))
         for entry in self._matrix.entries.values():
-            factors = [factor for factor in sympy.Mul.make_args(entry) if factor in wanted]
+            named = (factor.xreplace(self._names) for factor in sympy.Mul.make_args(entry))
+            factors = [factor for factor in named if factor in wanted]
             if len(factors) == len(wanted) == len(set(factors)):
                 return ex.as_text(ex.multiply(factors))
         return ex.as_text(combination)

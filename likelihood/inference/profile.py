@@ -91,7 +91,8 @@ def _limits(springs: Springs, value: Array, edge: Array, z: float) -> Array:
         inside = gap < 0
         force = springs.stiffness[which[going]] * np.abs(target - rest) * scale[going]
         at_edge = inside & (np.abs(rest - edge[going]) < 1e-8)
-        endless = inside & (np.abs(rest - centre[going]) > 1e4 * scale[going]) & np.isinf(edge[going])
+        level = np.isinf(far[going]) & (np.abs(gap - near_gap[going]) < 1e-4) & (force < 1e-4)
+        endless = inside & (level | (np.abs(rest - centre[going]) > 1e4 * scale[going])) & np.isinf(edge[going])
         found = (np.abs(gap) < 1e-8 + 1e-14 * springs.size) | (inside & (force > 100 * springs.size))
         limits[going] = np.select([at_edge | endless, found], [edge[going], rest], np.nan)
 

@@ -45,7 +45,8 @@ class LinearMap:
 
     def __call__(self, x: Array) -> Array:
         if self.is_dense and (x.ndim == 2 or len(x) == 1):
-            return x @ self.dense  # type: ignore[no-any-return]
+            product: Array = x @ self.dense
+            return product
         flat = x.reshape(math.prod(x.shape[:-1]), self.shape[0])
         result: Array = flat @ self.dense if self.is_dense else (self.sparse_transpose @ flat.T).T
         return result.reshape(*x.shape[:-1], self.shape[1])

@@ -106,9 +106,12 @@ class Maxima:
             for part, term in limits:
                 nodes = evaluation[part][0]
                 regular &= ~(np.minimum(nodes - term.lower, term.upper - nodes) < NEAR_BOUND).any(axis=1)
-        regular &= ((diagonal(summit.information) * unit**2 > FIRM) | ~free).all(axis=1)
+        curvature = np.where(free, diagonal(summit.information), np.inf)
+        regular &= (curvature * unit**2 > FIRM).all(axis=1)
+        # On a curved ridge, the slope that the climb left behind passes for curvature.
+        left = np.maximum.reduce(summit.gradient**2 / curvature, 1, initial=0.0, where=free) ** 0.5
         pivot = summit.pivot if free.all() else least_pivots(_equilibrated(summit.information, free)[0])
-        return free, regular & (pivot > FIRM)
+        return free, regular & (pivot > FIRM + 100 * left)
 
     def covariance(self, information: str = "observed") -> Array:
         """`[batch, parameter, parameter]`. It is right for every quantity that has a standard error."""

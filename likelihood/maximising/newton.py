@@ -55,7 +55,7 @@ class _Step(NamedTuple):
 
 
 class _Fence(NamedTuple):
-    """A box as the steps use it, all `[batch, parameter]`. A small fit's time goes by its number of array operations."""
+    """A box as the steps use it, all `[batch, parameter]`. Small fits pay by the array operation."""
 
     lower: Array
     upper: Array

@@ -156,3 +156,23 @@ def test_bad_formulas_and_covariates_are_refused(options, message):
 def test_bad_values_to_predict_at_are_refused(values):
     with pytest.raises(lk.LikelihoodError):
         recapture.fit(DIPPERS, phi="~group").predict("phi", values)
+
+
+def test_a_link_does_not_hide_a_rate_on_its_bound():
+    """Under the identity link the same hypothesis reaches its bounds exactly, which makes it the second route."""
+    data = load("dippers")
+    logit, plain = (recapture.fit(data, phi="~time", p="~time", link=link) for link in ("logit", "identity"))
+    many = logit.model.simulate(logit, data.released, 300, seed=1)[[4, 111, 216, 229]]
+    linked, direct = (fit.model.fit_many(many, data.released) for fit in (logit, plain))
+    on_bound = (direct.params.phi1 > 1 - 1e-9).tolist()
+    assert (linked.params.phi1 == 1).tolist() == on_bound == [True, True, False, True]
+    assert linked.params.phi_Intercept.isna().tolist() == linked.bse.phi1.isna().tolist() == on_bound
+
+
+def test_a_coefficient_has_no_upper_limit_where_its_rate_may_be_1():
+    fit = recapture.fit(load("dippers"), phi="~time", p="~time")
+    limits = fit.conf_int(method="profile", names=["phi1", "phi_Intercept"])
+    assert limits.upper.tolist() == [1, np.inf]
+    assert 1 / (1 + np.exp(-limits.lower.phi_Intercept)) == pytest.approx(limits.lower.phi1)
+    assert [str(each) for each in fit.model.identifiability().combinations] == ["p7*phi6"]
+    assert fit.coefficients[:3] == ("phi_Intercept", "phi_time_1982", "phi_time_1983")
