@@ -8,7 +8,8 @@ from likelihood.models import Recaptures, Recoveries, recapture, recovery
 import likelihood as lk
 
 REPLICATES, TABLE_REPLICATES = 10_000, 2_000
-BANDED = Recoveries(np.zeros((8, 8)), [4000] * 8)
+# With 4,000 a year the logit interval of the last survival rate covers 95.7%, by the closed form's own arithmetic too.
+BANDED = Recoveries(np.zeros((8, 8)), [20_000] * 8)
 TREATED = Recaptures(dict.fromkeys("tc", np.zeros((4, 4))), dict.fromkeys("tc", (4000,) * 4))
 RATES = {"S": 0.65, "f": 0.075, "phi": 0.7, "p": 0.4}
 

@@ -9,7 +9,7 @@ from likelihood.errors import LikelihoodError, listed, shortened
 
 from ..recapture.data import Recaptures
 from ..shared.data import MAX_OCCASIONS
-from .cells import grouping, numbers
+from .cells import grouping, numbers, whole_number
 from .files import option
 from .grids import Column, Grid
 from .headers import numbered, series_of
@@ -28,6 +28,7 @@ def arrays(grid: Grid, options: Options) -> Data:
     )
     if len(set(times)) < len(times):
         raise LikelihoodError("two columns are for the same year.")
+    _check_no_stray(grid, when, options)
     beside = [column for column in (given, never, total) if column]
     table = numbers(grid, [*series, *beside], blanks=True)
     counts, extra = table[:, : len(series)], dict(zip((c.role for c in beside), table[:, len(series) :].T))
@@ -85,6 +86,20 @@ def _time_column(grid: Grid) -> Column:
     if column is None:
         raise LikelihoodError("no column gives the year or occasion of each release. Call it `year`.")
     return column
+
+
+def _check_no_stray(grid: Grid, when: Column, options: Options) -> None:
+    """A column of counts among or beside the years, whose name is no year, may be one that was mistyped."""
+    series = series_of([column.name for column in grid.columns])
+    groups = [] if options.groups is None or isinstance(options.groups, int) else grid.named(options.groups)
+    for i in sorted(set(range(max(series[0] - 1, 0), min(series[-1] + 2, len(grid.columns)))) - set(series)):
+        column = grid.columns[i]
+        known = column.role or any(column is other for other in [when, *groups])
+        if not known and any(column.values) and None not in map(whole_number, column.values):
+            raise LikelihoodError(
+                f"the column {shortened(column.name)} holds counts, but is not named as the other years or occasions"
+                " are. Correct its name, or delete it."
+            )
 
 
 def _without_unlabelled_totals(grid: Grid) -> Grid:

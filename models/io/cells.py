@@ -18,7 +18,7 @@ from .grids import Column, Grid
 from .options import Options
 
 BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "."}
-_PLAIN = re.compile(r"[-+]?[0-9]{1,16}(?:[.,]0*)?|[0-9](?:\.[0-9]{1,15})?[eE]\+?[0-9]{1,2}")
+_PLAIN = re.compile(r"[-+]?[0-9]{1,16}(?:[.,]0*)?|[0-9](?:\.[0-9]{1,18})?[eE]\+?[0-9]{1,2}")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([,. '’])[0-9]{3}(?:\1[0-9]{3}){0,3}(?:(?!\1)[.,]0+)?")
 _THREE_DECIMALS = re.compile(r"[-+]?[0-9]+[.,][0-9]{3}")
 

@@ -94,6 +94,11 @@ def _cleaned(cell: str) -> str:
     return (cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")).strip()
 
 
+def is_comment(cell: str) -> bool:
+    """What a spreadsheet shows for a broken cell, such as #REF!, is none."""
+    return cell.startswith("#") and not re.fullmatch(r"#(N/A|NV|[A-Z/0]+[!?])", cell.strip())
+
+
 def _is_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+]?[0-9][0-9.,]*", _cleaned(cell)))
 
@@ -153,7 +158,7 @@ def _grid(lines: Iterator[Line], unit: str, options: Options) -> Grid | None:
     numbers, lines = [], itertools.chain(head[start:], lines)
     while chunk := list(itertools.islice(lines, _CHUNK)):
         for number, cells in chunk:
-            if len(cells) > len(names) and "".join(cells[len(names) :]).strip() and not cells[0].startswith("#"):
+            if len(cells) > len(names) and "".join(cells[len(names) :]).strip() and not is_comment(cells[0]):
                 raise LikelihoodError(f"{unit} {number} has {len(cells)} cells, but the header has {len(names)}.")
         numbers.append(np.array([number for number, _ in chunk]))
         columns = itertools.zip_longest(names, *(cells[: len(names)] for _, cells in chunk), fillvalue="")
@@ -172,7 +177,7 @@ def _column(name: str, codes: list[Array], index: dict[str, int]) -> Column:
 def _data_only(grid: Grid, options: Options) -> Grid:
     """Without comments, repeated headers, rows of totals and a footnote."""
     first = grid.columns[0]
-    drop = first.where(lambda value: value.startswith("#") and first.role != "id")
+    drop = first.where(lambda value: is_comment(value) and first.role != "id")
     drop |= np.all([column.where(column.name.__eq__) for column in grid.columns], axis=0) & (
         not all(c.name in "01" for c in grid.columns)
     )
@@ -220,6 +225,8 @@ def text_grid(text: str, options: Options) -> Grid:
 
 
 def _unrecognised(first: str) -> NoReturn:
+    if layout_of(re.split(r"[,;\t]", first)):
+        raise LikelihoodError(f"the header {shortened(first)} has no row of data directly beneath it.")
     if re.fullmatch(r"[0-9\s,;.]+", first):
         raise LikelihoodError(
             "it holds numbers with no header to say what they are. If they are the counts of a tree model, use "

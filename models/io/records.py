@@ -18,7 +18,15 @@ from .grids import Column, Grid
 from .headers import numbered, series_of
 from .options import Data, Options
 
-_MARKS = {"0": 0, "1": 1, "0.0": 0, "1.0": 1, "0,0": 0, "1,0": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
+_WORDS = {"false": 0, "true": 1, "no": 0, "yes": 1}
+
+
+def _is_mark(value: str) -> bool:
+    return _mark(value) in (0, 1)
+
+
+def _mark(value: str) -> float | None:
+    return _WORDS.get(value.lower(), whole_number(value, grouped=False))
 
 
 def _counted(
@@ -83,14 +91,14 @@ def histories(grid: Grid, options: Options) -> Data:
 
 def _marks(grid: Grid, column: Column) -> Array:
     for code, value in enumerate(column.values):
-        if value.lower() not in _MARKS:
+        if not _is_mark(value):
             fault = (
                 "the value is missing; write 0 for not seen"
                 if value.lower() in BLANKS
                 else f"{shortened(value)} is not 0 or 1. Data with several states are not modelled yet"
             )
             raise LikelihoodError(f"{grid.place(column.first_row(code))}, column {column.name!r}: {fault}.")
-    return column.where(lambda value: _MARKS[value.lower()])
+    return column.where(_mark)
 
 
 def _timing(times: list[int], options: Options) -> int:
@@ -107,11 +115,7 @@ def _timing(times: list[int], options: Options) -> int:
 def occasions(grid: Grid, options: Options) -> Data:
     """A column an occasion."""
     series = [grid.columns[i] for i in series_of([column.name for column in grid.columns])]
-    binary = [
-        c
-        for c in grid.columns
-        if c.name and c.role in ("", "time", "released") and {v.lower() for v in c.values} <= _MARKS.keys()
-    ]
+    binary = [c for c in grid.columns if c.name and c.role in ("", "time", "released") and all(map(_is_mark, c.values))]
     first_year = 1
     if len(series) > 1:
         times = {found[1]: column for column in series if (found := numbered(column.name))}

@@ -12,7 +12,7 @@ from likelihood.declaring.parser import expression
 from likelihood.errors import LikelihoodError, listed, shortened
 
 from .cells import whole_number
-from .grids import split
+from .grids import is_comment, split
 
 # The branches of each category, by tree.
 Trees = dict[str, dict[str, list[str]]]
@@ -67,12 +67,15 @@ def _natural(label: str) -> tuple[int, str]:
 def tree_counts(text: str, trees: Trees) -> list[list[Array]]:
     """For each data set, its counts by tree. A row is a data set, or else a category with its count."""
     categories = [category for tree in trees.values() for category in tree]
+    spelling = {category.casefold(): category for category in categories}
     lines = max(
         (list(split(text, delimiter)) for delimiter in ",;\t "),
         key=lambda lines: len(lines[-1][1]) + len(lines[len(lines) // 2][1]) if lines else 0,
     )
     rows = [
-        (number, [cell.strip() for cell in cells]) for number, cells in lines if not cells[0].startswith(("#", "=="))
+        (number, [c if c in categories else spelling.get(c.casefold(), c) for c in map(str.strip, cells)])
+        for number, cells in lines
+        if not is_comment(cells[0]) and not cells[0].startswith("==")
     ]
     if len(set(categories)) == len(categories):
         pairs = {cells[0]: (number, cells[1]) for number, cells in rows if len(cells) == 2 and cells[0] in categories}

@@ -23,8 +23,9 @@ def pairs(banded, recovered):
 RECOVERY_FILES = {
     "table.csv": TABLE,
     "matrix.inp": "/* Teal,\n 1990 */\nrecovery matrix group=1;\n30 14 9 4;\n   25 11 6;\n 41 17;\n1200 900 1050;\n",
-    "pairs.inp": "/* first year=1 */ proc chmatrix occasions=4 groups=1;\n"
-    + lines(f"{pairs(i, j)} {n};" for i, j, n in FATES),
+    "pairs.inp": (
+        "/* first year=1 */ proc chmatrix occasions=4 groups=1;\n" + lines(f"{pairs(i, j)} {n};" for i, j, n in FATES)
+    ),
     "estimate.dat": "TEAL\n  3  41990\n  30  14   9   4\n      25  11   6\n          41  17\n 1200  900 1050\n",
     "birds.csv": lines(
         "band,Year Banded,Year Recovered",
@@ -59,7 +60,10 @@ RECAPTURE_FILES = {
     "never.csv": "release,2,3,4,never seen again\n1,7,2,0,9\n2,0,8,2,10\n3,0,0,11,14\n",
 }
 
-TREES = "Two high thresholds\nold hit d\nold hit (1-d)*g\nold miss (1-d)*(1-g)\nnew fa (1-d)*g\nnew cr d\nnew cr (1-d)*(1-g)\n"
+TREES = (
+    "Two high thresholds\nold hit d\nold hit (1-d)*g\nold miss (1-d)*(1-g)\nnew fa (1-d)*g\nnew cr d\nnew cr"
+    " (1-d)*(1-g)\n"
+)
 TREE_COUNTS = "hit,miss,fa,cr\n75,25,20,80\n"
 MODEL_FILE = """version = 1
 cells = [["f1", "S1*f2"], ["", "f2"]]

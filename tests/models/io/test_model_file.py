@@ -52,7 +52,7 @@ def test_a_bad_model_file_gets_one_message(run, saved, old, new, message):
 
 
 def test_a_formula_in_a_file_is_never_run(run, saved, tmp_path):
-    text = 'version = 1\ndata = "dippers"\n[hypotheses]\nm = { phi = "~I(open(\'made\', \'w\'))" }\n'
+    text = "version = 1\ndata = \"dippers\"\n[hypotheses]\nm = { phi = \"~I(open('made', 'w'))\" }\n"
     run("fit", saved(text, "model.toml"), code=2)
     assert not (tmp_path / "made").exists()
 
@@ -65,7 +65,7 @@ def test_data_are_found_beside_the_model_file(run, saved, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "counts", [files.TREE_COUNTS, "cr;fa;miss;hit\n80;20;25;75\n", "Title\nhit 75\nmiss 25\nfa 20\ncr 80\n===\n"]
+    "counts", [files.TREE_COUNTS, "CR;FA;Miss;Hit\n80;20;25;75\n", "Title\nhit 75\nmiss 25\nfa 20\ncr 80\n===\n"]
 )
 def test_a_tree_model(run, saved, counts):
     """Two high thresholds: d is hits less false alarms, and g is false alarms over 1 - d."""

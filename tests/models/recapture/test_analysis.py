@@ -62,7 +62,9 @@ def test_the_tables_of_table_2_17():
 def test_the_summaries_of_tables_2_16_and_2_24():
     table = load("turbine").subtotals().loc["t"]
     assert table[["R", "r", "m", "z"]].T.to_numpy().tolist() == [
-        [30000, 1000, 235, 1677, 590, 0], [4075, 128, 32, 93, 19, 0], [0, 1029, 249, 1762, 616, 691], [0, 3046, 2925, 1195, 672, 0],
+        [30000, 1000, 235, 1677, 590, 0], [4075, 128, 32, 93, 19, 0],
+        [0, 1029, 249, 1762, 616, 691],
+        [0, 3046, 2925, 1195, 672, 0],
     ]  # fmt: skip
     assert study("turbine A").released.tolist() == [30000, 1000, 224, 1588, 526, 29000, 1071, 237, 1775, 546]
 
@@ -102,7 +104,9 @@ def test_the_dippers_match_program_release():
     assert [(fit.n_estimable, -fit.llf) for fit in analysis.fits.values()] == list(
         zip(range(11, 23), map(printed, minus_llf.split()))
     )
-    check(recapture.analyze(load("dippers")).tests, "TEST 1=2.6156/11")
+    # Without FPOOL: the sum of the eleven Pearson statistics, as the listing rounds them.
+    plain = recapture.analyze(load("dippers")).tests["TEST 1"]
+    assert (sum(round(each.statistic, 4) for each in plain.components), plain.df) == (printed("2.6156"), 11)
 
 
 def test_histories_give_the_published_m_array():
