@@ -12,6 +12,7 @@ from likelihood.result.summary import derived_row
 from ..shared.analysis import ALPHA, Analysis, estimate_words, fit_each, fit_verdict, ranking, stated, trusted
 from ..shared.closed import ClosedForm
 from ..shared.contingency import total
+from ..shared.structure import check_size
 from .closed_forms import APPROXIMATE
 from .data import Recaptures
 from .hypotheses import check_data, closed_form, fit
@@ -32,6 +33,7 @@ def analyze(data: Recaptures, bounded: bool = False, fpool: bool = False) -> Ana
     With `fpool`, each 2 by 2 table counts by Fisher's exact P-value, turned back into a chi-square.
     """
     check_data(data)
+    check_size(data)
     check_choice("bounded", bounded, (True, False))
     check_choice("fpool", fpool, (True, False))
     tests, names = contingency_tests(data, fpool), list(sequence(data))

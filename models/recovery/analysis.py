@@ -22,6 +22,7 @@ from ..shared.analysis import (
 )
 from ..shared.closed import ClosedForm, Estimates
 from ..shared.estimates import Shares
+from ..shared.structure import check_size
 from .closed_forms import CLOSED
 from .data import Recoveries
 from .hypotheses import check_data, closed_form, fit
@@ -40,6 +41,7 @@ _YOUNG_ONLY = (
 def analyze(data: Recoveries, bounded: bool = False) -> Analysis:
     """Every model and test that the data allow. Estimates are unbounded, as in the literature, unless `bounded`."""
     check_data(data)
+    check_size(data)
     check_choice("bounded", bounded, (True, False))
     names = available(data)
     if not names:

@@ -6,8 +6,12 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import likelihood as lk
+from likelihood.declaring.matrix import MAX_CELLS
 
 from .data import Releases
+
+# The intervals that all the cells span. Memory goes by this: about 400 bytes each.
+MAX_SPAN = 3_000_000
 
 
 class Slot(NamedTuple):
@@ -39,6 +43,17 @@ def declared(data: Releases, cells: Cells, name: str, aliases: Sequence[tuple[st
     return model.with_aliases({a: min(each) for a, each in meanings.items() if len(each) == 1 and a not in taken})
 
 
+def check_size(data: Releases) -> None:
+    """Before any cell is written."""
+    lengths = [len(data.columns) - row.occasion + 1 for row in data.rows]
+    cells, span = sum(lengths), sum(n * (n + 1) // 2 for n in lengths)
+    if cells > MAX_CELLS or span > MAX_SPAN:
+        raise lk.LikelihoodError(
+            f"A model of these data has {cells:,} cells that span {span:,} intervals; the limits are {MAX_CELLS:,} and "
+            f"{MAX_SPAN:,}. Take fewer groups at a time, or merge occasions."
+        )
+
+
 class Structure(NamedTuple):
     """The cells of some data under any naming, and the full name of a slot, such as `S3_young` or `phi1_t`."""
 
@@ -47,11 +62,13 @@ class Structure(NamedTuple):
     full_name: Callable[[Slot], str]
 
     def slots(self) -> list[Slot]:
+        check_size(self.data)
         met: dict[Slot, str] = {}
         self.cells(lambda slot: met.setdefault(slot, ""))
         return list(met)
 
     def model(self, naming: Naming, name: str) -> lk.Model:
+        check_size(self.data)
         aliases = []
 
         def recorded(slot: Slot) -> str:
