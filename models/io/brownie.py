@@ -43,11 +43,10 @@ def read_brownie(text: str, options: Options) -> Data:
         raise LikelihoodError(
             f"line {rest[-1][0]}: more follows the three arrays." if rest else "no array follows the header."
         )
-    if len(arrays) > 1 and options.labels is None:
-        options.notes.append(
-            f"As in program BROWNIE, the arrays are taken to be {', then '.join(_CLASSES[: len(arrays)])}."
-        )
-    return options.recoveries(arrays, _CLASSES[: len(arrays)] if len(arrays) > 1 else None, first)
+    classes = _CLASSES[: len(arrays)] if len(arrays) > 1 and options.labels is None else None
+    if classes:
+        options.notes.append(f"As in program BROWNIE, the arrays are taken to be {', then '.join(classes)}.")
+    return options.recoveries(arrays, classes, first)
 
 
 def _row(rest: list[tuple[int, str]], sizes: tuple[int, ...], width: int, what: str) -> list[int]:

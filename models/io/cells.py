@@ -84,6 +84,7 @@ def grouping(
         chosen = [c for c in spare if c.role in ("group", "age") and any(c.values)] or texts * (len(texts) == 1)
     if idle := [c.name for c in spare if c.name and c.role != "id" and not any(c is other for other in chosen)]:
         options.notes.append(f"Not used: the column{'s' * (len(idle) > 1)} {listed(idle)}.")
+    options.has_ages = any(c.role == "age" and "age" in c.name.lower() for c in chosen)
     if not chosen:
         return np.zeros(len(grid.lines), dtype=np.int64), None
     options.notes += [f"The groups are from {' and '.join(repr(c.name) for c in chosen)}."] * (

@@ -100,15 +100,19 @@ def is_comment(cell: str) -> bool:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?[0-9][0-9.,]*", _cleaned(cell)))
+    return bool(re.fullmatch(r"[-+]?[0-9][0-9.,]*([eE]\+[0-9]+)?", _cleaned(cell)))
 
 
 def _header(lines: list[Line]) -> tuple[int, list[str], str] | None:
     """Where the data begin, the names of the columns, and the layout. Titles may stand above the header."""
-    found = []
+    found: list[tuple[int, int, list[str], str]] = []
     for i, ((_, cells), (_, below)) in enumerate(itertools.pairwise(lines)):
         names = [_cleaned(cell) for cell in cells]
-        if (layout := layout_of(names)) and any(map(_is_number, below)):
+        layout = layout_of(names)
+        # A row of rising numbers beneath a full header is data, though it could head columns of occasions.
+        if layout == "occasions" and any(filled > 1 and filled + 1 >= sum(map(bool, names)) for filled, *_ in found):
+            break
+        if layout and any(map(_is_number, below)):
             found.append((sum(map(bool, names)), -i, names, layout))
         if sum(map(_is_number, names)) * 2 > sum(map(bool, names)) and not layout:
             break
@@ -187,6 +191,8 @@ def _data_only(grid: Grid, options: Options) -> Grid:
         totals = column.where(_TOTALS.fullmatch)
         if column.role in ("group", "age") and keyed:  # A group may be called "all", but then it has a year.
             totals &= labels[-1].where(lambda value: not _is_number(value))
+        elif column.role not in ("time", "banded in", "history") and grid.layout != "arrays":
+            totals &= column.where(lambda value: "total" in value.lower())  # An animal may be called ALL or SUM.
         drop |= totals
     alone = np.all([column.where("".__eq__) for column in grid.columns[1:]] or [np.array(False)], axis=0)
     footer = np.logical_and.accumulate(
@@ -213,7 +219,15 @@ def split(text: str, delimiter: str) -> Iterator[Line]:
         raise LikelihoodError(f"line {reader.line_num}: {error}. Is a quotation mark not closed?") from None
 
 
+def _with_row_names(text: str) -> str:
+    """R's write.table quotes the number of each row, and leaves that column out of the header."""
+    found = re.match(r'("[^"\n][^\n]*)\n("[0-9]+"([\t;, ])[^\n]*)', text[:100_000])
+    lines = list(split(found[0], found[3])) if found else []
+    return f'""{found[3]}{text}' if found and len(lines[-1][1]) == len(lines[0][1]) + 1 else text
+
+
 def text_grid(text: str, options: Options) -> Grid:
+    text = _with_row_names(text)
     widths = {}
     for delimiter in "\t;,| ":
         head = list(itertools.islice(split(text[:500_000], delimiter), _LOOK_AHEAD))
@@ -226,16 +240,19 @@ def text_grid(text: str, options: Options) -> Grid:
 
 def _unrecognised(first: str) -> NoReturn:
     if layout_of(re.split(r"[,;\t]", first)):
-        raise LikelihoodError(f"the header {shortened(first)} has no row of data directly beneath it.")
+        raise LikelihoodError(
+            f"the header {shortened(first)} has no row of numbers directly beneath it. Occasions must be numbered, and"
+            " captures marked 1 and 0."
+        )
     if re.fullmatch(r"[0-9\s,;.]+", first):
         raise LikelihoodError(
             "it holds numbers with no header to say what they are. If they are the counts of a tree model, use "
             "`likelihood fit MODEL.eqn --counts FILE`; a recovery table needs a header: year, banded, 1963, 1964..."
         )
     raise LikelihoodError(
-        f"no data were recognised; it begins {shortened(first)}. A table needs a column `history`; or `year`, `banded` "
-        "or `released` and a column a year; or a column an occasion; or `year banded` and `year recovered`; or `id` "
-        "and `occasion`."
+        f"no data were recognised; it begins {shortened(first)}. A table needs a column `history`; or `year`, `banded`"
+        " or `released` and a column a year; or `occ1`, `occ2` and so on; or `year banded` and `year recovered`; or"
+        " `id` and `occasion`."
     )
 
 

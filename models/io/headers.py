@@ -21,7 +21,7 @@ _ROLES = {
     "id": "(animal|individual|ind|bird|fish|band|ring|tag|pit|pittag)(id|no|number|code)?|id",
     "group": "group|grp|sex|colony|treatment|species|population|area|lot|gender",
     "age": "(release|banding|ringing)?age(class|atbanding|atringing)?|class|season",
-    "detected": "detected|detection|seen|caught|captured|present",
+    "detected": "detected|detection|seen|(re)?sighted|caught|captured|present",
 }
 
 
@@ -61,6 +61,7 @@ def layout_of(names: Sequence[str]) -> str:
     if series and (roles & {"banded", "released", "never", "banded in"} or {"time", "count"} <= roles):
         return "arrays"
     numbers = [found[1] for i in series if (found := numbered(names[i]))]
-    if len(series) > 1 and (not names[series[0]].strip().isdigit() or (numbers == sorted(set(numbers)) and numbers[0])):
+    ordered = sorted(set(numbers), reverse=min(numbers, default=0) > 1000 and numbers[0] > numbers[-1])
+    if len(series) > 1 and (not names[series[0]].strip().isdigit() or (numbers == ordered and numbers[0])):
         return "arrays" if "time" in roles else "occasions"
     return "detections" if {"id", "time"} <= roles else ""

@@ -149,9 +149,10 @@ def _histories(
                 and any(len(t) == len(texts[i]) and not t.strip("01") for t in tail.split())
             )
         ):
+            usual = f", but the first by {width}" * (len(numbers) != width)
             raise LikelihoodError(
-                f"{place(i)}: the history is followed by {len(numbers)} numbers, where {width or 'a count'} should be."
-                " Is a semicolon missing?"
+                f"{place(i)}: the history is followed by {len(numbers)} numbers{usual}. Is a count or a semicolon"
+                " missing?"
             )
         values.extend(numbers)
     table = np.array(values).reshape(len(tails), width)

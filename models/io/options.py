@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from likelihood.declaring.matrix import label_text
 from likelihood.errors import LikelihoodError, listed
 
 from ..recapture.data import Recaptures
@@ -31,6 +32,7 @@ class Options:
     # Filled in while reading.
     title: str = ""
     notes: list[str] = field(default_factory=list)
+    has_ages: bool = False
     stated_labels: dict[int, str] = field(default_factory=dict)
 
     def take_hints(self, text: str) -> None:
@@ -50,12 +52,15 @@ class Options:
 
     def names(self, size: int, given: Sequence[Any] | None = None) -> list[Any] | None:
         """The labels of so many groups: the user's, or the file's. None if there are none."""
+        if given is None and self.stated_labels.keys() >= set(range(1, size + 1)):
+            given = [self.stated_labels[i + 1] for i in range(size)]
         if self.labels is not None:
             if len(self.labels) != size:
                 raise LikelihoodError(f"there are {size} groups, but {len(self.labels)} labels: {listed(self.labels)}.")
-            given = self.labels
-        elif given is None and self.stated_labels.keys() >= set(range(1, size + 1)):
-            given = [self.stated_labels[i + 1] for i in range(size)]
+            own = [label_text(name) for name in given or []]
+            given = _matched(own, self.labels) if own else self.labels
+            if renamed := [f"{old} is {new}" for old, new in zip(own, given) if old != new]:
+                self.notes.append(f"By the labels given, {listed(renamed)}.")
         if given is not None and len(set(given)) < size:
             raise LikelihoodError(f"two groups have the same label: {listed(given)}.")
         return None if given is None else list(given)
@@ -79,7 +84,13 @@ class Options:
                 f"{option('labels', ['adult', 'young'])} or {option('labels', ['male', 'female'])}."
             )
         keys = [_key(name) for name in names or [""]]
-        if not any(class_of(part) for key in keys for part in key):
+        aged = [any(map(class_of, key)) for key in keys]
+        if not all(aged) and (self.has_ages or any(aged)):
+            raise LikelihoodError(
+                f"not all of {listed(map(label_text, names or []))} name an age class. Name them in that order, as in "
+                f"{option('labels', ['adult', 'young'])}."
+            )
+        if not any(aged):
             self.notes.append(
                 f"No age is given, so all are taken to be adults; if not, give {option('labels', ['young'])}."
                 if len(keys) == 1
@@ -91,6 +102,24 @@ class Options:
     def recapture_settings(self, first_year: int = 1) -> dict[str, Any]:
         year = first_year if self.first_year is None else self.first_year
         return {"intervals": self.intervals, "protocol": self.protocol, "first_year": year}
+
+
+def _matched(own: Sequence[str], labels: Sequence[str]) -> list[str]:
+    """The user's labels for the file's own: by name where one is plainly meant, and the rest in order."""
+    found: dict[int, int] = {}
+    likenesses: list[Callable[[str, str], object]] = [
+        lambda a, b: a == b,
+        lambda a, b: class_of(a) and class_of(a) == class_of(b),
+        lambda a, b: a.isalpha() and b.isalpha() and (a.startswith(b) or b.startswith(a)),
+    ]
+    for alike in likenesses:
+        free = [j for j in range(len(labels)) if j not in found.values()]
+        pairs = [
+            (i, j) for i, a in enumerate(own) if i not in found for j in free if alike(a.lower(), labels[j].lower())
+        ]
+        found |= {i: j for i, j in pairs if sum(i == x or j == y for x, y in pairs) == 1}
+    rest = (j for j in range(len(labels)) if j not in found.values())
+    return [labels[found[i] if i in found else next(rest)] for i in range(len(own))]
 
 
 def _key(name: Any) -> tuple[str, ...]:

@@ -16,6 +16,7 @@ from ..shared.data import MAX_OCCASIONS
 from . import records
 from .arrays import arrays
 from .brownie import is_brownie, read_brownie
+from .detections import detections
 from .files import decoded, read_bytes
 from .grids import Grid, frame_grid, text_grid, workbook_grid
 from .inp import is_inp, read_inp
@@ -27,7 +28,7 @@ _LAYOUTS = {
     "histories": records.histories,
     "occasions": records.occasions,
     "animals": records.animals,
-    "detections": records.detections,
+    "detections": detections,
 }
 
 

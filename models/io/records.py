@@ -1,4 +1,4 @@
-"""Tables with a row for each history, animal or detection."""
+"""Tables with a row for each history or animal."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from .options import Data, Options
 _WORDS = {"false": 0, "true": 1, "no": 0, "yes": 1}
 
 
-def _is_mark(value: str) -> bool:
+def is_mark(value: str) -> bool:
     return _mark(value) in (0, 1)
 
 
@@ -57,6 +57,8 @@ def _counted(
     group, labels = grouping(grid, [*used, *chosen], options)
     counts = numbers(grid, chosen).astype(np.int64) if chosen else np.ones((len(grid.lines), 1), dtype=np.int64)
     rows, which = np.nonzero(counts)
+    if chosen and options.counts is None:
+        _check_is_count(chosen[0], counts[:, 0], distinct * len(labels or [0]), options)
     if len(chosen) > 1:
         labels = [
             (*([] if labels is None else label if isinstance(label, tuple) else [label]), c.name)
@@ -64,6 +66,18 @@ def _counted(
             for c in chosen
         ]
     return rows, group[rows] * counts.shape[1] + which, counts[rows, which], labels
+
+
+def _check_is_count(column: Column, values: Array, kinds: int, options: Options) -> None:
+    """A column called `number` or `n` may number the animals. A tally has no more rows than `kinds` of record."""
+    if column.name.lower().strip(" .") not in ("number", "n") or np.abs(values).max() <= 1:
+        return
+    if (values > 0).sum() > kinds or (len(values) > 2 and (np.diff(values) > 0).all()):
+        raise LikelihoodError(
+            f"the column {column.name!r} could be a count of animals, or something about one animal. Give"
+            f" {option('counts', column.name)}, or {option('counts', 'none')} if each row is one animal."
+        )
+    options.notes.append(f"The column {column.name!r} is taken to count animals.")
 
 
 def _encounters(
@@ -89,9 +103,9 @@ def histories(grid: Grid, options: Options) -> Data:
     return _encounters(grid, seen[column.codes], kind_of(seen, place, options), [column], len(texts), options)
 
 
-def _marks(grid: Grid, column: Column) -> Array:
+def column_marks(grid: Grid, column: Column) -> Array:
     for code, value in enumerate(column.values):
-        if not _is_mark(value):
+        if not is_mark(value):
             fault = (
                 "the value is missing; write 0 for not seen"
                 if value.lower() in BLANKS
@@ -101,21 +115,24 @@ def _marks(grid: Grid, column: Column) -> Array:
     return column.where(_mark)
 
 
-def _timing(times: list[int], options: Options) -> int:
+def timing(times: list[int], options: Options) -> int:
     """The first year of occasions with these numbers. Gaps between them are unequal intervals."""
-    gaps = np.diff(times)
-    if (gaps == 1).all():
-        return times[0] if times[0] > 1000 else 1
-    if options.intervals is None:
+    gaps, years = np.diff(times), times[0] > 1000 and times[-1] < 3000
+    if options.intervals is None and (gaps != 1).any():
+        if times[-1] > 9999 or (times[0] < 10 and 90 <= times[-1] < 100 and gaps.max() > 50):
+            raise LikelihoodError(
+                f"the occasions {listed(times)} look like dates, or years of two digits. Write years in full. If they "
+                f"are in order as they are, give the times between them, as in {option('intervals', [7, 7, 14])}."
+            )
         options.intervals = gaps.tolist()
         options.notes.append(f"The occasions are {listed(times)}, and the gaps between them are taken as intervals.")
-    return 1
+    return times[0] if years and (options.intervals is None or options.intervals == gaps.tolist()) else 1
 
 
 def occasions(grid: Grid, options: Options) -> Data:
     """A column an occasion."""
     series = [grid.columns[i] for i in series_of([column.name for column in grid.columns])]
-    binary = [c for c in grid.columns if c.name and c.role in ("", "time", "released") and all(map(_is_mark, c.values))]
+    binary = [c for c in grid.columns if c.name and c.role in ("", "time", "released") and all(map(is_mark, c.values))]
     first_year = 1
     if len(series) > 1:
         times = {found[1]: column for column in series if (found := numbered(column.name))}
@@ -123,13 +140,13 @@ def occasions(grid: Grid, options: Options) -> Data:
             raise LikelihoodError("two columns are for the same occasion.")
         columns = [times[time] for time in sorted(times)]
         release = [c for c in binary if c.role and c.values == ["1"] and not any(c is other for other in series)]
-        columns, first_year = release[:1] + columns, 1 if release else _timing(sorted(times), options)
+        columns, first_year = release[:1] + columns, 1 if release else timing(sorted(times), options)
     else:
         columns = binary
         options.notes.append(f"The occasions are the columns {listed(column.name for column in columns)}.")
     if not 2 <= len(columns) <= MAX_OCCASIONS:
         raise LikelihoodError(f"there are {len(columns)} columns of 0 and 1; a history needs 2 to {MAX_OCCASIONS}.")
-    seen = np.column_stack([_marks(grid, column) for column in columns])
+    seen = np.column_stack([column_marks(grid, column) for column in columns])
     for row in np.flatnonzero(~seen.any(axis=1))[:1]:
         raise LikelihoodError(f"{grid.place(row)}: the history has no capture.")
     distinct = len(set(map(bytes, np.packbits(seen[:100_000], axis=1))))
@@ -171,39 +188,3 @@ def animals(grid: Grid, options: Options) -> Data:
         f"Recoveries are taken to have been recorded through {first + years - 1}, the last year in the file."
     )
     return options.recoveries(arrays, labels, first)
-
-
-def detections(grid: Grid, options: Options) -> Data:
-    """A row a detection of a live animal."""
-    if options.kind == "recovery":
-        raise LikelihoodError("recoveries need the columns `year banded` and `year recovered`.")
-    animal, time, flag = grid.one("id"), grid.one("time"), grid.one("detected")
-    assert animal is not None and time is not None
-    for code in [i for i, value in enumerate(animal.values) if value.lower() in BLANKS][:1]:
-        raise LikelihoodError(f"{grid.place(animal.first_row(code))}: the animal's {animal.name} is missing.")
-    for other in grid.columns:
-        if any(value.lower() in ("dead", "recovered", "recovery", "died", "shot") for value in other.values[:100]):
-            raise LikelihoodError(
-                f"the column {other.name!r} marks dead animals. Live recaptures mixed with dead recoveries are not"
-                " modelled yet."
-            )
-    times, occasion = np.unique(numbers(grid, [time])[:, 0].astype(np.int64), return_inverse=True)
-    if not 2 <= len(times) <= MAX_OCCASIONS:
-        raise LikelihoodError(f"there are {len(times):,} occasions; the limits are 2 and {MAX_OCCASIONS}.")
-    varying = [c for c in grid.having("age") if options.groups is None]  # An animal's age is not its group.
-    group, labels = grouping(
-        grid._replace(columns=[c for c in grid.columns if not any(c is v for v in varying)]),
-        [c for c in (animal, time, flag) if c],
-        options,
-    )
-    own = np.zeros(len(animal.values), dtype=np.int64)
-    own[animal.codes] = group
-    for row in np.flatnonzero(own[animal.codes] != group)[:1]:
-        raise LikelihoodError(
-            f"{grid.place(row)}: the animal {animal.values[animal.codes[row]]} is in more than one group. Mend that, or"
-            f" give {option('groups', 1)}."
-        )
-    seen, rows = np.zeros((len(own), len(times)), dtype=bool), _marks(grid, flag) if flag else slice(None)
-    seen[animal.codes[rows], occasion[rows]] = True
-    found = Histories(seen, own, seen.max(axis=1).astype(np.int64))
-    return encounters(found, "recapture", len(labels or [0]), labels, options, _timing(times.tolist(), options))

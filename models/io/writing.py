@@ -55,11 +55,15 @@ def _csv(data: Data) -> str:
             rows += [[group] * grouped + [text, counts[g]] for (text, _), counts in tally.items() if g in counts]
     else:
         ages = isinstance(data, Recoveries)
+        # A gap in the years would be read as occasions without captures.
+        times = data.times if ages else range(1, len(data.times) + 1)
         rows = [
-            ["group"] * grouped + (["age", "year", "banded"] if ages else ["occasion", "released"]) + list(data.columns)
+            ["group"] * grouped
+            + (["age", "year", "banded"] if ages else ["occasion", "released"])
+            + list(times[not ages :])
         ]
         for row, counts, released in zip(data.rows, data.counts.tolist(), data.released.tolist()):
-            labels = [row.group] * grouped + [row.age] * ages + [data.times[row.occasion - 1], released]
+            labels = [row.group] * grouped + [row.age] * ages + [times[row.occasion - 1], released]
             rows.append(labels + [None] * (row.occasion - 1) + counts[row.occasion - 1 :])
     return "".join(f"# {hint}\n" for hint in _hints(data)) + csv_text(rows)
 

@@ -51,7 +51,7 @@ def analyze(data: Recaptures, bounded: bool = False, fpool: bool = False) -> Ana
 
     fits, failures = fit_each(wanted, fitted)
     goodness = tests.get("TEST 2 + 3")
-    conclusion = [fit_verdict("the Cormack-Jolly-Seber model", goodness) + _untested(data, tests)]
+    conclusion = [fit_verdict("the Cormack-Jolly-Seber model", goodness) + _untested(data, tests) + _transients(tests)]
     best, ranked = ranking(fits)
     effects = None
     if len(data.groups) > 1:
@@ -88,6 +88,16 @@ def _untested(data: Recaptures, tests: dict[str, lk.TestResult]) -> str:
     if data.protocol == "complete" and not data.has_histories:
         return " TEST 3 needs capture histories."
     return " This protocol has no TEST 2 or TEST 3." * (data.protocol in ("first", "unknown"))
+
+
+def _transients(tests: dict[str, lk.TestResult]) -> str:
+    again = total("", [test for name, test in tests.items() if name.split()[0] == "3.SR"])
+    if not (again.df and trusted(tests["TEST 2 + 3"]).pvalue < ALPHA and trusted(again).pvalue < ALPHA):
+        return ""
+    return (
+        f" But new and old animals differ in being seen again (3.SR: {stated(again)}), as with transients "
+        "or an effect of age, and that biases survival. The formula phi ~ new allows for it."
+    )
 
 
 def _choice(data: Recaptures, tests: dict[str, lk.TestResult], chosen: str) -> str:

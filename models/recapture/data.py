@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterable, Mapping
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,8 +59,8 @@ class Recaptures(Releases):
         width = max(len(row) for rows, _ in given.values() for row in rows)
         self.groups = checked_groups("" if key is None else key for key in given)
         first_year = check_whole("first_year", first_year, 0, 9999)
-        self.occasions, self.times = width + 1, tuple(range(first_year, first_year + width + 1))
-        self.intervals = _intervals(intervals, width)
+        self.occasions, self.intervals = width + 1, _intervals(intervals, width)
+        self.times = tuple(range(1, width + 2)) if first_year == 1 else _calendar(first_year, self.intervals)
         arrays = [
             triangle(*pair, width, f"Group {group}" * bool(group), None)
             for group, pair in zip(self.groups, given.values())
@@ -256,6 +257,13 @@ def from_histories(
     data._histories = histories
     data.losses = dict(zip(groups, histories.losses(len(groups)))) if data.protocol == "complete" else None
     return data
+
+
+def _calendar(first_year: int, intervals: tuple[float, ...]) -> tuple[int, ...]:
+    years = tuple(round(year) for year in accumulate(intervals, initial=float(first_year)))
+    if len(set(years)) < len(years):
+        raise LikelihoodError("With `first_year` the intervals are in years, and no year can have two occasions.")
+    return years
 
 
 def _intervals(intervals: Any, size: int) -> tuple[float, ...]:

@@ -80,6 +80,8 @@ def _survival(data: Recoveries, chosen: lk.Fit) -> list[str]:
     for group in data.groups:
         for age in data.classes[: 1 if "pre" in data.classes else None]:
             suffix = f"_{age}" * (age in ("young", "subadult")) + data.suffix(group)
+            if age == "young" and not any("_young" in name for name in chosen.model.parameters):
+                continue  # Under H0 they have the adults' rates.
             if f"S{suffix}" in chosen.model.parameters:
                 rates, years = [f"S{suffix}"], ""
             else:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from likelihood.arrays import Array
+from likelihood.declaring.matrix import label_text
 from likelihood.errors import LikelihoodError, check_whole, listed, unknown
 
 from ..shared.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle
@@ -20,7 +21,7 @@ CLASSES = ("adult", "subadult", "young", "pre", "post")
 _SPELLINGS = {
     "adult": "adults?|ad|ahy",
     "subadult": "subadults?",
-    "young": "young|juveniles?|juv|hy",
+    "young": "young|juveniles?|juv|hy|chicks?|nestlings?|pullus|pulli",
     "pre": "pre(season)?",
     "post": "post(season)?",
 }
@@ -44,7 +45,7 @@ def _keyed(keys: list[Any]) -> list[tuple[str, str]]:
     if any(age for _, age in pairs):
         for key, (_, age) in zip(keys, pairs):
             if not age:
-                raise unknown("class", key, CLASSES)
+                raise unknown("class", label_text(key), CLASSES)
     if len(set(pairs)) < len(pairs):
         raise LikelihoodError(f"Two of {listed(map(repr, keys))} mean the same.")
     return [(group, age or "adult") for group, age in pairs]

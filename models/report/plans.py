@@ -32,16 +32,17 @@ def _report(title: str, description: str, plan: Any, quantities: Mapping[str, st
         Column("CV", ".1%"),
         Column(f"for CV {cv:.1%}"),
     ]
-    label, _, se, spread, needed = rows[0]
-    conclusion = (
+    conclusion = [
         f"Expect a standard error of {se:.4f} for {label}, a CV of {spread:.1%}. A CV of {cv:.1%} needs {needed:,}"
         f" {unit}."
-    )
+        for label, _, se, spread, needed in rows
+        if label in ("mean young survival", rows[0][0])
+    ]
     section = Section(
         [Heading("Precision", 2), Table(columns, rows, f"The last column is the number of {unit} needed.")]
     )
     return Report(
-        title, description, [conclusion], [section], {"precision": lambda: [dict(zip(_ROW, row)) for row in rows]}
+        title, description, conclusion, [section], {"precision": lambda: [dict(zip(_ROW, row)) for row in rows]}
     )
 
 

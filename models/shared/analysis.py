@@ -64,7 +64,8 @@ class Analysis(Summarised):
             return frame_of(self.closed_forms[name]._all())
         rows = estimate_rows(self.fits[name]) if name else []
         frame = pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], _COLUMNS)
-        return frame.assign(note=frame.note.mask(frame.estimate > 1 + 1e-9, "above 1"))
+        rates = ~frame.index.isin(getattr(self.fits.get(name or ""), "coefficients", ()))
+        return frame.assign(note=frame.note.mask(rates & (frame.estimate > 1 + 1e-9), "above 1"))
 
     def _estimates(self, name: str | None) -> list[Block]:
         frame = self.to_frame(name)
@@ -176,7 +177,7 @@ def ranking(fits: Mapping[str, lk.Fit]) -> tuple[str | None, str]:
         return None, "No model could be ranked."
     best, close = table.index[0], list(table.index[1:][table.delta[1:] < 2])
     rivals = f", but {' and '.join(close)} {'is' if len(close) == 1 else 'are'} within 2 units of it" * bool(close)
-    return best, f"AICc favours {best} (weight {table.weight.iloc[0]:.2f}){rivals}."
+    return best, f"{'Q' * ('qaicc' in table)}AICc favours {best} (weight {table.weight.iloc[0]:.2f}){rivals}."
 
 
 def estimate_words(value: float, se: float, lower: float, upper: float, note: str = "") -> str:

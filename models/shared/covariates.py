@@ -84,7 +84,10 @@ def _covariate(name: str, values: Any, data: Releases) -> Covariate:
 
 
 def _plain(values: Any) -> Any:
-    if hasattr(values, "items") and not (hasattr(values, "index") and list(values.index) == list(range(len(values)))):
+    """pandas' own numbering from 0, in whatever order, makes a list."""
+    if hasattr(values, "sort_index") and set(values.index) == set(range(len(values))):
+        return list(values.sort_index())
+    if hasattr(values, "items"):
         return dict(values.items())
     return list(values) if is_sequence(values) else values
 
@@ -93,9 +96,12 @@ def _timed(name: str, values: Any, data: Releases) -> Any:
     if not isinstance(values, dict):
         return values
     try:
-        return {int(key): value for key, value in values.items()}
+        timed = {int(key): value for key, value in values.items()}
     except (TypeError, ValueError):
-        raise LikelihoodError(f"The covariate {name} has keys that are not times such as {data.times[0]}.") from None
+        timed = {}
+    if not timed or min(timed) < 1 <= data.times[0]:
+        raise LikelihoodError(f"The covariate {name} has keys that are not times such as {data.times[0]}.")
+    return timed
 
 
 def _from_frame(frame: Any, data: Releases) -> dict[str, Any]:
@@ -103,11 +109,13 @@ def _from_frame(frame: Any, data: Releases) -> dict[str, Any]:
         frame = frame.reset_index()
     keys = [name for name in ("group", *_TIME_COLUMNS) if name in frame.columns][: 1 + ("group" in frame.columns)]
     if not keys:
+        if data.times[0] == 1 and set(frame.index) != set(range(len(frame))) and frame.index.dtype.kind in "iu":
+            raise LikelihoodError("The covariates need a column `occasion`: their index could be left from a filter.")
         return dict(frame.items())
     if frame.duplicated(keys).any():
         raise LikelihoodError(f"The covariates have two rows with the same {' and '.join(keys)}.")
     if keys[-1] == "occasion":
-        frame = frame.assign(occasion=frame.occasion + data.times[0] - 1)
+        frame = frame.assign(occasion=frame.occasion.map(lambda i: dict(enumerate(data.times, 1)).get(i, 10**6)))
     if "group" in keys:
         frame = frame.assign(group=frame.group.astype(str))
     columns = frame.set_index(keys)

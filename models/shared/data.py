@@ -60,6 +60,8 @@ class Releases(Summarised):
     groups: tuple[str, ...]
     # The label of each occasion from the first: calendar years where they are known.
     times: tuple[int, ...]
+    # The time from each occasion to the next; empty where it can only be 1.
+    intervals: tuple[float, ...] = ()
     rows: tuple[Row, ...]
     title: str = ""
     # How a file was understood, where that took a choice.

@@ -63,21 +63,27 @@ class Design:
 def _typed(frame: pd.DataFrame, levels: Mapping[str, list[Any] | None]) -> pd.DataFrame:
     import pandas as pd
 
-    return frame.astype({name: pd.CategoricalDtype(each) if each else float for name, each in levels.items()})
+    return frame.astype(
+        {name: pd.CategoricalDtype(each, ordered=True) if each else float for name, each in levels.items()}
+    )
 
 
 def _matrix(formula: Any, frame: pd.DataFrame, rate: str) -> Any:
     from formulaic import model_matrix
+    from formulaic.errors import DataMismatchWarning
 
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", UserWarning)  # formulaic only warns of a level that it has not met.
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("error", DataMismatchWarning)  # formulaic only warns of a level that it has not met.
             matrix = model_matrix(formula, frame, na_action="raise", context={})
         if np.isfinite(np.asarray(matrix, dtype=float)).all():
             return matrix
         cause = "a value is infinite"
     except Exception as error:  # formulaic lets through whatever evaluating a term raises.
         cause = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
+        if "ategorical" in cause and "TypeError" in cause:
+            cause = "a factor (time, age, cohort, group or text) is used as a number. `trend` and `new` are numbers"
     raise LikelihoodError(f"The formula for {rate} cannot be computed: {shortened(cause, 200)}.")
 
 
@@ -102,7 +108,8 @@ class _Rate:
 
     def _values(self, slot: Slot) -> dict[str, Any]:
         times = self.data.times
-        values = {"time": times[slot.occasion - 1], "trend": slot.occasion - self.first, "new": float(slot.new)}
+        trend = sum((self.data.intervals or (1,) * len(times))[self.first - 1 : slot.occasion - 1])
+        values = {"time": times[slot.occasion - 1], "trend": trend, "new": float(slot.new)}
         values |= {"age": slot.age, "group": slot.group, "cohort": times[slot.cohort - 1]}  # type: ignore[dict-item]
         values |= {covariate.name: covariate.at(slot, self.data, self.first) for covariate in self.covariates}
         return {name: values[name] for name in self.variables}
@@ -126,7 +133,7 @@ class _Rate:
         for name in {"group", "age"} & levels.keys():
             if len(levels[name] or ()) < 2:
                 raise LikelihoodError(f"The formula for {self.rate} uses {name}, but these data have only one.")
-        matrix = _matrix(self.formula, _typed(frame, levels), self.rate)
+        matrix = _matrix(self.formula.replace("^", "**"), _typed(frame, levels), self.rate)
         values, coefficients = np.asarray(matrix, dtype=float), dict[int, str]()
         for j in np.flatnonzero(values.any(axis=0)).tolist():
             name = f"{self.rate}_{identifier(str(matrix.columns[j]).replace('[T.', '['))}"

@@ -181,7 +181,7 @@ FOLLOWED = [("00" * i + "10" * n + end).ljust(12, "0") for i in range(3) for n i
         (TABLE.replace(",,25,11,6", ",25,11,6,"), "line 3.*shifted"),
         (TABLE.replace("1993", "1993*"), "'1993\\*' holds counts"),
         (TABLE.replace("1991,900", "#REF!,900"), "line 3.*#REF!"),
-        (TABLE.splitlines()[0], "no row of data"),
+        (TABLE.splitlines()[0], "no row of numbers"),
         (TABLE + "1992,7,,,1,1\n", "line 5.*already"),
         (TABLE.replace("1993\n", "1993,total\n").replace(",4\n", ",4,56\n"), "line 2.*total"),
         ("year banded,year recovered\n1990,\n1992,1991\n", "line 3.*before banding"),
