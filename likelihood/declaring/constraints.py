@@ -142,6 +142,8 @@ def _solved(left: Expr, right: Expr) -> tuple[str, Expr] | None:
         if degree(gap, name) == 1:
             at_zero, at_one = (ex.rebuild(gap, {name: value}) for value in (ex.ZERO, ex.ONE))
             slope = sympy.Add(at_zero.doit(), -at_one.doit())
+            if slope != 0 and at_zero.doit() == 0 and not slope.is_number:
+                raise LikelihoodError(f"it holds if {name} = 0, or with {name} cancelled; write the one that you mean")
             if slope != 0:
                 return name, ex.multiply([at_zero, ex.power(ex.rebuild(slope, {}), ex.MINUS_ONE)])
     raise LikelihoodError('it cannot be solved for a parameter; write it as "name = expression"')

@@ -79,6 +79,8 @@ class Layout:
             ]
         elif hasattr(counts, "iloc"):
             counts = counts.iloc[_order(counts.index, self.shape.column_labels, "counts")]
+        elif type(counts).__name__ == "MaskedArray":
+            counts = counts.tolist()  # What is masked becomes None.
         try:
             table = np.array(counts, dtype=float, ndmin=2)
         except (TypeError, ValueError, OverflowError):

@@ -108,6 +108,8 @@ def average(fits: Fits, expr: Any, c_hat: float | None = None) -> Average:
         except LikelihoodError as error:
             raise LikelihoodError(f"Model {name}: {error}") from None
     value, se = np.array([(each.value, each.se) for each in derived.values()]).T
+    if weights[np.isnan(se)].sum() < 0.01:  # Models that hardly count should not cost the average its error.
+        se = np.nan_to_num(se)
     mean = float(weights.to_numpy() @ value)
     spread = math.sqrt(weights.to_numpy() @ (se**2 + (value - mean) ** 2))
     note = listed(f"{each.note} in {name}" for name, each in derived.items() if math.isnan(each.se))

@@ -67,6 +67,7 @@ def lr_test(simple: Fit, general: Fit) -> TestResult:
         )
     name = f"{simple.model.name or 'simple'} vs {general.model.name or 'general'}"
     note = "approximate: estimates on a bound" if simple.at_boundary or general.at_boundary else ""
+    note = "; ".join(filter(None, ["divided by c-hat" * (general.c_hat != 1), note]))
     return TestResult.chi_square(name, max(0.0, 2 * (general.llf - simple.llf)) / general.c_hat, df, note=note)
 
 

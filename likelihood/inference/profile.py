@@ -15,10 +15,18 @@ from ..arrays import Array, numerics
 from ..errors import ConvergenceWarning
 from ..lowering.program import Outputs
 from ..maximising.maxima import Maxima
-from ..maximising.objective import Part, limits_on
+from ..maximising.objective import Limits, Part, limits_on
 from ..maximising.search import batch_size, maximise_rows
 
 _MAX_TRIES = 100
+
+
+class _Spring(Limits):
+    """A pull that a climb cannot escape by stepping onto a pole, where the quantity is undefined."""
+
+    def value(self, nodes: Array) -> Array:
+        escaped = (np.isnan(nodes) & np.isfinite(self.lower)).any(axis=1)
+        return np.where(escaped, -np.inf, super().value(nodes))
 
 
 class Springs:
@@ -28,32 +36,39 @@ class Springs:
         self.maxima, self.outputs = maxima, outputs
         self.size = float(maxima.data.released.sum())
         known = se > 0
-        self.scale = np.where(known, se, 0.05 * np.maximum(np.abs(value), 1.0))
-        self.stiffness = 100 * np.maximum(self.scale**-2, np.where(known, 0.0, self.size))
         problem = maxima.problem
+        # With no standard error, a share of how far the quantity ranges stands in.
+        generic = outputs.values(problem.ranks.points)
+        ranging = np.nan_to_num(np.abs(generic - value), posinf=0.0).max(axis=0)
+        # Values that each quantity is known to be able to take.
+        self.attainable = value[None] if problem.region.conditions else generic
+        self.scale = np.where(known, se, 0.1 * np.where(ranging > 0, ranging, 1.0))
+        self.stiffness = 100 * np.where(known, 1.0, max(1.0, self.size / 400)) / self.scale**2
         # From a bound or a plateau the climb can miss the ridge, so it is also made from a neutral point.
         self.neutral = (
-            None if problem.is_log_concave else problem.starts.best(problem.cells.weights(maxima.data.counts))
+            None
+            if problem.is_log_concave and known.all()
+            else problem.starts.best(problem.cells.weights(maxima.data.counts))
         )
 
-    def pull(self, which: Array, target: Array, start: Array) -> tuple[Array, Array, Array]:
+    def pull(self, which: Array, target: Array, start: Array, stiffness: Array) -> tuple[Array, Array, Array]:
         """Where the quantities come to rest, the deviance there (NaN if no climb settled), and the points."""
         copies = 1 if self.neutral is None else 2
         if self.neutral is not None:
             start = np.vstack([start, self.neutral.repeat(len(which), axis=0)])
-        which, target = np.tile(which, copies), np.tile(target, copies)
-        step = batch_size(self.maxima.problem)
-        parts = [self._pull(*(x[i : i + step] for x in (which, target, start))) for i in range(0, len(which), step)]
+        which, target, stiffness = (np.tile(x, copies) for x in (which, target, stiffness))
+        step, fields = batch_size(self.maxima.problem), (which, target, start, stiffness)
+        parts = [self._pull(*(x[i : i + step] for x in fields)) for i in range(0, len(which), step)]
         rest, deviance, theta = map(np.concatenate, zip(*parts))
-        cost = np.nan_to_num(deviance + self.stiffness[which] * (rest - target) ** 2, nan=np.inf).reshape(copies, -1)
+        cost = np.nan_to_num(deviance + stiffness * (rest - target) ** 2, nan=np.inf).reshape(copies, -1)
         best = cost.argmin(axis=0) * cost.shape[1] + np.arange(cost.shape[1])
         return rest[best], deviance[best], theta[best]
 
-    def _pull(self, which: Array, target: Array, start: Array) -> tuple[Array, Array, Array]:
+    def _pull(self, which: Array, target: Array, start: Array, stiffness: Array) -> tuple[Array, Array, Array]:
         maxima, rows = self.maxima, np.arange(len(which))
         own = which[:, None] == np.arange(len(self.scale))
         lower, upper = (np.where(own, target[:, None], end) for end in (-np.inf, np.inf))
-        spring = Part(self.outputs.program, (limits_on(self.outputs, lower, upper, self.stiffness[which]),))
+        spring = Part(self.outputs.program, (_Spring(*limits_on(self.outputs, lower, upper, stiffness)),))
         objective = maxima.problem.objective(maxima.data.take(0 * rows)).plus(spring)
         summit = maximise_rows(maxima.problem, objective, rows, start, soft=1)
         deviance = np.where(summit.settled, 2 * (maxima.found.summit.value[0] - summit.value), np.nan)
@@ -75,7 +90,7 @@ def profile_limits(maxima: Maxima, outputs: Outputs, value: Array, se: Array, bo
 def _limits(springs: Springs, value: Array, edge: Array, z: float) -> Array:
     """Widen each pull until it passes the limit, then close in by the Illinois rule."""
     which, side = np.arange(len(value)).repeat(2), np.tile([-1.0, 1.0], len(value))
-    centre, scale = value[which], springs.scale[which]
+    centre, scale, stiffness = value[which], springs.scale[which], springs.stiffness[which]
     limits = np.where(centre == edge, edge, np.nan)
     going = np.flatnonzero(np.isnan(limits))
     start = springs.maxima.theta.repeat(len(which), axis=0)
@@ -86,15 +101,24 @@ def _limits(springs: Springs, value: Array, edge: Array, z: float) -> Array:
         if not len(going):
             break
         target = centre[going] + side[going] * reach[going]
-        rest, deviance, theta = springs.pull(which[going], target, start[going])
+        rest, deviance, theta = springs.pull(which[going], target, start[going], stiffness[going])
         gap = np.sqrt(deviance) - z
         inside = gap < 0
-        force = springs.stiffness[which[going]] * np.abs(target - rest) * scale[going]
-        at_edge = inside & (np.abs(rest - edge[going]) < 1e-8)
-        level = np.isinf(far[going]) & (np.abs(gap - near_gap[going]) < 1e-4) & (force < 1e-4)
-        endless = inside & (level | (np.abs(rest - centre[going]) > 1e4 * scale[going])) & np.isinf(edge[going])
-        found = (np.abs(gap) < 1e-8 + 1e-14 * springs.size) | (inside & (force > 100 * springs.size))
+        force = stiffness[going] * np.abs(target - rest) * scale[going]
+        at_edge = inside & (np.abs(rest - edge[going]) < 2e-7 * scale[going])
+        widening, gone = inside & np.isinf(far[going]), np.abs(rest - centre[going])
+        # The force is the profile's slope. One that has risen and then levelled off never reaches the limit.
+        level = (deviance > 1e-6) & (force * gone / scale[going] < 1e-3 * np.minimum(deviance, 10 * (z**2 - deviance)))
+        endless = widening & level & np.isinf(edge[going])
+        stuck = inside & (force > 100 * springs.size)
+        passable = (side[going] * (springs.attainable[:, which[going]] - rest) > 0).any(axis=0)
+        found = (np.abs(gap) < 1e-8 + 1e-14 * springs.size) | (stuck & ~passable)
         limits[going] = np.select([at_edge | endless, found], [edge[going], rest], np.nan)
+
+        # A quantity that has come far beyond its scale gets a softer spring, or the climbs grow ill-conditioned.
+        growth = np.where(widening, np.maximum(1.0, gone / (z * scale[going])), 1.0)
+        scale[going] *= growth
+        stiffness[going] /= growth**2
 
         ins, outs = going[inside], going[~inside]
         far_gap[ins[was_inside[ins]]] /= 2
@@ -103,6 +127,11 @@ def _limits(springs: Springs, value: Array, edge: Array, z: float) -> Array:
         far[outs], far_gap[outs], was_inside[going] = reach[outs], gap[~inside], inside
         share = np.nan_to_num(near_gap / (near_gap - far_gap), nan=0.5)
         reach = np.where(np.isinf(far), 2.5 * reach, near + (far - near) * share)
+        # Where the profile bends the wrong way, a soft spring sticks or snaps. Begin again with a stiffer one.
+        snapped = going[stuck | ((near[going] > 0.9 * far[going]) & (np.abs(gap) > 0.5) & (far_gap[going] > 0))]
+        scale[snapped] /= 1000
+        stiffness[snapped] *= 1000**2
+        near[snapped], near_gap[snapped], far[snapped], reach[snapped] = 0.0, -z, np.inf, z * scale[snapped]
         going = going[np.isnan(limits[going])]
     return limits
 
@@ -112,9 +141,8 @@ def profile_curve(maxima: Maxima, outputs: Outputs, value: Array, se: Array, end
     targets = np.concatenate([np.linspace(ends[0], value[0], 21), np.linspace(value[0], ends[1], 21)[1:]])
     with numerics(maxima.work):
         springs = Springs(maxima, outputs, value, se)
-        rest, deviance, _ = springs.pull(
-            np.zeros(len(targets), dtype=int), targets, maxima.theta.repeat(len(targets), 0)
-        )
+        which = np.zeros(len(targets), dtype=int)
+        rest, deviance, _ = springs.pull(which, targets, maxima.theta[which], springs.stiffness[which])
     kept = np.isfinite(deviance)
     rest, first = np.unique(rest[kept], return_index=True)
     return rest, deviance[kept][first]

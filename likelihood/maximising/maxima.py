@@ -164,6 +164,8 @@ class Maxima:
         with numerics(self.work):
             value, gradient = outputs.with_gradients(self.theta)
             gradient = np.nan_to_num(gradient).clip(-1e100, 1e100)
+            # Beside a factor that is zero, what is left of its stand-in is no slope.
+            gradient[(np.abs(gradient) < 1e-80) & ~((value != 0) & (np.abs(value) < 1e-70))[:, :, None]] = 0.0
             moves = ((gradient != 0) & self.free[:, None, :]).any(axis=2)
             status = np.where(moves & np.isfinite(value), Status.ESTIMATED, Status.ON_BOUND)
             for row, terrain in self.terrain.items():

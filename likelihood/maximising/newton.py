@@ -42,9 +42,9 @@ class Summit(NamedTuple):
             mine[rows] = theirs
 
 
-def units(box: Box, theta: Array) -> Array:
-    """For each parameter, a change that counts as large here."""
-    return np.where(box.relative, theta, box.unit)
+def units(box: Box | _Fence, theta: Array) -> Array:
+    """For each parameter, a change that counts as large here. For one as big as a population, it grows with it."""
+    return np.where(box.relative, theta, np.maximum(box.unit, 0.02 * np.abs(theta)))
 
 
 class _Step(NamedTuple):
@@ -107,7 +107,7 @@ def _newton_step(fence: _Fence, theta: Array, gradient: Array, information: Arra
     Relative parameters take the step of their logarithm. A product of rates is linear on that scale, so ridges
     are straight there. Damping in proportion to the gradient crosses flat directions and keeps convergence fast.
     """
-    unit = np.where(fence.relative, theta, fence.unit)
+    unit = units(fence, theta)
     slope, loose = gradient * unit, theta != np.where(gradient > 0, fence.upper, fence.lower)
     steepest = np.maximum.reduce(np.abs(slope), 1, keepdims=True, initial=3e-12, where=loose)
     squared = unit * unit

@@ -102,7 +102,7 @@ class Starts:
             )
         fault = "sum to more than 1" if np.isfinite(values[worst]) else "are undefined"
         raise LikelihoodError(
-            f"{layout.shape.place(row)}: its cells {fault} wherever the parameters lie within their bounds."
+            f"{layout.shape.place(row)}: its cells {fault} at all the values tried within the parameters' bounds."
         )
 
 

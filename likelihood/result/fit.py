@@ -5,12 +5,14 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from ..arrays import Array
+from ..declaring.matrix import is_sequence
 from ..display import Summary
 from ..errors import LikelihoodError, check_between, check_choice, unknown
 from ..inference import goodness
@@ -100,7 +102,7 @@ class Fit:
         import pandas as pd
 
         known = {name: i for i, name in enumerate(self.model.parameters)}
-        wanted = list(known if names is None else [names] if isinstance(names, str) else names)
+        wanted: list[Any] = list(known if names is None else names if is_sequence(names) else [names])
         for name in wanted:
             if name not in known:
                 raise unknown("parameter", name, known)
@@ -238,7 +240,8 @@ class Fit:
         """Pearson's test, with `.deviance` beside it. Cells of a row are pooled until each expects enough."""
         minimum = 0.0 if min_expected == 0 else check_between("min_expected", min_expected, 0, math.inf)
         counts = self._maxima.data.counts[0]
-        return goodness.goodness_of_fit(self.model._layout, counts, self._expected, self.n_estimable, minimum)
+        test = goodness.goodness_of_fit(self.model._layout, counts, self._expected, self.n_estimable, minimum)
+        return test if self.c_hat == 1 else replace(test, note=f"not divided by c-hat; {test.note}".rstrip("; "))
 
     def estimate_c_hat(self, method: str = "fletcher", n: int = 1000, seed: Any = None) -> float:
         """The dispersion of the counts about this fit, by "pearson", "fletcher" or "bootstrap" (`n` replicates)."""

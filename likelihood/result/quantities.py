@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -72,7 +72,7 @@ class Derived:
     def __init__(self, fit: Fit, what: Any) -> None:
         maxima = fit._maxima
         outputs, bounds = maxima.problem.quantity(what)
-        self._quantities = Quantities(fit, maxima.measure(outputs, bounds), lambda: outputs, bounds)
+        self._quantities = Quantities(fit, maxima.measure(outputs, bounds), partial(Outputs, *outputs), bounds)
         self.name = name_of(what)
         self.value, self.se = float(self._quantities.value[0]), float(self._quantities.se[0])
         self.note: str = REASONS[self._quantities.status[0]]

@@ -69,10 +69,9 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
         sentences.append("For an estimate on a bound or close to one, the interval is from the profile likelihood.")
     if tight := maxima.tight_conditions(0):
         sentences.append(f"Met with equality, which the standard errors take as known: {listed(tight)}.")
-    rival = _rival(fit)
-    if rival:
+    if twin := rival(fit):
         sentences.append(
-            f"Another maximum is just as high, at {rival}. An inequality between parameters can choose one."
+            f"Another maximum is just as high, at {twin}. An inequality between parameters can choose one."
         )
     if not maxima.problem.bounded:
         sentences.append("The fit is unbounded: an estimate may lie outside [0, 1].")
@@ -83,7 +82,7 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
     return [Text(sentence) for sentence in sentences]
 
 
-def _rival(fit: Fit) -> str:
+def rival(fit: Fit) -> str:
     """The estimates that differ at another maximum of the same height, as when a mixture's labels switch."""
     maxima, own = fit._maxima, fit._parameters
     ties = maxima.found.ties.get(0, np.zeros((0, 0)))

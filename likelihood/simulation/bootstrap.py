@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -14,12 +15,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..display import Block, Summarised, Summary, Text
-from ..errors import LikelihoodError, check_between, listed
+from ..errors import ConvergenceWarning, LikelihoodError, check_between, listed
 from ..inference.intervals import Interval
 from ..inference.significance import TestResult
 from ..result.fit import Fit
 from ..result.quantities import estimate_text
-from ..result.summary import estimates_table
+from ..result.summary import estimates_table, rival
 from .drawing import Source, truth_of
 from .refitting import Refits, Refitter, drawn_and_fitted
 from .running import run
@@ -73,6 +74,11 @@ class Bootstrap(Summarised):
             raise LikelihoodError(
                 "The bootstrap draws multinomial counts, so it cannot allow for c-hat. Use profile intervals, "
                 "or bootstrap the fit without `with_dispersion`."
+            )
+        if twin := rival(fit):
+            message = f"Another maximum is just as high, at {twin}, so the replicates may mix the two."
+            warnings.warn(
+                f"{message} An inequality between parameters can choose one.", ConvergenceWarning, stacklevel=3
             )
         maxima = fit._maxima
         self._fit, self._source = (

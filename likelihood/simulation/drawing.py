@@ -44,6 +44,9 @@ def truth_of(model: Model, params: Any) -> Array:
         implied = in_floats(space.resolve(name, "`params`"), point)
         if not np.isclose(value, implied, rtol=1e-7, atol=1e-7):
             raise LikelihoodError(f"`params`: {name} is {value:g}, but the constraints make it {implied:g}.")
+    for condition in space.inequalities:
+        if in_floats(condition.expr, point) < -1e-7:
+            raise LikelihoodError(f"`params` break the constraint {condition.label!r}.")
     return np.array([[point[name] for name in space.free]], dtype=float)
 
 

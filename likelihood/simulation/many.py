@@ -36,9 +36,9 @@ class ManyFits:
     ) -> None:
         self._problem, self._information = problem, information
         self._tables, unread = _tables(problem.cells.layout, many_counts)
-        self._released = _released(problem.cells.layout, released, len(self._tables))
+        self._released, unreleased = _released(problem.cells.layout, released, len(self._tables))
         self._refits = self._run(Refitter(problem), executor, progress)
-        self.errors: dict[int, str] = self._refits.errors | unread
+        self.errors: dict[int, str] = self._refits.errors | unreleased | unread
 
     def _run(self, refitter: Refitter, executor: Executor | None, progress: bool | None) -> Refits:
         step = max(batch_size(self._problem), 20)
@@ -82,7 +82,7 @@ class ManyFits:
 
 def _tables(layout: Layout, many_counts: Any) -> tuple[Array, dict[int, str]]:
     """The counts as one array, and the reason for each data set that does not fit into it."""
-    numeric = isinstance(many_counts, np.ndarray) and many_counts.dtype.kind in "iuf"
+    numeric = type(many_counts) is np.ndarray and many_counts.dtype.kind in "iuf"
     if numeric and many_counts.shape[1:] == layout.shape.size and many_counts.size:
         return many_counts.astype(float), {}
     sets = list(many_counts) if is_sequence(many_counts) else []
@@ -99,11 +99,17 @@ def _tables(layout: Layout, many_counts: Any) -> tuple[Array, dict[int, str]]:
     return tables, errors
 
 
-def _released(layout: Layout, released: Any, size: int) -> Array:
+def _released(layout: Layout, released: Any, size: int) -> tuple[Array, dict[int, str]]:
     if hasattr(released, "columns"):
-        released = released.to_numpy()
+        released = [row for _, row in released.iterrows()]
     if not (is_sequence(released) and len(released) and is_sequence(next(iter(released)))):
-        return np.broadcast_to(layout.totals(released), (size, layout.shape.size[0]))
+        return np.broadcast_to(layout.totals(released), (size, layout.shape.size[0])), {}
     if len(released) != size:
         raise LikelihoodError(f"There are {size} data sets, but `released` has {len(released)} rows.")
-    return np.array([layout.totals(row) for row in released])
+    totals, errors = np.full((size, layout.shape.size[0]), -1.0), {}
+    for i, row in enumerate(released):
+        try:
+            totals[i] = layout.totals(row)
+        except LikelihoodError as error:
+            errors[i] = str(error)
+    return totals, errors

@@ -57,7 +57,12 @@ def study(
     theta = truth_of(model, params)
     source = Source.of(model._bounded, theta, released, seed)
     if not isinstance(derived, Mapping):
-        derived = {name_of(what): what for what in (derived if is_sequence(derived) else [derived])}
+        quantities = list(derived) if is_sequence(derived) else [derived]
+        derived = {name_of(what): what for what in quantities}
+        if len(derived) < len(quantities):
+            raise LikelihoodError("Two of `derived` have the same name. Give them as a dict.")
+    if not isinstance(truth, Mapping | None):
+        raise LikelihoodError("`truth` must be a dict of values by name.")
     for what in derived.values():
         fitted._bounded.quantity(what)
     names = [*fitted.parameters, *derived]

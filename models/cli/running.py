@@ -12,6 +12,7 @@ import click
 from likelihood.errors import LikelihoodError, listed, nearest
 
 from ..datasets import DATASETS, load, path_of
+from ..io import READ_OPTIONS
 
 if TYPE_CHECKING:
     from ..io.options import Data
@@ -19,19 +20,7 @@ if TYPE_CHECKING:
 
 FAILED_VERIFICATION, BAD_INPUT, FAILED_FIT = 1, 2, 3
 _OUTPUTS = ("html", "json", "csv", "xlsx")
-_READING = (
-    "kind",
-    "groups",
-    "labels",
-    "counts",
-    "occasions",
-    "intervals",
-    "protocol",
-    "first_year",
-    "sheet",
-    "encoding",
-)
-DATA_OPTIONS = (*_READING, "select", "pool", "merge_subadults", "reduce")
+DATA_OPTIONS = (*READ_OPTIONS, "select", "pool", "merge_subadults", "reduce")
 
 
 def source_of(options: dict[str, Any]) -> str:
@@ -73,7 +62,7 @@ def data_from(source: str, options: dict[str, Any]) -> Data:
     from ..io.reading import read
     from ..recovery.data import Recoveries
 
-    given = {name: options[name] for name in _READING if options[name] is not None}
+    given = {name: options[name] for name in READ_OPTIONS if options[name] is not None}
     if given.get("counts", "none") != "none":
         given["counts"] = given["counts"].split(",")
     data: Any = load(source) if packaged and not given else read(path_of(source) if packaged else source, **given)

@@ -16,6 +16,7 @@ from likelihood.errors import LikelihoodError, shortened, unknown
 from .. import recapture, recovery
 from ..datasets import DATASETS, load
 from ..recovery.data import Recoveries
+from . import READ_OPTIONS
 from .cells import BLANKS, whole_number
 from .options import Data
 from .reading import read
@@ -26,18 +27,6 @@ _SETTINGS = {"bounded": bool, "information": str, "intervals": str, "c_hat": int
 _COMMON = {"version": int, "title": str, "hypotheses": dict, "derived": dict, **_SETTINGS}
 _OWN_MODEL = {"cells": list, "counts": list, "released": list | int, "rows": list, "columns": list, "bounds": dict}
 _CATALOGUE = {"data": str, "read": dict, "covariates": dict}
-_READ_OPTIONS = (
-    "kind",
-    "groups",
-    "labels",
-    "counts",
-    "occasions",
-    "intervals",
-    "protocol",
-    "first_year",
-    "sheet",
-    "encoding",
-)
 _KINDS = {bool: "true or false", str: "text in quotes", int: "a whole number", dict: "a table", list: "a list"}
 
 
@@ -151,7 +140,7 @@ def _own_model(content: dict[str, Any]) -> Job:
 
 def _catalogue(content: dict[str, Any], folder: Path) -> Job:
     options, source = content.get("read", {}), content["data"]
-    _check_keys(options, dict.fromkeys(_READ_OPTIONS, object), "option of `read`")
+    _check_keys(options, dict.fromkeys(READ_OPTIONS, object), "option of `read`")
     data = (
         load(source)
         if source in DATASETS and not options and not (folder / source).is_file()

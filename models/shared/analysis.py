@@ -78,6 +78,8 @@ class Analysis(Summarised):
         blocks: list[Block] = [Heading(f"Estimates under {name}" if name else "Estimates", 2), table]
         if name and (self._bounded or name not in self.closed_forms) and name in self.fits:
             blocks += remarks(self.fits[name])
+        if ((frame.note == "on a bound") & frame.lower.isna()).any():
+            blocks.append(Text("On a bound the closed form has no interval. The bounded analysis gives the profile's."))
         if (frame.note == "above 1").any():
             blocks.append(
                 Text("An estimate above 1 is sampling error. The bounded analysis keeps rates within 0 and 1.")

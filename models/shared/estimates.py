@@ -38,8 +38,8 @@ class Estimate:
         return "no SE: a subtotal is 0" if math.isnan(self.se) else "on a bound" if self.se == 0 else ""
 
     def conf_int(self, alpha: float = 0.05) -> Interval:
-        """Wald's, as in the books."""
-        return Interval(*wald(np.array(float(self.value)), np.array(self.se), alpha).tolist())
+        """Wald's, as in the books. On a bound it would be a point, so there is none."""
+        return Interval(*wald(np.array(float(self.value)), np.array(self.se or math.nan), alpha).tolist())
 
     def named(self, name: str) -> Estimate:
         return Estimate(self.value, self._loadings, self._why, name)

@@ -6,9 +6,12 @@ import inspect
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 import likelihood as lk
 from likelihood.declaring.matrix import is_sequence
 from likelihood.errors import LikelihoodError, listed, unknown
+from likelihood.inference.intervals import hugs_a_bound
 
 from .data import Releases
 from .formulas import Design
@@ -18,6 +21,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _OPTIONS = [name for name in inspect.signature(lk.Model.fit).parameters if name not in ("self", "counts", "released")]
+
+
+_UNIT = np.array([0.0, 1.0])
 
 
 class Declared(NamedTuple):
@@ -70,6 +76,8 @@ class RatesFit(lk.Fit):
 
         if rate not in self._designs:
             raise unknown("formula for", rate, self._designs)
+        if values is not None and not hasattr(values, "items"):
+            raise LikelihoodError('Give the values to predict at by name, as in predict("phi", flood=[0, 1]).')
         given = dict({} if values is None else values.items(), **columns)
         lists = {name: list(each) if is_sequence(each) else [each] for name, each in given.items()}
         size = max(map(len, lists.values()), default=1)
@@ -78,10 +86,12 @@ class RatesFit(lk.Fit):
         frame = pd.DataFrame({name: each * (size // len(each)) for name, each in lists.items()}, range(size))
         rows = []
         for derived in map(self.derive, self._designs[rate].at(frame)):
-            inside = derived.se > 0 and 0 < derived.value < 1
-            rows.append(
-                [derived.value, derived.se, *derived.conf_int(alpha, "logit" if inside else None), derived.note]
+            value, se = np.array(derived.value), np.array(derived.se)
+            method = (
+                None if not (se > 0 and 0 < value < 1) else "profile" if hugs_a_bound(value, se, _UNIT) else "logit"
             )
+            note = derived.note or "outside 0 to 1" * (not 0 <= value <= 1)
+            rows.append([derived.value, derived.se, *derived.conf_int(alpha, method), note])
         return pd.concat([frame, pd.DataFrame(rows, columns=["estimate", "se", "lower", "upper", "note"])], axis=1)
 
     def plot(self, ax: Axes | None = None, *, names: Iterable[str] | None = None, occasions: Any = None) -> Axes:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -50,7 +51,7 @@ class Design:
                 raise unknown(f"variable of {self.rate} called", name, self.levels)
             for value in values[name]:
                 levels = self.levels[name]
-                if value not in levels if levels else isinstance(value, str):
+                if value not in levels if levels else not isinstance(value, Real | np.bool_):
                     raise LikelihoodError(
                         f"{name} must be {f'one of {listed(levels)}' if levels else 'a number'}, not {value!r}."
                     )
@@ -82,9 +83,19 @@ def _matrix(formula: Any, frame: pd.DataFrame, rate: str) -> Any:
         cause = "a value is infinite"
     except Exception as error:  # formulaic lets through whatever evaluating a term raises.
         cause = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
-        if "ategorical" in cause and "TypeError" in cause:
+        if "ategor" in cause and "TypeError" in cause:
             cause = "a factor (time, age, cohort, group or text) is used as a number. `trend` and `new` are numbers"
     raise LikelihoodError(f"The formula for {rate} cannot be computed: {shortened(cause, 200)}.")
+
+
+def _check_separable(design: Array, rate: str) -> None:
+    """Terms that are exactly collinear are reported as confounded. Nearly so, they are beyond the arithmetic."""
+    singular = np.linalg.svd(design / np.linalg.norm(design, axis=0), compute_uv=False)
+    if ((singular < 3e-5 * singular[0]) & (singular > 1e-14 * singular[0])).any():
+        raise LikelihoodError(
+            f"The terms of the formula for {rate} are almost collinear, as a calendar year and its square are. Use "
+            "center(x) or poly(x, 2) for a covariate x that is large but varies little."
+        )
 
 
 class _Rate:
@@ -142,6 +153,7 @@ class _Rate:
             taken.add(coefficients.setdefault(j, name))
         if not coefficients:
             raise LikelihoodError(f'The formula for {self.rate} has no terms. A constant is "~1".')
+        _check_separable(values[:, list(coefficients)], self.rate)
         if link is None:
             # Where each distinct value is free the link is no part of the hypothesis, and logit would bound it.
             saturated = not bounded and np.linalg.matrix_rank(values) == len(np.unique(values, axis=0))

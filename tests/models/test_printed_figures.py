@@ -1,5 +1,7 @@
 """Every printed estimate, standard error, limit, covariance and correlation, or the reason why it differs."""
 
+import math
+
 import pytest
 
 from tests.support.figures import by_the_books_formula, ours, rows_of
@@ -16,7 +18,7 @@ def test_a_printed_table(table, model):
         text, _, reason = row[what].partition(":")
         arguments, unit = (row["data"], model, what, row["quantity"]), 10.0 ** -len(text.partition(".")[2])
         gap = abs(ours(*arguments) - float(text))
-        assert (gap > 0.5001 * unit) == bool(reason), (row, what)
+        assert (gap <= 0.5001 * unit) != bool(reason), (row, what)
         if reason == "precision":  # The programs worked in single precision.
             assert gap <= unit + 4e-6 * abs(float(text)), (row, what)
         elif reason == "rounded":  # Chapter 7 was worked from rounded estimates and standard errors.
@@ -24,5 +26,7 @@ def test_a_printed_table(table, model):
         elif reason == "formula":  # The figure follows the printed formula; in Table 7.8, from a wrong n1.
             within = 0.015 if table == "7.8" else 5e-6
             assert by_the_books_formula(*arguments) == pytest.approx(float(text), rel=within), (row, what)
+        elif reason == "on a bound":  # The program prints a point for an interval.
+            assert math.isnan(gap), (row, what)
         else:
             assert reason in ("", "misprint", "row 1")

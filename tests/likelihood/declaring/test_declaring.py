@@ -190,3 +190,13 @@ def test_models_and_fits_survive_pickling():
 def test_a_bad_function_is_explained(function, message):
     with pytest.raises(lk.LikelihoodError, match=message):
         lk.Model.from_function(function, ["a"]).fit([[1]], [4])
+
+
+def test_a_constraint_with_a_common_factor_is_ambiguous():
+    with pytest.raises(lk.LikelihoodError, match="a = 0"):
+        lk.Model([["a*c", "b"]]).constrain("a*b = a*c")
+
+
+def test_a_masked_count_is_missing():
+    with pytest.raises(lk.LikelihoodError, match="column 2"):
+        lk.Model([["a", "b"]]).fit(np.ma.masked_equal([[3, 99]], 99), 200)

@@ -1,5 +1,7 @@
 """Profile limits against root finding over scipy's own maximisation of a hand-written likelihood."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -55,3 +57,35 @@ def test_the_curve_is_the_deviance():
     curve = lk.Model([["p"]]).fit([[6]], [20]).derive("p").profile()
     expected = 2 * (stats.binom.logpmf(6, 20, 0.3) - stats.binom.logpmf(6, 20, curve.value))
     np.testing.assert_allclose(curve.deviance, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("expr", "of"),
+    [
+        ("10000*p", lambda p: 1e4 * p),
+        ("1e-9*p", lambda p: 1e-9 * p),
+        ("p^2", np.square),
+        ("exp(100*p)", lambda p: np.exp(100 * p)),
+    ],
+)
+def test_the_profile_does_not_depend_on_the_scale(expr, of):
+    """With 0 of 20, the deviance is -40 ln(1 - p)."""
+    upper = 1 - np.exp(-stats.chi2.ppf(0.95, 1) / 40)
+    limits = lk.Model([["p", "1 - p"]]).fit([[0, 20]]).derive(expr).conf_int()
+    assert limits == pytest.approx((of(0), of(upper)), rel=1e-6, abs=0)
+
+
+def test_a_ratio_whose_numerator_is_0_is_on_its_bound():
+    model, data = lk.Model([["pt"], ["pc"]]), ([[0], [30]], [200, 200])
+    ratio, direct = model.fit(*data).derive("pt/pc"), model.constrain("pt = S*pc").fit(*data).derive("S")
+    assert (ratio.note, np.isnan(ratio.se)) == ("on a bound", True)
+    assert pickle.loads(pickle.dumps(ratio)).conf_int() == pytest.approx(direct.conf_int())
+
+
+def test_a_ratio_has_no_upper_limit_where_its_divisor_may_be_0():
+    """The divisor is 0.5 - b. Its deviance at 0 is 0.8, below the critical 3.84."""
+    ratio = lk.Model([["a", "1 - a"], ["b", "1 - b"]], {"b": (0, 0.5)}).fit([[10, 10], [8, 12]]).derive("a/(0.5 - b)")
+    assert ratio.conf_int(method="profile").upper == np.inf
+    survival = lk.Model([["S*p", "1 - S*p"], ["p", "1 - p"]]).fit([[8, 12], [10, 10]])
+    assert survival.conf_int(method="profile").upper["S"] == 1
+    assert survival.derive("-1/log(S)").conf_int(method="profile").upper == np.inf

@@ -75,3 +75,11 @@ def test_counts_that_the_model_forbids_everywhere_are_refused():
 def test_the_size_of_a_study_does_not_change_its_estimates(scale):
     fit = tb.linkage().fit(np.array([125, 18, 20, 34]) * scale)
     assert fit.converged and fit.params["t"] == pytest.approx((15 + 53809**0.5) / 394, rel=1e-10)
+
+
+@pytest.mark.parametrize(("marked", "least"), [(500, 500), (50_000, 0)])
+def test_a_parameter_as_large_as_a_population(marked, least):
+    """Petersen's estimate, and its binomial standard error."""
+    fit = lk.Model([[f"{marked}/N"]], bounds={"N": (least, None)}).fit([[12]], [2000])
+    size = marked * 2000 / 12
+    assert (fit.params["N"], fit.bse["N"]) == pytest.approx((size, size * (1 / 12 - 1 / 2000) ** 0.5))

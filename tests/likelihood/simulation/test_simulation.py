@@ -1,3 +1,4 @@
+import math
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -121,3 +122,21 @@ def test_the_progress_bar_goes_to_standard_error(capsys):
     BINOMIAL.fit([[6]], [20]).bootstrap(2000, seed=1, progress=True)
     out, err = capsys.readouterr()
     assert not out and "100%" in err
+
+
+def test_many_fits_match_releases_by_label_and_fail_alone():
+    model = lk.Model(pd.DataFrame([["a"], ["b"]], ["x", "y"]))
+    labelled = model.fit_many([[[1], [7]]], pd.DataFrame([{"y": 100, "x": 10}]))
+    assert labelled.params.iloc[0].tolist() == pytest.approx([0.1, 0.07])
+    assert list(model.fit_many([[[1], [7]]] * 2, [[10, 100], [10]]).errors) == [1]
+
+
+def test_a_truth_must_meet_the_inequalities():
+    with pytest.raises(lk.LikelihoodError, match="a <= b"):
+        lk.Model([["a"], ["b"]]).constrain("a <= b").simulate({"a": 0.5, "b": 0.3}, 100)
+
+
+def test_a_bootstrap_warns_that_labels_may_switch():
+    model = lk.Model([[f"{math.comb(4, k)}*(a^{k}*(1-a)^{4 - k} + b^{k}*(1-b)^{4 - k})/2" for k in range(5)]])
+    with pytest.warns(lk.ConvergenceWarning, match="just as high"):
+        model.fit([[40, 35, 20, 30, 35]]).bootstrap(5, seed=1)

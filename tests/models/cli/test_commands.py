@@ -84,7 +84,7 @@ def test_convert(run):
         ("analyze malards", "Did you mean mallards"),
         ("analyze .", "cannot be read"),
         ("analyze mallards --fpool", "release-recapture"),
-        ("analyze mallards --select chicks", "chicks"),
+        ("analyze mallards --select ducks", "ducks"),
         ("analyze mallards --html no/such/page.html", "folder"),
         ("analyze mallards --json a --csv a", "same place"),
         ("analyze data.txt --csv data.txt", "not written over"),

@@ -138,9 +138,16 @@ def test_groups_in_a_table(saved):
         (lines("ch", (h.lstrip("0") for h in ANIMALS)), "--occasions 4", {"occasions": 4}),
         (lines("ch,males", (f"{h},{n}" for h, n in HISTORIES.items())), "--counts males", {"counts": "males"}),
         (workbook(a=TABLE, b=files.RECAPTURE_FILES["tally.csv"]), "--sheet", {"sheet": "b"}),
+        (lines("Number,ch", (f"{i + 500},{h}" for i, h in enumerate(ANIMALS))), "--counts none", {"counts": "none"}),
+        (files.RECAPTURE_FILES["flags.csv"].replace("detected", "y"), "--counts y", {"counts": "y"}),
+        (
+            files.RECAPTURE_FILES["long.csv"].replace(",200", ",2020050").replace("20200504", "20200601"),
+            "--intervals",
+            {"intervals": [1, 1, 29]},
+        ),
         (files.RECAPTURE_FILES["m-array.csv"].replace("released", "tagged"), "--kind", {"kind": "recapture"}),
     ],
-    ids=["covariate", "leading zeros", "count", "sheets", "m-array"],
+    ids=["covariate", "leading zeros", "count", "sheets", "numbered animals", "misses", "dates", "m-array"],
 )
 def test_what_is_ambiguous_names_the_option_that_settles_it(saved, text, hint, options):
     with pytest.raises(LikelihoodError, match=hint):
@@ -174,6 +181,9 @@ FOLLOWED = [("00" * i + "10" * n + end).ljust(12, "0") for i in range(3) for n i
         ("1100 3;\n/* lost\n0110 2;\n", "line 2.*never closes"),
         ("ch\n1100\n1.1E+15\n", "line 3.*spreadsheet"),
         ("id,year,fate\na,1,alive\na,2,dead\n", "dead"),
+        ("id,year,dead\na,1,0\na,2,1\n", "dead"),
+        ("id,y98,y99,y00\na,1,0,1\nb,1,1,0\n", "two digits"),
+        ("age,year,banded,1,2\nA,1,90,4,2\nJ,1,80,6,1\n", "A, J.*--labels"),
         (TABLE.replace("900", "40"), "line 3.*42 were seen but only 40"),
         (TABLE.replace(",11,", ",,"), "line 3.*'1992'.*missing"),
         (TABLE.replace(",11,", ",1l,"), "line 3.*'1992'.*not a whole number"),
@@ -196,3 +206,33 @@ FOLLOWED = [("00" * i + "10" * n + end).ljust(12, "0") for i in range(3) for n i
 def test_refusals_give_the_file_the_place_and_the_cause(saved, text, message):
     with pytest.raises(LikelihoodError, match=rf"^data\.txt.*{message}"):
         read(saved(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines('"ch" "freq"', (f'"{i}" "{h}" {n}' for i, (h, n) in enumerate(HISTORIES.items(), 1))),
+        files.RECAPTURE_FILES["flags.csv"].replace("detected", "Freq").replace("V0,1,1", "V0,1,3"),
+        files.RECAPTURE_FILES["animals.csv"].replace("V1,", "ALL,").replace("V2,", "SUM,"),
+        lines("2004,2003,2002,2001", (",".join(h[::-1]) for h in ANIMALS)),
+    ],
+    ids=["write.table", "table", "names like totals", "years descending"],
+)
+def test_the_kin_of_histories(saved, text):
+    check(read(saved(text)), "recapture")
+
+
+@pytest.mark.parametrize(("young", "adult"), [("young", "adult"), ("HY", "AHY"), ("J", "A")])
+def test_labels_follow_the_files_own_and_not_its_order(saved, young, adult):
+    data = read(saved(f"age,year,banded,1,2\n{young},1,80,6,1\n{adult},1,90,4,2\n"), labels=["adult", "young"])
+    assert {row.age: n for row, n in zip(data.rows, data.released)} == {"adult": 90, "young": 80}
+
+
+def test_a_gap_in_the_years_keeps_the_calendar(saved):
+    data = read(saved(files.RECAPTURE_FILES["long.csv"].replace("2003", "2007").replace("2004", "2008")))
+    assert (data.times, data.intervals) == ((2001, 2002, 2007, 2008), (1, 5, 1))
+
+
+def test_a_first_row_of_rising_numbers_is_no_header(saved):
+    data = read(saved('"","ch","Freq"\n"1","010",19\n"2","011",11\n"3","110",9\n'))
+    assert data.released.tolist() == [9, 39]

@@ -12,6 +12,7 @@ def studies():
     yield from ((name, load(name)) for name in DATASETS)
     yield from ((protocol, load("turbine").reduced(protocol)) for protocol in ("A", "B", "first"))
     yield "m-array", Recaptures(files.M_ARRAY, files.RELEASED, [1, 0.25, 2])
+    yield "a gap", Recaptures(files.M_ARRAY, files.RELEASED, [1, 4, 1], first_year=2001)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "inp"])

@@ -159,3 +159,30 @@ def test_a_very_sparse_study_says_what_it_cannot_do(groups, bounded):
 def test_bad_data_are_refused_by_record_or_row(call, message):
     with pytest.raises(lk.LikelihoodError, match=message):
         call()
+
+
+def test_only_a_rate_is_marked_as_above_1():
+    frame = recapture.analyze(load("dippers").pooled()).to_frame()
+    assert (frame.estimate["p_Intercept"] > 1, set(frame.note)) == (True, {""})
+
+
+def test_an_effect_of_0_has_no_interval_unless_it_is_the_profile():
+    data = Recaptures({"t": [[0]], "c": [[30]]}, {"t": [200], "c": [200]})
+    plain, bounded = (recapture.analyze(data, bounded).effects.iloc[0] for bounded in (False, True))
+    assert (plain.estimate, plain.note, np.isnan(plain.upper)) == (0, "on a bound", True)
+    assert bounded.lower == 0 < bounded.upper
+
+
+def test_transients_are_named_where_the_fit_fails():
+    tally = {
+        "1000": 300,
+        "1100": 40,
+        "1110": 30,
+        "1111": 60,
+        "0100": 300,
+        "0110": 30,
+        "0111": 60,
+        "0010": 300,
+        "0011": 80,
+    }
+    assert "phi ~ new" in recapture.analyze(Recaptures.from_histories(list(tally), list(tally.values()))).conclusion[0]

@@ -69,13 +69,17 @@ def test_sebers_form_is_the_same_model_where_rates_are_constant():
 
 def test_age_trend_and_unequal_intervals_match_a_likelihood_of_individuals():
     (seen, _, counts), intervals = DIPPERS.histories(), np.array([1, 2, 1, 0.5, 1, 1])
+    since = [0, 2, 3, 3.5, 4.5, 5.5]  # The time from the first recapture occasion.
 
     def minus_llf(b):
         total = 0.0
         for history, count in zip(seen, counts):
             first, alive, dead = history.argmax(), 1.0, 0.0
             for t in range(first, 6):
-                phi, p = special.expit(b[0] + b[1] * (t == first)) ** intervals[t], special.expit(b[2] + b[3] * t)
+                phi, p = (
+                    special.expit(b[0] + b[1] * (t == first)) ** intervals[t],
+                    special.expit(b[2] + b[3] * since[t]),
+                )
                 alive, dead = (
                     (alive * phi * p, 0) if history[t + 1] else (alive * phi * (1 - p), dead + alive * (1 - phi))
                 )
@@ -176,3 +180,33 @@ def test_a_coefficient_has_no_upper_limit_where_its_rate_may_be_1():
     assert 1 / (1 + np.exp(-limits.lower.phi_Intercept)) == pytest.approx(limits.lower.phi1)
     assert [str(each) for each in fit.model.identifiability().combinations] == ["p7*phi6"]
     assert fit.coefficients[:3] == ("phi_Intercept", "phi_time_1982", "phi_time_1983")
+
+
+def test_sorting_a_table_of_covariates_changes_nothing():
+    data, table = Recaptures([[30, 10, 4], [40, 12], [35]], [100] * 3), pd.DataFrame({"x": [9, 1, 3, 2]})
+    fits = [recapture.fit(data, phi="~x", covariates=each) for each in ({"x": [9, 1, 3]}, table.sort_values("x"))]
+    assert fits[0].params.equals(fits[1].params)
+    with pytest.raises(lk.LikelihoodError, match="occasion"):
+        recapture.fit(data, phi="~x", covariates=table[1:])
+
+
+def test_a_prediction_has_the_interval_of_the_rate_and_needs_a_known_level():
+    fit = recapture.fit(Recaptures([[18, 7, 1, 0], [7, 3, 3], [6, 2], [23]], [34, 14, 9, 39]), phi="~trend")
+    limits = fit.predict("phi", trend=3)[["lower", "upper"]].to_numpy()
+    assert limits == pytest.approx(fit.conf_int(names="phi4").to_numpy(), abs=1e-6)
+    with pytest.raises(lk.LikelihoodError, match="cannot be computed"):
+        recapture.fit(DIPPERS, phi="~C(flood)", covariates=FLOOD).predict("phi", flood=7)
+
+
+def test_the_square_of_a_calendar_year_needs_centring():
+    years = {"y": list(range(1981, 1987))}
+    with pytest.raises(lk.LikelihoodError, match="center"):
+        recapture.fit(DIPPERS, phi="~y + I(y^2)", covariates=years)
+    centred = recapture.fit(DIPPERS, phi="~center(y) + I(center(y)^2)", covariates=years)
+    assert centred.llf == pytest.approx(recapture.fit(DIPPERS, phi="~poly(trend, 2)").llf)
+
+
+def test_a_model_of_no_weight_does_not_cost_an_average_its_error():
+    fits = {p: recapture.fit(SWIFTS, phi=phi, p=p) for phi, p in [("~group", "~time"), ("~group*time", "~group*time")]}
+    assert fits["~group*time"].derive("p2_poor").note == "on a bound"
+    assert lk.average(fits, "p2_poor").se == pytest.approx(fits["~time"].bse["p2"], rel=1e-3)
