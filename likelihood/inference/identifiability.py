@@ -117,7 +117,7 @@ def _invariants(null: Array) -> Iterator[list[Expr]]:
     done = 0
     for column in range(rows.shape[1]):
         if done < len(rows) and np.abs(rows[done:, column]).max() > 1e-8:
-            best = done + np.abs(rows[done:, column]).argmax()
+            best = done + int(np.abs(rows[done:, column]).argmax())
             rows[[done, best]] = rows[[best, done]]
             pivot = rows[done] / rows[done, column]
             rows -= np.outer(rows[:, column], pivot)

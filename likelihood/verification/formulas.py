@@ -27,8 +27,7 @@ def as_arguments(shape: Shape, table: Array, released: Array) -> tuple[Any, Arra
 
 
 def fractions(values: Array) -> Array:
-    exact: Array = np.frompyfunc(Fraction, 1, 1)(values.astype(np.int64).astype(object))
-    return exact
+    return np.asarray(np.frompyfunc(Fraction, 1, 1)(values.astype(np.int64).astype(object)))
 
 
 def evaluated(formula: Formula, what: str, shape: Shape, table: Array, released: Array) -> dict[Any, Any]:

@@ -57,7 +57,7 @@ class Exact:
         before, after = (list(accumulate(order, mul, initial=one)) for order in (values, values[::-1]))
         return before[-1], _combined(list(map(mul, before, after[-2::-1])), parts)
 
-    def score(self, model: Model, counts: Any, released: Sequence[Any]) -> dict[str, Any]:
+    def score(self, model: Model, counts: Any, released: Any) -> dict[str, Any]:
         """The derivatives of lnL. Raises ZeroDivisionError where a cell of a row in use has probability zero."""
         rows: dict[int, list[tuple[Any, Jet]]] = defaultdict(list)
         for (i, j), entry in model._matrix.entries.items():

@@ -86,7 +86,7 @@ def contingency(name: str, rows: Mapping[str, Any], columns: Sequence[object]) -
     """Sparse columns join their neighbours, from the right, until two are left. An empty margin costs its df."""
     counts = np.array(list(rows.values()), dtype=float).astype(np.int64)
     totals, least = counts.sum(axis=0).tolist(), counts.sum(axis=1)[counts.any(axis=1)].min(initial=counts.sum())
-    needed = MIN_EXPECTED * sum(totals) / max(1, least)
+    needed = MIN_EXPECTED * sum(totals) / max(1, int(least))
     starts = list(range(len(totals)))
     for j in reversed(range(len(totals))):
         if totals[j] == 0 and len(totals) > 2:

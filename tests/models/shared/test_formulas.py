@@ -166,10 +166,11 @@ def test_a_link_does_not_hide_a_rate_on_its_bound():
     """Under the identity link the same hypothesis reaches its bounds exactly, which makes it the second route."""
     data = load("dippers")
     logit, plain = (recapture.fit(data, phi="~time", p="~time", link=link) for link in ("logit", "identity"))
-    many = logit.model.simulate(logit, data.released, 300, seed=1)[[4, 111, 216, 229]]
+    many = logit.model.simulate(logit, data.released, 240, seed=1)
     linked, direct = (fit.model.fit_many(many, data.released) for fit in (logit, plain))
     on_bound = (direct.params.phi1 > 1 - 1e-9).tolist()
-    assert (linked.params.phi1 == 1).tolist() == on_bound == [True, True, False, True]
+    assert (linked.params.phi1 == 1).tolist() == on_bound
+    assert 5 < sum(on_bound) < 50
     assert linked.params.phi_Intercept.isna().tolist() == linked.bse.phi1.isna().tolist() == on_bound
 
 
