@@ -13,6 +13,8 @@ from ..inference.intervals import hugs_a_bound
 from ..maximising.maxima import Status
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from .fit import Fit
 
 
@@ -21,6 +23,15 @@ def estimates_table(rows: Iterable[Sequence[Any]], alpha: float = 0.05, caption:
     level = f"{100 * (1 - alpha):g}%"
     numbers = [Column(name, ESTIMATE) for name in ("estimate", "SE", f"{level} lower", f"{level} upper")]
     return Table([Column("parameter"), *numbers, Column("")], [list(row) for row in rows], caption)
+
+
+def estimates_frame(rows: Sequence[Sequence[Any]]) -> pd.DataFrame:
+    """The same rows as a DataFrame, by name."""
+    import pandas as pd
+
+    return pd.DataFrame(
+        [row[1:] for row in rows], [row[0] for row in rows], ["estimate", "se", "lower", "upper", "note"]
+    )
 
 
 def derived_row(fit: Fit, name: str, what: Any, alpha: float = 0.05, method: str | None = None) -> list[Any]:

@@ -20,7 +20,7 @@ from ..inference.intervals import Interval
 from ..inference.significance import TestResult
 from ..result.fit import Fit
 from ..result.quantities import estimate_text
-from ..result.summary import estimates_table, rival
+from ..result.summary import estimates_frame, estimates_table, rival
 from .drawing import Source, truth_of
 from .refitting import Refits, Refitter, drawn_and_fitted
 from .running import run
@@ -102,12 +102,9 @@ class Bootstrap(Summarised):
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Columns `estimate`, `se`, `lower`, `upper` and `note`."""
-        import pandas as pd
-
         params = self._fit.params
         each = [Resampled(*each) for each in zip(params.index, params, self._refits.value.T)]
-        rows = [[q.value, q.se, *q.conf_int(alpha), q.note] for q in each]
-        return pd.DataFrame(rows, params.index, ["estimate", "se", "lower", "upper", "note"])
+        return estimates_frame([[q.name, q.value, q.se, *q.conf_int(alpha), q.note] for q in each])
 
     @property
     def bse(self) -> pd.Series:

@@ -13,7 +13,7 @@ from likelihood.display import Block, Heading
 from likelihood.errors import LikelihoodError, check_choice, listed
 from likelihood.inference.choice import comparison_table
 from likelihood.inference.significance import table_of
-from likelihood.result.summary import derived_row, estimate_rows, estimates_table, headline, remarks
+from likelihood.result.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
 
 from ..io.model_file import Job
 from ..shared.analysis import fit_verdict, ranking
@@ -33,7 +33,6 @@ from .content import (
 if TYPE_CHECKING:
     import pandas as pd
 
-_COLUMNS = ["estimate", "se", "lower", "upper", "note"]
 _MOST_PROFILES = 4
 
 
@@ -64,12 +63,6 @@ def _derivable(job: Job, fits: dict[str, lk.Fit]) -> dict[str, dict[str, Any]]:
         if len(errors) == len(fits):
             raise errors[0]
     return found
-
-
-def _frame(rows: list[list[Any]]) -> pd.DataFrame:
-    import pandas as pd
-
-    return pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], _COLUMNS)
 
 
 def _ratio_tests(fits: dict[str, lk.Fit]) -> list[lk.TestResult]:
@@ -122,12 +115,14 @@ def fit_report(job: Job) -> Report:
             estimates_table(rows),
             *remarks(fit, method),
         ]
-        estimates += records(_frame(rows), "parameter", model=name)
+        frame = estimates_frame(rows)
+        estimates += records(frame, "parameter", model=name)
         if "bootstrap" in job.settings and fit.converged:
             more, boot_rows, test = _bootstrap(job, fit, derived[name])
-            blocks, resampled = blocks + more, resampled + records(_frame(boot_rows), "parameter", model=name)
+            blocks += more
+            resampled += records(estimates_frame(boot_rows), "parameter", model=name)
             tests.append(replace(test, name=f"bootstrap fit {name}".removesuffix(" model")))
-        sections.append(Section(blocks, _figures(job, name, fit, _frame(rows), derived[name]) if name == best else ()))
+        sections.append(Section(blocks, _figures(job, name, fit, frame, derived[name]) if name == best else ()))
 
     failed = [name for name, fit in fits.items() if not fit.converged]
     conclusion = [sentence] * bool(sentence) + [f"NOT CONVERGED: {listed(failed)}."] * bool(failed)

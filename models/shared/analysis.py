@@ -16,7 +16,7 @@ from likelihood.display import Block, Column, Heading, Summarised, Summary, Text
 from likelihood.errors import listed
 from likelihood.inference.choice import comparison_table
 from likelihood.inference.significance import p_text, table_of
-from likelihood.result.summary import estimate_rows, estimates_table, remarks
+from likelihood.result.summary import estimate_rows, estimates_frame, estimates_table, remarks
 from likelihood.simulation.running import run
 
 from .closed import ClosedForm, frame_of
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ALPHA = 0.05
-_COLUMNS = ["estimate", "se", "lower", "upper", "note"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,13 +56,10 @@ class Analysis(Summarised):
 
     def to_frame(self, name: str | None = None) -> pd.DataFrame:
         """The estimates under one model, by default the chosen: from its closed form, unless bounds were asked for."""
-        import pandas as pd
-
         name = name or self.chosen or next(iter(self.closed_forms), None)
         if name in self.closed_forms and not (self._bounded and name in self.fits):
             return frame_of(self.closed_forms[name]._all())
-        rows = estimate_rows(self.fits[name]) if name else []
-        frame = pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], _COLUMNS)
+        frame = estimates_frame(estimate_rows(self.fits[name]) if name else [])
         rates = ~frame.index.isin(getattr(self.fits.get(name or ""), "coefficients", ()))
         return frame.assign(note=frame.note.mask(rates & (frame.estimate > 1 + 1e-9), "above 1"))
 

@@ -18,7 +18,7 @@ from likelihood.declaring.parser import NAME, expression
 from likelihood.declaring.space import name_parts
 from likelihood.display import Block, Heading, Summarised, Summary, Text
 from likelihood.errors import LikelihoodError, unknown
-from likelihood.result.summary import estimates_table
+from likelihood.result.summary import estimates_frame, estimates_table
 
 from .data import Releases
 from .estimates import Estimate, Shares, covariance_of, sources_of, undefined
@@ -128,13 +128,11 @@ class ClosedForm(Summarised):
 
 
 def frame_of(estimates: dict[str, Estimate], alpha: float = 0.05) -> pd.DataFrame:
-    import pandas as pd
-
     rows = [
-        [float(e.value), e.se, *e.conf_int(alpha), "above 1" if e.value > 1 + 1e-12 and "/" not in key else e.note]
+        [key, float(e.value), e.se, *e.conf_int(alpha), "above 1" if e.value > 1 + 1e-12 and "/" not in key else e.note]
         for key, e in estimates.items()
     ]
-    return pd.DataFrame(rows, list(estimates), ["estimate", "se", "lower", "upper", "note"])
+    return estimates_frame(rows)
 
 
 def z_test(first: Estimate, second: Estimate) -> lk.TestResult:

@@ -12,6 +12,7 @@ import likelihood as lk
 from likelihood.declaring.matrix import is_sequence
 from likelihood.errors import LikelihoodError, listed, unknown
 from likelihood.inference.intervals import hugs_a_bound
+from likelihood.result.summary import estimates_frame
 
 from .data import Releases
 from .formulas import Design
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _OPTIONS = [name for name in inspect.signature(lk.Model.fit).parameters if name not in ("self", "counts", "released")]
-
-
 _UNIT = np.array([0.0, 1.0])
 
 
@@ -91,8 +90,8 @@ class RatesFit(lk.Fit):
                 None if not (se > 0 and 0 < value < 1) else "profile" if hugs_a_bound(value, se, _UNIT) else "logit"
             )
             note = derived.note or "outside 0 to 1" * (not 0 <= value <= 1)
-            rows.append([derived.value, derived.se, *derived.conf_int(alpha, method), note])
-        return pd.concat([frame, pd.DataFrame(rows, columns=["estimate", "se", "lower", "upper", "note"])], axis=1)
+            rows.append([derived.name, derived.value, derived.se, *derived.conf_int(alpha, method), note])
+        return pd.concat([frame, estimates_frame(rows).reset_index(drop=True)], axis=1)
 
     def plot(self, ax: Axes | None = None, *, names: Iterable[str] | None = None, occasions: Any = None) -> Axes:
         rates = [name for name in self.model.parameters if name not in self.coefficients]
