@@ -118,7 +118,9 @@ def fit(**options: Any) -> None:
     from ..report.fits import fit_report
     from .jobs import job_from
 
-    deliver(fit_report(job_from(source, options)), options)
+    job = job_from(source, options)
+    check_outputs(options, () if job.data is None else job.data.files)
+    deliver(fit_report(job), options)
 
 
 @main.command()

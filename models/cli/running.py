@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,17 +35,17 @@ def source_of(options: dict[str, Any]) -> str:
     return str(options["source"])
 
 
-def check_outputs(options: dict[str, Any]) -> None:
-    """Before any work is done."""
-    inputs = {os.path.realpath(options[name]) for name in ("source", "counts") if options.get(name)}
+def check_outputs(options: dict[str, Any], other_inputs: Iterable[Path] = ()) -> None:
+    """Before any work is done. `other_inputs` are files that the command line does not name itself."""
+    from ..io.files import check_targets
+
+    inputs = [Path(options[name]) for name in ("source", "counts") if options.get(name)]
+    if options.get("source") in DATASETS:
+        inputs.append(path_of(options["source"]))
     targets = [options[name] for name in _OUTPUTS if options.get(name) is not None]
-    if len(set(map(os.path.realpath, targets))) < len(targets):
-        raise LikelihoodError("Two outputs are going to the same place.")
-    for target in targets:
-        if os.path.realpath(target) in inputs:
-            raise LikelihoodError(f"{target} is the input, and is not written over.")
-        if target != "-" and (Path(target).is_dir() or not Path(target).parent.is_dir()):
-            raise LikelihoodError(f"{target} cannot be written: it is a folder, or its folder does not exist.")
+    if targets.count("-") > 1:
+        raise LikelihoodError("Two outputs are going to the same place, the terminal. Give one of them a file.")
+    check_targets([Path(target) for target in targets if target != "-"], [*inputs, *other_inputs])
 
 
 def is_dataset(source: str) -> bool:

@@ -6,6 +6,9 @@ import codecs
 import os
 import re
 import secrets
+import unicodedata
+from collections.abc import Iterable, Sequence
+from itertools import combinations
 from pathlib import Path
 
 from likelihood.errors import LikelihoodError
@@ -73,6 +76,39 @@ def option(name: str, value: object) -> str:
 
 def line_of(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    """Whether both lead to one file that exists. The file system knows its links, and whether it minds letter case."""
+    try:
+        return os.path.samefile(os.path.realpath(first), os.path.realpath(second))
+    except (OSError, ValueError):
+        return False
+
+
+def _same_place(first: Path, second: Path) -> bool:
+    """The same for files yet to be written. Names that differ only in case are one file on Windows and macOS."""
+    first, second = Path(os.path.realpath(first)), Path(os.path.realpath(second))
+    if os.path.exists(first) and os.path.exists(second):
+        return _same_file(first, second)
+    names = {unicodedata.normalize("NFC", path.name).casefold() for path in (first, second)}
+    return len(names) == 1 and _same_file(first.parent, second.parent)
+
+
+def check_targets(targets: Sequence[Path], inputs: Iterable[Path]) -> None:
+    """Refuse files that cannot be written, or that would replace an input or each other."""
+    for source in inputs:
+        for target in targets:
+            if _same_file(target, source):
+                raise LikelihoodError(
+                    f"{target} is the input {source.name}, and is not written over. Give the output another name."
+                )
+    for target in targets:
+        if os.path.isdir(target) or not os.path.isdir(target.parent):
+            raise LikelihoodError(f"{target} cannot be written: it is a folder, or its folder does not exist.")
+    for first, second in combinations(targets, 2):
+        if _same_place(first, second):
+            raise LikelihoodError(f"Two outputs are going to the same place: {first} and {second}. Rename one.")
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -65,6 +65,7 @@ def read(
             _table(frame_grid(source, options), options) if is_frame(source) else _file(Path(source), encoding, options)
         )
     data.title, data.notes = options.title, tuple(options.notes)
+    data.files = () if is_frame(source) else (Path(source).resolve(),)
     return data
 
 

@@ -16,17 +16,18 @@ from likelihood.errors import LikelihoodError
 
 from ..recapture.data import Recaptures
 from ..recovery.data import Recoveries
-from .files import as_text, write_whole
+from .files import as_text, check_targets, write_whole
 from .options import Data
 
 
 def write(data: Data, path: str | os.PathLike[str]) -> None:
-    """Write data to a file that ends in .inp or .csv. `read` gives them back."""
+    """Write data to a file that ends in .inp or .csv. `read` gives them back. Their own source is not replaced."""
     if not isinstance(data, Recoveries | Recaptures):
         raise LikelihoodError(f"`write` takes Recoveries or Recaptures, but got {type(data).__name__}.")
     writer = {".inp": _inp, ".csv": _csv}.get(Path(path).suffix.lower())
     if writer is None:
         raise LikelihoodError(f"{path} must end in .inp or .csv.")
+    check_targets([Path(path)], data.files)
     write_whole(Path(path), writer(data).encode())
 
 

@@ -143,7 +143,7 @@ class Recaptures(Releases):
         return self._histories
 
     def _like(self, other: Recaptures) -> Recaptures:
-        other.title, other.notes = self.title, self.notes
+        other.title, other.notes, other.files = self.title, self.notes, self.files
         return other
 
     def _regrouped(self, names: Mapping[str, str]) -> Recaptures:

@@ -102,7 +102,7 @@ class Recoveries(Releases):
             summed[group, age] = summed[group, age].plus(each) if (group, age) in summed else each
         counts, released = ({key: each[field] for key, each in summed.items()} for field in (0, 1))
         data = Recoveries(counts, released, first_year=self.times[0])
-        data.title, data.notes = self.title, self.notes
+        data.title, data.notes, data.files = self.title, self.notes, self.files
         return data
 
     def _parts(self) -> list[tuple[str, str, Triangle]]:

@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,6 +67,8 @@ class Releases(Summarised):
     title: str = ""
     # How a file was understood, where that took a choice.
     notes: tuple[str, ...] = ()
+    # The files that these data were read from, which are never written over.
+    files: tuple[Path, ...] = ()
 
     def _stack(self, rows: Iterable[Row], triangles: Iterable[Triangle]) -> None:
         self.rows = tuple(rows)
