@@ -1,0 +1,276 @@
+"""Whether an answer to a case is right, by a calculation that shares no code with the engine.
+
+Any point that the judge finds is proof that the likelihood gets that high. That it finds none is not, so before it
+rules that an answer is too high, or an interval too wide, it searches again and much harder.
+
+For a parameter that the counts do not determine, or that runs off to infinity, it asks only that there be no standard
+error, and that any profile limit given be a true one.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.stats import chi2
+
+from .surface import COMPLEX_STEP, NO_LEAD, Surface
+
+LNL_TOLERANCE, SE_TOLERANCE, DEVIANCE_TOLERANCE = 1e-6, 1e-4, 0.01
+CRITICAL = chi2.ppf(0.95, 1)
+# An estimate this many standard errors from the maximum lowers lnL by more than its tolerance.
+ESTIMATE_TOLERANCE = 2e-3
+# With less information than this, a standard error is over 1,000 times the natural size of its parameter.
+FLAT = 1e-6
+ESTIMATED, ON_BOUND, UNDETERMINED = "estimated", "on a bound", "not determined"
+
+
+@dataclass
+class Answer:
+    """What a program says of a case. Arrays are in the order of the case's parameters."""
+
+    refusal: str = ""  # Why there is no fit.
+    llf: float = np.nan
+    rank: int = 0
+    params: np.ndarray | None = None
+    bse: np.ndarray | None = None
+    notes: list = field(default_factory=list)
+    set_aside: tuple = ()  # The names called confounded, undetermined, diverging or on a bound.
+    limits: dict = field(default_factory=dict)  # Profile limits, by name.
+    warnings: list = field(default_factory=list)
+    failures: list = field(default_factory=list)  # What raised an error or ran out of time after the fit.
+    seconds: dict = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Peak:
+    llf: float
+    params: np.ndarray
+    bse: np.ndarray
+    status: list
+    regular: bool  # An isolated maximum, curved in every free direction.
+
+
+@dataclass
+class Verdict:
+    wrong: list = field(default_factory=list)
+    declined: list = field(default_factory=list)
+    peak: Peak | None = None
+    deviances: dict = field(default_factory=dict)  # At each profile limit, by name and side.
+
+    @property
+    def outcome(self):
+        return "wrong" if self.wrong else "declined" if self.declined else "right"
+
+
+class Judge:
+    """The maximum and the profiles of one case. Use it with numpy's floating-point warnings off."""
+
+    def __init__(self, case):
+        self.surface, self.parameters = Surface(case), case.parameters
+        self.ends, self.heights = np.empty((0, len(case.parameters.names))), np.empty(0)
+        self.search(np.vstack([self.parameters.truth, self.surface.starts(8 + 4 * len(self.parameters.names))]), 4)
+
+    @property
+    def llf(self):
+        return self.heights[0] + self.surface.saturated
+
+    def search(self, starts, finalists, steps=100):
+        ends, heights = self.surface.search(starts, [NO_LEAD], [0.0], finalists, steps, 1e-13)
+        self._keep(ends[0], heights[0])
+
+    def _keep(self, ends, heights):
+        ends, heights = np.vstack([self.ends, ends]), np.concatenate([self.heights, heights])
+        order = np.argsort(-heights, kind="stable")
+        self.ends, self.heights = ends[order], heights[order]
+
+    def climb_from(self, params):
+        """Climb from another's estimates. Any that are missing are first fitted with the rest held."""
+        natural = self.parameters.from_user(params[None])
+        known = np.isfinite(natural)
+        fillers = self.ends[:1] if known.all() else np.vstack([self.ends[:2], self.surface.starts(4)])
+        lead = np.full(len(fillers), NO_LEAD)
+        z = self.parameters.coordinates(np.where(known, natural, fillers), lead)
+        held = np.broadcast_to(known, z.shape)
+        if not known.all():
+            z, _ = self.surface.climb(z, lead, held, 15, 1e-6, order=0)
+        z, heights = self.surface.climb(z, lead, np.zeros_like(held), 60, 1e-13, order=1)
+        self._keep(self.parameters.natural(z, lead), heights)
+
+    # Profiles. Values are the user's over their units.
+
+    def deviances(self, leads, values, starts=6, finalists=2, tolerance=1e-6):
+        points = np.vstack([self.ends[:3], self.ends[-1:], self.surface.starts(starts)])
+        ends, heights = self.surface.search(points, leads, values, finalists, 50, tolerance)
+        if heights.max() > self.heights[0] + 1e-9:
+            self.search(ends.reshape(-1, ends.shape[-1]), 2)
+        return 2 * (self.heights[0] - heights.max(axis=1))
+
+    def deviance_along(self, lead, path):
+        """The deviance at the end of a path of values. Each is searched afresh, and from the ends of those before."""
+        ends = before = self.ends[:4]
+        for value in path:
+            best, last = self.parameters.coordinates(np.array([ends[0], before[0]]), np.array([lead, lead]))
+            onward = best + (best - last) * (value - best[lead]) / (best[lead] - last[lead])
+            onward = self.parameters.natural(onward[None].clip(*self._box), np.array([lead]))
+            starts = np.vstack([ends, onward, self.surface.starts(12)])
+            found, heights = self.surface.search(starts, [lead], [value], 4, 60, 1e-7)
+            before, ends = ends, found[0][np.argsort(-heights[0])]
+        return 2 * (self.heights[0] - heights.max())
+
+    @property
+    def _box(self):
+        return self.parameters.lower, self.parameters.upper
+
+    def estimate(self, lead):
+        return np.nan_to_num(self.parameters.user(self.ends[0])[lead] / self.parameters.units[lead], nan=0.5)
+
+    def far(self, lead, value):
+        """What stands in for an infinite value."""
+        return value if np.isfinite(value) else np.sign(value) * max(1e3, 2 * abs(self.estimate(lead)))
+
+    def deviance_by_hard_search(self, lead, value):
+        """At a bound it is the lesser of that there and that just inside, since a 0/0 edge has only a limit."""
+        start, end = self.estimate(lead), self.far(lead, value)
+        deviance = self.deviances([lead], [end], starts=150, finalists=12)[0]
+        if deviance <= CRITICAL + DEVIANCE_TOLERANCE:
+            return deviance
+        if value in (self.parameters.lower[lead], self.parameters.upper[lead]) and np.isfinite(value):
+            inward = 1 if value == self.parameters.lower[lead] else -1
+            path = value + inward * np.geomspace(max(abs(start - value) / 2, 1e-3), 1e-7, 10)
+        elif abs(end - start) > 10:
+            path = start + np.sign(end - start) * np.geomspace(0.5, abs(end - start), 14)
+        else:
+            path = np.linspace(start, end, 7)[1:]
+        return min(deviance, self.deviance_along(lead, path))
+
+    # The maximum
+
+    def peak(self, near=None):
+        """Of the maxima of equal height, the one nearest to the estimates `near`, and then on the fewest bounds."""
+        lead, (lower, upper) = np.array([NO_LEAD]), self._box
+        tops = self.ends[self.heights >= self.heights[0] - 1e-8]
+        points = [self._onto_bounds(self.parameters.coordinates(top[None], lead)[0]) for top in tops]
+        distances = np.zeros(len(tops))
+        if near is not None:
+            distances = np.nansum(np.abs(self.parameters.user(tops) - near) / self.parameters.units, axis=1)
+        nearest = [z for z, distance in zip(points, distances) if distance <= distances.min() + 1e-3]
+        return self._describe(min(nearest, key=lambda z: ((z == lower) | (z == upper)).sum()))
+
+    def _onto_bounds(self, z):
+        """A maximum that meets a bound with no slope is reached only to within rounding."""
+        lower, upper = self._box
+        moved = np.where(z - lower < 1e-6, lower, np.where(upper - z < 1e-6, upper, z))
+        before, after = self.surface.height(np.array([z, moved]), np.full(2, NO_LEAD))
+        return moved if after >= before - 1e-10 else z
+
+    def _describe(self, z):
+        parameters, lead, (lower, upper) = self.parameters, np.array([NO_LEAD]), self._box
+        gradient, information, _ = (x[0] for x in self.surface.derivatives(z[None], lead, order=4))
+        free, size = (z > lower) & (z < upper), np.maximum(1, np.abs(z))
+        curvatures, directions = np.linalg.eigh(np.nan_to_num(information * np.outer(size, size))[np.ix_(free, free)])
+        flat = curvatures < FLAT + 1e-12 * curvatures.max(initial=0)
+        stepped = parameters.user(parameters.natural(z + 1j * COMPLEX_STEP * np.diag(size), lead))
+        params, slopes = stepped[0].real, stepped.imag[free].T / COMPLEX_STEP @ directions
+        bse = np.sqrt((slopes[:, ~flat] ** 2 / curvatures[~flat]).sum(axis=1))
+        length = np.linalg.norm(slopes, axis=1)
+        held = length <= 1e-12 * parameters.units
+        loose = ~held & ~(np.linalg.norm(slopes[:, flat], axis=1) < 1e-3 * length)
+        regular = not flat.any() and bool((np.abs(gradient[~free]) > 1e-6).all())
+        if not regular:
+            reach = np.where(held, 0.02, 0.3 * bse / parameters.units)
+            loose |= self._can_move(params / parameters.units, reach, np.flatnonzero(~loose))
+        status = [UNDETERMINED if a else ON_BOUND if b else ESTIMATED for a, b in zip(loose, held)]
+        return Peak(self.llf, np.where(loose, np.nan, params), np.where(loose | held, np.nan, bse), status, regular)
+
+    def _can_move(self, values, reach, leads):
+        """Which parameters can go `reach` to one side, or to a nearer bound, with no fall in lnL."""
+        leads, sides = np.repeat(leads, 2), np.tile([-1, 1], len(leads))
+        moved = (values[leads] + sides * reach[leads]).clip(self.parameters.lower[leads], self.parameters.upper[leads])
+        apart = np.abs(moved - values[leads]) > 0.1 * reach[leads]
+        result = np.zeros(len(values), dtype=bool)
+        if apart.any():
+            result[leads[apart][self.deviances(leads[apart], moved[apart], tolerance=1e-10) < 1e-7]] = True
+        return result
+
+
+def verdict_on(case, answer):
+    with np.errstate(all="ignore"):
+        judge, verdict = Judge(case), Verdict()
+        if answer.refusal:
+            return Verdict(declined=[answer.refusal], peak=judge.peak())
+        judge.climb_from(answer.params)
+        if answer.llf > judge.llf + LNL_TOLERANCE:
+            judge.search(judge.surface.starts(200), finalists=16, steps=300)
+            judge.search(judge.ends[:3], finalists=3, steps=2000)
+        # Profiles come first, since they can meet a higher maximum.
+        if abs(answer.llf - judge.llf) <= LNL_TOLERANCE:
+            verdict.deviances = _deviances_at_limits(judge, answer)
+        verdict.peak = judge.peak(answer.params)
+    if answer.rank != case.design.rank:
+        verdict.wrong.append(f"K {answer.rank}, not {case.design.rank}")
+    if not abs(answer.llf - judge.llf) <= LNL_TOLERANCE:
+        verdict.wrong.append(f"lnL {answer.llf:.7f}, not {judge.llf:.7f} ({answer.llf - judge.llf:+.1e})")
+        return verdict
+    _check_estimates(case.parameters, answer, verdict)
+    _check_limits(case.parameters, answer, verdict)
+    verdict.declined += answer.failures
+    return verdict
+
+
+def _deviances_at_limits(judge, answer):
+    parameters, asked = judge.parameters, {}
+    for name, limits in answer.limits.items():
+        j = parameters.names.index(name)
+        for side, limit in enumerate(limits):
+            if not np.isnan(limit):
+                asked[name, side] = j, np.clip(limit / parameters.units[j], parameters.lower[j], parameters.upper[j])
+    if not asked:
+        return {}
+    quick = judge.deviances([j for j, _ in asked.values()], [judge.far(*pair) for pair in asked.values()])
+    return {
+        key: min(found, judge.deviance_by_hard_search(*pair)) if found > CRITICAL + DEVIANCE_TOLERANCE else found
+        for (key, pair), found in zip(asked.items(), quick)
+    }
+
+
+def _check_estimates(parameters, answer, verdict):
+    peak = verdict.peak
+    interior = peak.regular and ON_BOUND not in peak.status
+    for j, name in enumerate(parameters.names):
+        value, se, status = answer.params[j], answer.bse[j], peak.status[j]
+        given, expected = f"{name} = {value:.7g} (SE {se:.7g})", f"{peak.params[j]:.7g} (SE {peak.bse[j]:.7g})"
+        reason = answer.notes[j] or "no reason given"
+        if status != ESTIMATED and np.isfinite(se):
+            verdict.wrong.append(f"{given}, but it is {status}")
+        elif status == ON_BOUND and np.isnan(value):
+            verdict.declined.append(f"{name} is NaN ({reason}), but is {peak.params[j]:.7g}, on a bound")
+        elif status == ON_BOUND and abs(value - peak.params[j]) > 1e-6 * parameters.units[j]:
+            verdict.wrong.append(f"{given}, but it is {peak.params[j]:.7g}, on a bound")
+        elif status != ESTIMATED:
+            continue
+        elif abs(value - peak.params[j]) > ESTIMATE_TOLERANCE * peak.bse[j]:
+            verdict.wrong.append(f"{given}, not {expected}")
+        elif abs(se / peak.bse[j] - 1) > SE_TOLERANCE:
+            verdict.wrong.append(f"{given}, not {expected}: SE off by {se / peak.bse[j] - 1:+.1e}")
+        elif np.isnan(value + se):
+            mistaken = (interior and name in answer.set_aside) or not answer.notes[j]
+            (verdict.wrong if mistaken else verdict.declined).append(f"{given} ({reason}), but it is {expected}")
+
+
+def _check_limits(parameters, answer, verdict):
+    for name, limits in answer.limits.items():
+        j = parameters.names.index(name)
+        for side, (limit, bound) in enumerate(zip(limits, (parameters.lower[j], parameters.upper[j]))):
+            label = f"{('lower', 'upper')[side]} limit of {name}"
+            if np.isnan(limit):
+                if verdict.peak.status[j] != UNDETERMINED:
+                    reason = "; ".join(answer.warnings) or answer.notes[j] or "no reason given"
+                    verdict.declined.append(f"{label} is NaN ({reason})")
+                continue
+            excess, scaled = verdict.deviances[name, side] - CRITICAL, limit / parameters.units[j]
+            at_bound = np.isclose(scaled, bound, rtol=0, atol=1e-12)
+            if not (parameters.lower[j] - 1e-12 <= scaled <= parameters.upper[j] + 1e-12):
+                verdict.wrong.append(f"{label}, {limit:.7g}, is out of bounds")
+            elif (1 if side else -1) * (scaled - verdict.peak.params[j] / parameters.units[j]) < -1e-6:
+                verdict.wrong.append(f"{label}, {limit:.7g}, is on the wrong side of the estimate")
+            elif excess > DEVIANCE_TOLERANCE or (excess < -DEVIANCE_TOLERANCE and not at_bound):
+                verdict.wrong.append(f"{label}, {limit:.7g}, has deviance {excess + CRITICAL:.3f}")
