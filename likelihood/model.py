@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from .declaring import expressions as ex
 from .declaring import printing
-from .declaring.constraints import constrained
+from .declaring.constraints import Constraint, constrained
 from .declaring.matrix import CellFunction, Matrix, read_matrix, substituted
 from .declaring.space import Bounds, Space, checked_names, in_reading_order
 from .errors import ConvergenceWarning, LikelihoodError, check_choice
@@ -52,7 +52,8 @@ class Model:
         space = Space(checked_names(parameters)).with_bounds(bounds)
         return cls.__new__(cls)._assemble(function_matrix(fn, space), space, name, ())
 
-    def _assemble(self, matrix: Matrix, space: Space, name: str | None, constraints: tuple[str, ...]) -> Model:
+    def _assemble(self, declared: Matrix, space: Space, name: str | None, constraints: tuple[Constraint, ...]) -> Model:
+        self._declared, matrix = declared, substituted(declared, space.replaced)
         self._matrix, self._space, self._name, self._constraints = matrix, space, name, constraints
         region = region_of(space.free, space.conditions(bounded=True))
         self._bounded = Problem(space, lower_cells(matrix, space, region), region)
@@ -82,14 +83,13 @@ class Model:
     def constrain(self, *constraints: Any, bounds: Bounds | None = None, name: str | None = None) -> Model:
         """A new model, under constraints such as "S1 = S2 = S3", "p4 = 1", "phi_t = S*phi_c" or "a <= b".
 
-        A parameter that is replaced stays in the results, and keeps its bounds.
+        A parameter that is replaced stays in the results, and keeps its bounds. New names on the scale of a link,
+        as in "logit(a) = u + v", have no bounds. Fixing a rate at 0 or 1 releases it from such a formula.
         """
         if len(constraints) == 1 and isinstance(constraints[0], list | tuple):
             constraints = tuple(constraints[0])
-        space = constrained(self._space, constraints, bounds)
-        texts = (*self._constraints, *map(str, constraints))
-        matrix = substituted(self._matrix, space.replaced)
-        return Model.__new__(Model)._assemble(matrix, space, name, texts)
+        space, in_all = constrained(self._space, self._constraints, constraints, bounds)
+        return Model.__new__(Model)._assemble(self._declared, space, name, in_all)
 
     def with_aliases(self, aliases: Mapping[str, str]) -> Model:
         """This model, with other names by which `derive` and `average` know its parameters: {"S3": "S"}."""
@@ -154,7 +154,8 @@ class Model:
         return Identifiability(self._matrix, self._bounded, used)
 
     def __repr__(self) -> str:
-        return printing.as_table(self._matrix, self._space, self._layout, self._name, self._constraints)
+        texts = tuple(constraint.text for constraint in self._constraints)
+        return printing.as_table(self._matrix, self._space, self._layout, self._name, texts)
 
     def _repr_latex_(self) -> str | None:
         return printing.as_latex(self._matrix)

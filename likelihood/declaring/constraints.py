@@ -13,20 +13,22 @@ import sympy
 
 from ..errors import LikelihoodError, nearest, shortened, unknown
 from . import expressions as ex
+from .equations import OnlyInTheLimit, degree, equate, isolated
 from .expressions import Expr
 from .parser import expression
 from .space import Bounds, Condition, Space, name_parts
 
 _RELATION = re.compile(r"(<=|>=|==|=|<|>|≤|≥)")
-_SOLVABLE_NAMES = 50
 
 
-class _Chain(NamedTuple):
+class Constraint(NamedTuple):
     """Members with a relation between each two, as in "S1 = S2 = S3" or "0.2 <= a <= b"."""
 
     text: str
     members: list[Expr]
     relations: list[str]
+    # The parameters that came in with it, or with the constraints given at the same time.
+    new: frozenset[str] = frozenset()
 
     @property
     def place(self) -> str:
@@ -37,32 +39,136 @@ class _Chain(NamedTuple):
         return all(relation in ("=", "==") for relation in self.relations)
 
 
-def constrained(space: Space, constraints: Sequence[object], bounds: Bounds | None) -> Space:
-    chains = [_read(constraint) for constraint in constraints]
+def constrained(
+    space: Space, earlier: Sequence[Constraint], constraints: Sequence[object], bounds: Bounds | None
+) -> tuple[Space, tuple[Constraint, ...]]:
+    """The space under further constraints, and all the constraints that it is then under.
+
+    All are solved afresh, since a later one may release a rate from an earlier formula.
+    """
+    added = [_read(constraint) for constraint in constraints]
     announced = [str(name) for name in bounds] if isinstance(bounds, Iterable) else []
-    fresh = _fresh_names(chains, space, announced)
-    replaced = dict(space.replaced)
-    inequalities = list(space.inequalities)
+    fresh = _fresh_names(added, space, announced)
+    new = frozenset(fresh)
+    chains = (*earlier, *(chain._replace(new=new) for chain in added))
+    names = dict.fromkeys([*space.names, *(name for name in announced if name in new), *fresh])
+    unbounded = {
+        name: (-math.inf, math.inf) for name in fresh if name not in announced and _is_coefficient(name, added, space)
+    }
+
+    brought_in = frozenset().union(*{chain.new for chain in chains})
+    in_force = _released(chains, brought_in)
+    replaced, inequalities = _solved(in_force)
+    idle = brought_in.difference(ex.names_in(member for chain in in_force for member in chain.members))
+    result = replace(
+        space,
+        names=tuple(names),
+        declared={**space.declared, **unbounded},
+        replaced=replaced,
+        inequalities=inequalities,
+    ).with_bounds(bounds)
+    return _without(result, idle), chains
+
+
+def _solved(chains: Sequence[Constraint]) -> tuple[dict[str, Expr], tuple[Condition, ...]]:
+    """What replaces each parameter that is not free, and the inequalities among the free ones."""
+    replaced: dict[str, Expr] = {}
+    inequalities = []
     for chain in chains:
         try:
             for (left, right), relation in zip(pairwise(chain.members), chain.relations):
                 if relation in ("=", "=="):
-                    _equate(left, right, replaced, fresh)
+                    equate(left, right, replaced, chain.new)
                 else:
                     gap = ex.subtract(right, left) if relation in "<=≤" else ex.subtract(left, right)
                     inequalities.append(Condition(chain.text, gap, 0.0, math.inf))
         except LikelihoodError as error:
             raise LikelihoodError(f"{chain.place}: {error}.") from None
-    resolved = tuple(c._replace(expr=ex.rebuild(c.expr, replaced)) for c in inequalities)
-    names = dict.fromkeys([*space.names, *(name for name in announced if name in fresh), *fresh])
-    result = replace(space, names=tuple(names), replaced=replaced, inequalities=resolved)
-    return result.with_bounds(bounds)
+    return replaced, tuple(c._replace(expr=ex.rebuild(c.expr, replaced)) for c in inequalities)
 
 
-def _read(constraint: object) -> _Chain:
+def _without(space: Space, idle: frozenset[str]) -> Space:
+    return replace(
+        space,
+        names=tuple(name for name in space.names if name not in idle),
+        declared={name: span for name, span in space.declared.items() if name not in idle},
+        aliases={alias: name for alias, name in space.aliases.items() if name not in idle},
+    )
+
+
+def _released(chains: Sequence[Constraint], coefficients: frozenset[str]) -> list[Constraint]:
+    """The constraints, less the formula of each rate that is fixed where its link cannot take it, as in MARK."""
+    fixed = _fixed_values(chains)
+    in_force = []
+    for chain in chains:
+        names = ex.names_in(chain.members)
+        if chain.is_equality and not coefficients.isdisjoint(names) and not fixed.keys().isdisjoint(names):
+            chain = chain._replace(members=[m for m in chain.members if not _is_out_of_reach(m, chain, fixed)])
+            if len(chain.members) < 2:
+                continue
+        in_force.append(chain)
+    return in_force
+
+
+def _fixed_values(chains: Sequence[Constraint]) -> dict[str, Expr]:
+    """The names that are set to a number, directly or by way of other names."""
+    groups = [[m for m in chain.members if not m.args] for chain in chains if chain.is_equality]
+    fixed: dict[str, Expr] = {}
+    while True:
+        before = len(fixed)
+        for group in groups:
+            numbers = [m if m.is_Number else fixed[m.name] for m in group if m.is_Number or m.name in fixed]
+            if numbers:
+                fixed = {m.name: numbers[0] for m in group if m.is_Symbol} | fixed
+        if len(fixed) == before:
+            return fixed
+
+
+def _is_out_of_reach(member: Expr, chain: Constraint, fixed: dict[str, Expr]) -> bool:
+    """Whether this is `logistic(u)` in "a = logistic(u)", or `logit(a)` in "logit(a) = u", with `a` at 0 or 1."""
+    names = ex.names_in([member])
+    if len(names) == 1 and names[0] in fixed and not member.is_Symbol:
+        try:
+            ex.rebuild(member, fixed)
+        except LikelihoodError:
+            return float(fixed[names[0]]) in (0, 1)
+    values = [fixed[m.name] for m in chain.members if m.is_Symbol and m.name in fixed]
+    try:
+        if values and names and not member.is_Symbol:
+            isolated(member, values[0], names[0])
+    except LikelihoodError as error:
+        return isinstance(error, OnlyInTheLimit)
+    return False
+
+
+def _is_coefficient(name: str, chains: list[Constraint], space: Space) -> bool:
+    """Whether a new name is a term on the scale of a link, wherever it meets the parameters that there were."""
+    for chain in chains:
+        names = ex.names_in(chain.members)
+        if chain.is_equality and name in names and not space.known.isdisjoint(names):
+            linked = space.known.isdisjoint(_outside_links(chain.members))
+            for member in chain.members:
+                form = member.args[0] if member.func == ex.logistic else member
+                if degree(form, name) > (1 if linked or form is not member else 0):
+                    return False
+    return True
+
+
+def _outside_links(exprs: Iterable[Expr]) -> list[str]:
+    """The names that occur other than under logit or log."""
+    names = []
+    for expr in exprs:
+        if expr.is_Symbol:
+            names.append(expr.name)
+        elif expr.func not in (ex.logit, sympy.log):
+            names += _outside_links(expr.args)
+    return names
+
+
+def _read(constraint: object) -> Constraint:
     if isinstance(constraint, sympy.core.relational.Relational) and constraint.rel_op != "!=":
         members = [expression(side, "Constraint") for side in constraint.args]
-        return _Chain(str(constraint), members, [constraint.rel_op])
+        return Constraint(str(constraint), members, [constraint.rel_op])
     if not isinstance(constraint, str):
         raise LikelihoodError(
             f'A constraint is a string such as "S1 = S2", but got {type(constraint).__name__}. '
@@ -72,13 +178,13 @@ def _read(constraint: object) -> _Chain:
     place = f"Constraint {shortened(constraint)}"
     if len(pieces) == 1:
         raise LikelihoodError(f"{place} has no =, <= or >=.")
-    return _Chain(constraint.strip(), [expression(p.strip(), place) for p in pieces[::2]], pieces[1::2])
+    return Constraint(constraint.strip(), [expression(p.strip(), place) for p in pieces[::2]], pieces[1::2])
 
 
-def _fresh_names(chains: list[_Chain], space: Space, announced: list[str]) -> list[str]:
+def _fresh_names(chains: list[Constraint], space: Space, announced: list[str]) -> list[str]:
     """The parameters that the constraints bring in. A name that may be a slip of the pen is refused."""
     known = set(space.names)
-    users: dict[str, list[_Chain]] = {}
+    users: dict[str, list[Constraint]] = {}
     for chain in chains:
         for name in ex.names_in(chain.members):
             if name not in known:
@@ -96,7 +202,7 @@ def _fresh_names(chains: list[_Chain], space: Space, announced: list[str]) -> li
     return list(users)
 
 
-def _is_suspect(name: str, chains: list[_Chain], known: tuple[str, ...]) -> bool:
+def _is_suspect(name: str, chains: list[Constraint], known: tuple[str, ...]) -> bool:
     stem, number, suffix = name_parts(name)
     parts = [name_parts(other) for other in known]
     if not number and any((stem, suffix) == (s, x) for s, _, x in parts):
@@ -105,55 +211,6 @@ def _is_suspect(name: str, chains: list[_Chain], known: tuple[str, ...]) -> bool
         return True
     if nearest(name, known, cutoff=0.8):
         return True
-    # Standing alone, a new name has a purpose only if it ties parameters together.
-    alone = all(sympy.Symbol(name) in chain.members for chain in chains)
+    # Standing alone, a new name has a purpose only if it ties parameters together or is on the scale of a link.
+    alone = all(sympy.Symbol(name) in c.members and _outside_links(c.members) != [name] for c in chains)
     return alone and sum(len(chain.members) - 1 for chain in chains) < 2
-
-
-def _equate(left: Expr, right: Expr, replaced: dict[str, Expr], fresh: list[str]) -> None:
-    """Record one equality, by replacing one of the parameters that are still free."""
-    left, right = ex.rebuild(left, replaced), ex.rebuild(right, replaced)
-    sides = [(left, right), (right, left)]
-    options = [(a.name, b) for a, b in sides if a.is_Symbol and a.name not in ex.names_in([b])]
-    solution = min(options, key=lambda option: option[0] in fresh) if options else _solved(left, right)
-    if solution is None:
-        return
-    name, value = solution
-    memo: dict[Expr, Expr] = {}
-    for other, meaning in replaced.items():
-        if meaning.has_xfree({sympy.Symbol(name)}):
-            replaced[other] = ex.check_size(ex.rebuild(meaning, {name: value}, memo))
-    replaced[name] = ex.check_size(value)
-
-
-def _solved(left: Expr, right: Expr) -> tuple[str, Expr] | None:
-    """An equality solved for a parameter that enters it linearly; None if it holds already."""
-    if left == right:
-        return None
-    gap = ex.check_size(ex.subtract(left, right))
-    form = ex.linear_form(gap)
-    if form is not None and set(form) <= {""}:
-        if abs(form.get("", 0.0)) < 1e-14:
-            return None
-        raise LikelihoodError(
-            f"it contradicts the other constraints, which make it {ex.as_text(left)} = {ex.as_text(right)}"
-        )
-    for name in ex.names_in([gap])[:_SOLVABLE_NAMES]:
-        if degree(gap, name) == 1:
-            at_zero, at_one = (ex.rebuild(gap, {name: value}) for value in (ex.ZERO, ex.ONE))
-            slope = sympy.Add(at_zero.doit(), -at_one.doit())
-            if slope != 0 and at_zero.doit() == 0 and not slope.is_number:
-                raise LikelihoodError(f"it holds if {name} = 0, or with {name} cancelled; write the one that you mean")
-            if slope != 0:
-                return name, ex.multiply([at_zero, ex.power(ex.rebuild(slope, {}), ex.MINUS_ONE)])
-    raise LikelihoodError('it cannot be solved for a parameter; write it as "name = expression"')
-
-
-def degree(expr: Expr, name: str) -> float:
-    """The degree of `expr` in one name as written; infinite under a power or a function."""
-    if expr.is_Symbol:
-        return float(expr.name == name)
-    inner = [degree(part, name) for part in expr.args]
-    if expr.is_Add or expr.is_Mul:
-        return max(inner) if expr.is_Add else sum(inner)
-    return math.inf if any(inner) else 0.0

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
+from ..errors import LikelihoodError
 from . import expressions as ex
-from .constraints import degree
+from .equations import degree, equate
 from .expressions import Expr
 from .space import Space
 
@@ -53,4 +55,15 @@ def in_floats(expr: Expr, values: Mapping[str, Any]) -> float:
 
 def solved(space: Space, values: Mapping[str, float]) -> dict[str, float]:
     """The free parameters that `values` give. Under "S1 = S2", either name will do."""
-    return solve([(space.resolve(name, "Parameter"), value) for name, value in values.items()], in_floats)
+    equations = [(space.resolve(name, "Parameter"), value) for name, value in values.items()]
+    return eliminated(equations, solve(equations, in_floats))
+
+
+def eliminated(equations: Sequence[Equation], known: Mapping[str, Any]) -> dict[str, float]:
+    """`known`, and the names that the equations give only together or through a link. In floats."""
+    replaced = {name: ex.number(float(value)) for name, value in known.items() if math.isfinite(value)}
+    for expr, value in equations:
+        if not known.keys() >= set(ex.names_in([expr])):
+            with suppress(LikelihoodError):  # The caller checks the point against the values.
+                equate(expr, ex.number(float(value)), replaced)
+    return {name: float(value) for name, value in replaced.items() if value.is_Number}

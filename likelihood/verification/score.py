@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..declaring.expressions import Expr
-from ..declaring.solving import Equation, solve
+from ..declaring.solving import Equation, eliminated, in_floats, solve
 from ..maximising.rank import Rank
 
 if TYPE_CHECKING:
@@ -98,6 +98,8 @@ def point_of(
         return {}
 
     point = solve(equations, evaluate, choose)
+    if evaluate is in_floats:
+        point = eliminated(equations, point)
     while idle := choose([name for name in free if name not in point]):
         point.update(idle)
     return point if len(point) == len(free) else None
