@@ -122,6 +122,7 @@ class Parameters:
 
     def __init__(self, groups):
         self.names = [name for group in groups for name in group.names]
+        self.shares = [name for group in groups if isinstance(group, Shares) for name in group.names]
         self.units = np.concatenate([group.units for group in groups])
         self.truth = np.concatenate([group.truth for group in groups])
         self.lower, self.upper = np.array([group.bounds for group in groups for _ in group.names], dtype=float).T

@@ -67,7 +67,7 @@ class Judge:
     def __init__(self, case):
         self.surface, self.parameters = Surface(case), case.parameters
         self.ends, self.heights = np.empty((0, len(case.parameters.names))), np.empty(0)
-        self.search(np.vstack([self.parameters.truth, self.surface.starts(8 + 4 * len(self.parameters.names))]), 4)
+        self.search(np.vstack([self.parameters.truth, self.surface.starts(12 + 6 * len(self.parameters.names))]), 5)
 
     @property
     def llf(self):
@@ -97,7 +97,7 @@ class Judge:
 
     # Profiles. Values are the user's over their units.
 
-    def deviances(self, leads, values, starts=6, finalists=2, tolerance=1e-6):
+    def deviances(self, leads, values, starts=24, finalists=3, tolerance=1e-6):
         points = np.vstack([self.ends[:3], self.ends[-1:], self.surface.starts(starts)])
         ends, heights = self.surface.search(points, leads, values, finalists, 50, tolerance)
         if heights.max() > self.heights[0] + 1e-9:
@@ -153,7 +153,29 @@ class Judge:
         if near is not None:
             distances = np.nansum(np.abs(self.parameters.user(tops) - near) / self.parameters.units, axis=1)
         nearest = [z for z, distance in zip(points, distances) if distance <= distances.min() + 1e-3]
-        return self._describe(min(nearest, key=lambda z: ((z == lower) | (z == upper)).sum()))
+        peak = self._describe(self._polished(min(nearest, key=lambda z: ((z == lower) | (z == upper)).sum())))
+        if near is None or peak.regular:
+            return peak
+        # With an estimate missing there is no telling which labelling of the classes was meant.
+        missing = np.isnan(near) & np.isfinite(peak.params)
+        if missing.any():
+            self.search(self.surface.starts(40), finalists=12)
+            tops = self.parameters.user(self.ends[self.heights >= self.heights[0] - 1e-8])
+            missing &= np.ptp(tops, axis=0) > 0.01 * self.parameters.units
+        status = [UNDETERMINED if varies else status for varies, status in zip(missing, peak.status)]
+        return Peak(
+            peak.llf, np.where(missing, np.nan, peak.params), np.where(missing, np.nan, peak.bse), status, False
+        )
+
+    def _polished(self, z):
+        """A Newton step too small for lnL to show. The slope that it removes would give a ridge a false curvature."""
+        lead, (lower, upper) = np.array([NO_LEAD]), self._box
+        gradient, information, _ = (x[0] for x in self.surface.derivatives(z[None], lead, order=1))
+        free, moved = (z > lower) & (z < upper), z.copy()
+        curvatures, directions = np.linalg.eigh(np.nan_to_num(information[np.ix_(free, free)]))
+        firm = curvatures > 1e-6 * curvatures.max(initial=1)
+        moved[free] += directions[:, firm] @ (gradient[free] @ directions[:, firm] / curvatures[firm])
+        return moved if ((moved >= lower) & (moved <= upper) & (np.abs(moved - z) < 1e-5)).all() else z
 
     def _onto_bounds(self, z):
         """A maximum that meets a bound with no slope is reached only to within rounding."""
@@ -167,7 +189,7 @@ class Judge:
         gradient, information, _ = (x[0] for x in self.surface.derivatives(z[None], lead, order=4))
         free, size = (z > lower) & (z < upper), np.maximum(1, np.abs(z))
         curvatures, directions = np.linalg.eigh(np.nan_to_num(information * np.outer(size, size))[np.ix_(free, free)])
-        flat = curvatures < FLAT + 1e-12 * curvatures.max(initial=0)
+        flat = curvatures < FLAT + 1e-11 * curvatures.max(initial=0)
         stepped = parameters.user(parameters.natural(z + 1j * COMPLEX_STEP * np.diag(size), lead))
         params, slopes = stepped[0].real, stepped.imag[free].T / COMPLEX_STEP @ directions
         bse = np.sqrt((slopes[:, ~flat] ** 2 / curvatures[~flat]).sum(axis=1))

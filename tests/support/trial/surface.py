@@ -84,8 +84,8 @@ class Surface:
         return z, height
 
     def starts(self, n):
-        """Natural values. Half the starts are spread evenly, and half favour the ends of each range."""
-        shape = np.where(np.arange(n) % 2, 0.5, 1.0)[:, None]
+        """Natural values. Some starts are spread evenly, and the others favour the ends of each range."""
+        shape = np.resize([1.0, 0.5, 0.25], n)[:, None]
         low, high = self.parameters.typical
         z = low + (high - low) * self.random.beta(shape, shape, (n, len(low))).clip(1e-3, 1 - 1e-3)
         return self.parameters.natural(z, np.full(n, NO_LEAD))
