@@ -5,14 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from likelihood.declaring import expressions as ex
+from likelihood.declaring.parser import expression
 from likelihood.errors import LikelihoodError, check_between, check_choice
 from likelihood.inference.intervals import Interval
 from likelihood.result.quantities import estimate_text
 
+from ..shared.closed import ClosedForm
+from ..shared.estimates import Estimate, covariance_of
 from .data import Recaptures
 from .hypotheses import closed_form
 
@@ -49,7 +54,8 @@ def mean_effect(
 ) -> MeanEffect:
     """The mean over lots of an effect, by default the first ratio of survival (Burnham et al. 1987, 2.2.10).
 
-    A lot's weight is the inverse of its squared coefficient of variation. `effect` is any expression.
+    `effect` is any expression. If it is a function of one ratio, however written, a lot's weight is the inverse of
+    that ratio's squared coefficient of variation. Otherwise it is the inverse of the effect's variance.
     """
     import pandas as pd
 
@@ -65,15 +71,44 @@ def mean_effect(
             if effect is None:
                 raise LikelihoodError(f"{hypothesis} has no treatment effect.")
             estimate = form.derive(effect)
+            weight = _weight(form, effect, estimate) if weighted else 1.0
         except LikelihoodError as error:
             raise LikelihoodError(f"Lot {label}: {error}") from None
-        if math.isnan(estimate.value) or (weighted and not estimate.se > 0):
-            raise LikelihoodError(f"Lot {label}: {effect} is {estimate.note}. Leave the lot out, or add it to another.")
-        scale = estimate.value if "/" in effect else 1.0
-        rows[label] = estimate.value, estimate.se, (scale / estimate.se) ** 2 if weighted else 1.0
+        if math.isnan(estimate.value) or math.isnan(weight):
+            why = estimate.note or "without a weight"
+            raise LikelihoodError(f"Lot {label}: {effect} is {why}. Leave the lot out, or add it to another.")
+        rows[label] = estimate.value, estimate.se, weight
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", "weight"])
     frame["weight"] /= frame.weight.sum()
     mean, df = float(frame.weight @ frame.estimate), len(frame) - 1
     return MeanEffect(
         f"mean {effect}", mean, float(np.sqrt(frame.weight @ (frame.estimate - mean) ** 2 / df)), df, frame
     )
+
+
+def _weight(form: ClosedForm, effect: Any, estimate: Estimate) -> float:
+    ratio = _ratio_behind(effect)
+    se = estimate.se if ratio is None else form.derive(ratio).log().se
+    return 1 / se**2 if se > 0 else math.nan
+
+
+def _ratio_behind(effect: Any) -> str | None:
+    """The ratio of rates, or of their products, that `effect` is a function of; None if there is none.
+
+    For g(a^i b^j ...) the slopes in ln a, ln b, ... stand as i : j : ... at every point. They are compared at
+    arbitrary points, so that neither the data nor the way of writing has a say.
+    """
+    expr = expression(effect, "The effect")
+    names = sorted(ex.names_in([expr]))
+    slopes = []
+    for point in np.random.default_rng(0).uniform(0.2, 0.9, (40, len(names))).tolist():
+        rates = {name: Estimate(x, {name: x}) for name, x in zip(names, point)}
+        value = Estimate(0.0) + ex.evaluate(expr, rates, Estimate)
+        if value.se > 0:
+            slopes.append(covariance_of([value, *(rate.log() for rate in rates.values())])[0, 1:] / value.se)
+    if len(slopes) < 2 or np.linalg.matrix_rank(np.array(slopes), tol=1e-8) > 1:
+        return None
+    powers = [Fraction(x).limit_denominator(10**6) for x in slopes[0] / abs(slopes[0]).max()]
+    if min(powers) >= 0 or max(powers) <= 0:
+        return None
+    return "*".join(f"{name}^({power})" for name, power in zip(names, powers) if power)

@@ -22,6 +22,7 @@ from likelihood.result.summary import estimates_frame, estimates_table
 
 from .data import Releases
 from .estimates import Estimate, Shares, covariance_of, sources_of, undefined
+from .rewriting import in_terms_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,13 +78,10 @@ class ClosedForm(Summarised):
         return self.cov_params().div(se, axis=0).div(se, axis=1)
 
     def derive(self, expr: Any) -> Estimate:
-        """A function of the estimates, by the delta method."""
+        """A function of the estimates, by the delta method. A product with its own estimate is taken as that."""
         parsed, known = expression(expr, "Derived quantity"), self._params | self._extras
-        names = set(ex.names_in([parsed]))
-        for key, estimate in known.items():
-            if set(NAME.findall(key)) == names and expression(key, "").doit() == parsed.doit():
-                return estimate.named(str(expr))
-        for name in names - known.keys():
+        parsed = in_terms_of(parsed, known)
+        for name in sorted(set(ex.names_in([parsed])) - known.keys()):
             raise unknown("estimate of", name, known)
         derived: Estimate = Estimate(0.0) + ex.evaluate(parsed, known, Estimate)
         return derived.named(str(expr))
