@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
@@ -11,6 +10,7 @@ from likelihood.errors import LikelihoodError, check_choice
 from ..shared.closed import ClosedForm, verified
 from ..shared.fitting import Declared, RatesFit, check_one_way, split_options
 from ..shared.formulas import formula_model
+from ..shared.grammar import mentions
 from .closed_forms import APPROXIMATE, estimator
 from .data import Recaptures
 from .printed import printed
@@ -33,10 +33,10 @@ def _declared(
     check_data(data)
     check_one_way(name, formulas, covariates, link, sequence(data))
     if name is None:
-        split = any(re.search(r"\b(age|new|cohort)\b", str(formula)) for formula in formulas.values())
+        split = any(mentions(formula, ("age", "new", "cohort")) for formula in formulas.values())
         rows = data.by_cohort() if split else data
-        found, designs = formula_model(structure(data, rows), formulas, covariates, link, bounded)
-        return Declared(found, rows, designs)
+        found, predictors = formula_model(structure(data, rows), formulas, covariates, link, bounded)
+        return Declared(found, rows, predictors)
     name, hypothesis = hypothesis_for(data, name)
     named = structure(data, data).model(lambda slot: hypothesis.name(data, slot.rate, slot.occasion, slot.group), name)
     return Declared(named, data, {})

@@ -36,8 +36,8 @@ def _declared(
     if name is None:
         if "f" in formulas and "r" in formulas:
             raise LikelihoodError("Give a formula for f, or for Seber's r, where f = (1 - S) r; not for both.")
-        found, designs = formula_model(structure(data, seber="r" in formulas), formulas, covariates, link, bounded)
-        return Declared(found, data, designs)
+        found, predictors = formula_model(structure(data, seber="r" in formulas), formulas, covariates, link, bounded)
+        return Declared(found, data, predictors)
     hypothesis = hypothesis_for(data, name)
     named = structure(data, hypothesis).model(
         lambda slot: hypothesis.name(slot, slot.age) + data.suffix(slot.group), name

@@ -19,10 +19,14 @@ _TIME_COLUMNS = ("time", "year", "occasion")
 
 
 class Covariate(NamedTuple):
-    """`values` has a group, or None for all, as its key. Each is one value, a list in order, or a dict by time."""
+    """`values` has a group, or None for all, as its key. Each is one value, a list in order, or a dict by time.
+
+    `categories` are the labels, in order, of a covariate that pandas holds as categorical.
+    """
 
     name: str
     values: Mapping[str | None, Any]
+    categories: tuple[str, ...] = ()
 
     @property
     def by_group(self) -> bool:
@@ -32,8 +36,8 @@ class Covariate(NamedTuple):
     def by_time(self) -> bool:
         return any(isinstance(each, list | dict) for each in self.values.values())
 
-    def at(self, slot: Slot, data: Releases, first: int) -> Any:
-        """`first` is the first occasion that has this rate."""
+    def at(self, slot: Slot, data: Releases, first: int) -> str | float:
+        """A factor's label, or a number. `first` is the first occasion that has this rate."""
         value, time = self.values.get(slot.group if self.by_group else None), data.times[slot.occasion - 1]
         if isinstance(value, list):
             size = len(data.times)
@@ -46,11 +50,13 @@ class Covariate(NamedTuple):
             value = value[index] if index < len(value) else None
         elif isinstance(value, dict):
             value = value.get(time)
-        if is_missing(value) or value == "":
+        if is_missing(value) or (isinstance(value, str) and not value.strip()):
             where = [f"time {time}"] * self.by_time + [f"group {slot.group}"] * self.by_group
             raise LikelihoodError(
                 f"The covariate {self.name} is missing for {listed(where)}, where {slot.rate} needs it."
             )
+        if self.categories:
+            return str(value)
         if (not isinstance(value, str | numbers.Real) and type(value).__name__ != "bool") or value in (
             math.inf,
             -math.inf,
@@ -62,11 +68,20 @@ class Covariate(NamedTuple):
 def read_covariates(given: Any, data: Releases) -> dict[str, Covariate]:
     if given is None:
         return {}
-    if is_frame(given):
-        given = _from_frame(given, data)
-    if not isinstance(given, Mapping):
+    columns = _from_frame(given, data) if is_frame(given) else given
+    if not isinstance(columns, Mapping):
         raise LikelihoodError('`covariates` must be a DataFrame, or a dict such as {"flood": [0, 1, 1, 0]}.')
-    return {check_variable(name, BUILT_IN): _covariate(name, values, data) for name, values in given.items()}
+    covariates = {}
+    for name, values in columns.items():
+        covariate = _covariate(check_variable(name, BUILT_IN), values, data)
+        covariates[name] = covariate._replace(categories=_categories(given.get(name)))
+    return covariates
+
+
+def _categories(values: Any) -> tuple[str, ...]:
+    if isinstance(values, Mapping):
+        return tuple(dict.fromkeys(label for each in values.values() for label in _categories(each)))
+    return tuple(map(str, getattr(getattr(values, "dtype", None), "categories", ())))
 
 
 def _covariate(name: str, values: Any, data: Releases) -> Covariate:

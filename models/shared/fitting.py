@@ -15,7 +15,7 @@ from likelihood.inference.intervals import hugs_a_bound
 from likelihood.result.summary import estimates_frame
 
 from .data import Releases
-from .formulas import Design
+from .formulas import Predictor
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,11 +26,11 @@ _UNIT = np.array([0.0, 1.0])
 
 
 class Declared(NamedTuple):
-    """A model, the data in the rows that it takes, and the designs if it came from formulas."""
+    """A model, the data in the rows that it takes, and the predictors if it came from formulas."""
 
     model: lk.Model
     data: Releases
-    designs: Mapping[str, Design]
+    predictors: Mapping[str, Predictor]
 
     def fit(self, **options: Any) -> RatesFit:
         return RatesFit(self.model.fit(self.data.counts, self.data.released, **options), self)
@@ -62,19 +62,19 @@ class RatesFit(lk.Fit):
 
     def __init__(self, fit: lk.Fit, declared: Declared) -> None:
         vars(self).update(vars(fit))
-        self._times, self._designs = declared.data.times, declared.designs
+        self._times, self._predictors = declared.data.times, declared.predictors
 
     @property
     def coefficients(self) -> tuple[str, ...]:
         """The names in `params` that are coefficients of formulas. The others are rates."""
-        return tuple(name for design in self._designs.values() for name in design.coefficients.values())
+        return tuple(name for predictor in self._predictors.values() for name in predictor.coefficients)
 
     def predict(self, rate: str, values: Any = None, alpha: float = 0.05, **columns: Any) -> pd.DataFrame:
         """A rate at new values of its variables, given as keywords, a dict or a DataFrame."""
         import pandas as pd
 
-        if rate not in self._designs:
-            raise unknown("formula for", rate, self._designs)
+        if rate not in self._predictors:
+            raise unknown("formula for", rate, self._predictors)
         if values is not None and not hasattr(values, "items"):
             raise LikelihoodError('Give the values to predict at by name, as in predict("phi", flood=[0, 1]).')
         given = dict({} if values is None else values.items(), **columns)
@@ -82,16 +82,16 @@ class RatesFit(lk.Fit):
         size = max(map(len, lists.values()), default=1)
         if {len(each) for each in lists.values()} - {1, size} or not size:
             raise LikelihoodError("The values to predict at must be of one length, or single.")
-        frame = pd.DataFrame({name: each * (size // len(each)) for name, each in lists.items()}, range(size))
+        points = [{name: each[i if len(each) > 1 else 0] for name, each in lists.items()} for i in range(size)]
         rows = []
-        for derived in map(self.derive, self._designs[rate].at(frame)):
+        for derived in map(self.derive, self._predictors[rate].at(points)):
             value, se = np.array(derived.value), np.array(derived.se)
             method = (
                 None if not (se > 0 and 0 < value < 1) else "profile" if hugs_a_bound(value, se, _UNIT) else "logit"
             )
             note = derived.note or "outside 0 to 1" * (not 0 <= value <= 1)
             rows.append([derived.name, derived.value, derived.se, *derived.conf_int(alpha, method), note])
-        return pd.concat([frame, estimates_frame(rows).reset_index(drop=True)], axis=1)
+        return pd.concat([pd.DataFrame(points, range(size)), estimates_frame(rows).reset_index(drop=True)], axis=1)
 
     def plot(self, ax: Axes | None = None, *, names: Iterable[str] | None = None, occasions: Any = None) -> Axes:
         rates = [name for name in self.model.parameters if name not in self.coefficients]

@@ -3,168 +3,162 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from numbers import Real
-from typing import TYPE_CHECKING, Any
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 import likelihood as lk
 from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError, check_choice, listed, shortened, unknown
+from likelihood.errors import LikelihoodError, check_choice, shortened, unknown
 
 from .covariates import BUILT_IN, Covariate, read_covariates
 from .data import Releases, identifier
-from .grammar import variables_of
+from .design import Design
+from .grammar import read_formula
 from .structure import Slot, Structure
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .variables import Level, Table, Value, exact, levels_of
 
 LINKS = {"logit": "logistic({})", "log": "exp({})", "cloglog": "1 - exp(-exp({}))", "identity": "{}"}
 
 
+@contextmanager
+def _opened_with(place: str) -> Iterator[None]:
+    try:
+        yield
+    except LikelihoodError as error:
+        raise LikelihoodError(f"{place}: {error}") from None
+
+
 @dataclass(frozen=True)
-class Design:
-    """One rate's formula. `levels` are those of each variable that is a factor, and None for one that is not."""
+class Predictor:
+    """One rate as a function of its `coefficients`, which are in the order of the design's columns."""
 
     rate: str
-    spec: Any
+    design: Design
     link: str
-    levels: dict[str, list[Any] | None]
-    # By column of the design matrix; a column that is zero throughout has no coefficient.
-    coefficients: dict[int, str]
+    coefficients: tuple[str, ...]
 
     def written(self, row: Array) -> str:
-        terms = [
-            name if row[j] == 1 else f"{float(row[j])!r}*{name}" for j, name in self.coefficients.items() if row[j]
-        ]
+        """With every digit of each number."""
+        terms = [name if x == 1 else f"{x!r}*{name}" for x, name in zip(row.tolist(), self.coefficients) if x]
         return LINKS[self.link].format(" + ".join(terms) or "0")
 
-    def at(self, values: pd.DataFrame) -> list[str]:
+    def at(self, values: Sequence[Mapping[str, Any]]) -> list[str]:
         """The rate at new values of its variables, as expressions."""
-        if missing := [name for name in self.levels if name not in values]:
-            raise LikelihoodError(f"A prediction of {self.rate} needs a value of {listed(missing)}.")
-        for name in values:
-            if name not in self.levels:
-                raise unknown(f"variable of {self.rate} called", name, self.levels)
-            for value in values[name]:
-                levels = self.levels[name]
-                if value not in levels if levels else not isinstance(value, Real | np.bool_):
-                    raise LikelihoodError(
-                        f"{name} must be {f'one of {listed(levels)}' if levels else 'a number'}, not {value!r}."
-                    )
-        matrix = np.asarray(_matrix(self.spec, _typed(values, self.levels), self.rate), dtype=float)
-        if np.delete(matrix, list(self.coefficients), axis=1).any():
-            raise LikelihoodError(f"The data hold no {self.rate} with that combination of {listed(self.levels)}.")
-        return [self.written(row) for row in matrix]
-
-
-def _typed(frame: pd.DataFrame, levels: Mapping[str, list[Any] | None]) -> pd.DataFrame:
-    import pandas as pd
-
-    return frame.astype(
-        {name: pd.CategoricalDtype(each, ordered=True) if each else float for name, each in levels.items()}
-    )
-
-
-def _matrix(formula: Any, frame: pd.DataFrame, rate: str) -> Any:
-    from formulaic import model_matrix
-    from formulaic.errors import DataMismatchWarning
-
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            warnings.simplefilter("error", DataMismatchWarning)  # formulaic only warns of a level that it has not met.
-            matrix = model_matrix(formula, frame, na_action="raise", context={})
-        if np.isfinite(np.asarray(matrix, dtype=float)).all():
-            return matrix
-        cause = "a value is infinite"
-    except Exception as error:  # formulaic lets through whatever evaluating a term raises.
-        cause = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
-        if "ategor" in cause and "TypeError" in cause:
-            cause = "a factor (time, age, cohort, group or text) is used as a number. `trend` and `new` are numbers"
-    raise LikelihoodError(f"The formula for {rate} cannot be computed: {shortened(cause, 200)}.")
-
-
-def _check_separable(design: Array, rate: str) -> None:
-    """Terms that are exactly collinear are reported as confounded. Nearly so, they are beyond the arithmetic."""
-    singular = np.linalg.svd(design / np.linalg.norm(design, axis=0), compute_uv=False)
-    if ((singular < 3e-5 * singular[0]) & (singular > 1e-14 * singular[0])).any():
-        raise LikelihoodError(
-            f"The terms of the formula for {rate} are almost collinear, as a calendar year and its square are. Use "
-            "center(x) or poly(x, 2) for a covariate x that is large but varies little."
-        )
+        with _opened_with(f"A prediction of {self.rate}"):
+            return [self.written(row) for row in self.design.at(values)]
 
 
 class _Rate:
     """The distinct values of one rate under its formula, each with a name that says only what it depends on."""
 
-    def __init__(self, structure: Structure, slots: list[Slot], formula: Any, covariates: dict[str, Covariate]) -> None:
-        self.data, self.rate, self.formula = structure.data, slots[0].rate, formula
-        self.variables = variables_of(formula, f"The formula for {self.rate}", [*BUILT_IN, *covariates])
-        self.covariates = [covariates[name] for name in self.variables if name in covariates]
-        self.by_time = bool({"time", "trend"} & set(self.variables)) or any(c.by_time for c in self.covariates)
-        self.by_group = "group" in self.variables or any(c.by_group for c in self.covariates)
+    def __init__(self, structure: Structure, slots: list[Slot], text: Any, covariates: dict[str, Covariate]) -> None:
+        self.data, self.rate, self.text = structure.data, slots[0].rate, text
+        self.place = f"The formula for {self.rate}, {shortened(text)}"
+        with _opened_with(self.place):
+            self.formula = read_formula(text, [*BUILT_IN, *covariates])
+        self.variables = self.formula.names
+        self.covariates = {name: covariates[name] for name in self.variables if name in covariates}
+        used = self.covariates.values()
+        self.by_time = bool({"time", "trend"} & set(self.variables)) or any(c.by_time for c in used)
+        self.by_group = "group" in self.variables or any(c.by_group for c in used)
         self.first = min(slot.occasion for slot in slots)
         self.examples = {self.name(slot): slot for slot in sorted(slots, key=lambda slot: -slot.occasion)}
 
     def name(self, slot: Slot) -> str:
-        parts = [self.rate, str(slot.occasion) * self.by_time]
-        parts.append(f"_{slot.age}" * ("age" in self.variables and slot.age != "adult"))
-        parts.append("_new" * ("new" in self.variables and slot.new))
-        parts.append(f"_cohort{slot.cohort}" * ("cohort" in self.variables))
-        return "".join(parts) + self.data.suffix(slot.group) * self.by_group
+        name = f"{self.rate}{slot.occasion}" if self.by_time else self.rate
+        if "age" in self.variables and slot.age != "adult":
+            name += f"_{slot.age}"
+        if "new" in self.variables and slot.new:
+            name += "_new"
+        if "cohort" in self.variables:
+            name += f"_cohort{slot.cohort}"
+        return name + self.data.suffix(slot.group) if self.by_group else name
 
-    def _values(self, slot: Slot) -> dict[str, Any]:
+    def _value(self, name: str, slot: Slot) -> str | float:
+        """A factor's label, or a number."""
         times = self.data.times
-        trend = sum((self.data.intervals or (1,) * len(times))[self.first - 1 : slot.occasion - 1])
-        values = {"time": times[slot.occasion - 1], "trend": trend, "new": float(slot.new)}
-        values |= {"age": slot.age, "group": slot.group, "cohort": times[slot.cohort - 1]}  # type: ignore[dict-item]
-        values |= {covariate.name: covariate.at(slot, self.data, self.first) for covariate in self.covariates}
-        return {name: values[name] for name in self.variables}
+        if name in self.covariates:
+            return self.covariates[name].at(slot, self.data, self.first)
+        if name == "trend":
+            return sum((self.data.intervals or (1,) * len(times))[self.first - 1 : slot.occasion - 1])
+        if name == "new":
+            return float(slot.new)
+        if name in ("time", "cohort"):
+            return str(times[(slot.occasion if name == "time" else slot.cohort) - 1])
+        return slot.age if name == "age" else slot.group
 
-    def _levels(self, name: str, values: list[Any]) -> list[Any] | None:
+    def _unit(self, name: str, slot: Slot) -> Hashable:
+        """What a variable is a value of."""
+        if name not in self.covariates:
+            return self._value(name, slot)
+        covariate = self.covariates[name]
+        return slot.occasion if covariate.by_time else None, slot.group if covariate.by_group else None
+
+    def _levels(self, name: str, values: list[Any]) -> list[Level] | None:
+        labels = {value for value in values if isinstance(value, str)}
+        if not labels:
+            return None
+        if not all(isinstance(value, str) for value in values):
+            raise LikelihoodError(f"The covariate {name} mixes numbers with text: {min(labels)!r}.")
+        if name in ("group", "age") and len(labels) < 2:
+            raise LikelihoodError(f"The formula for {self.rate} uses {name}, but these data have only one.")
         if name == "group":
-            return list(self.data.groups)
-        texts = [isinstance(value, str) for value in values]
-        if any(texts) and not all(texts):
-            raise LikelihoodError(f"The covariate {name} mixes numbers with text: {values[texts.index(True)]!r}.")
-        if name == "age":
-            return sorted(set(values), key=lambda age: (len(age) * age.startswith("age"), age))
-        return sorted(set(values)) if name in ("time", "cohort") or all(texts) else None
+            return levels_of(self.data.groups)
+        if name in ("time", "cohort"):
+            return levels_of(sorted(labels, key=int))
+        if name == "age" and "age0" in labels:
+            ages = sorted(int(label.removeprefix("age")) for label in labels)
+            return [Level(f"age{age}", Fraction(age)) for age in ages]
+        order = self.covariates[name].categories if name in self.covariates else ()
+        return levels_of([label for label in order if label in labels] + sorted(labels - set(order)))
 
-    def design(self, link: str | None, bounded: bool, taken: set[str]) -> tuple[Design, list[str]]:
-        """The design and its constraints. `taken` gains the names of the coefficients."""
-        import pandas as pd
+    def _table(self) -> Table:
+        slots = list(self.examples.values())
+        rows: list[dict[str, Value]] = [{} for _ in slots]
+        factors = {}
+        for name in self.variables:
+            values = [self._value(name, slot) for slot in slots]
+            if levels := self._levels(name, values):
+                factors[name] = levels
+            by_label: dict[Any, Level] = {level.label: level for level in levels or ()}
+            for row, value in zip(rows, values):
+                row[name] = by_label[value] if levels else exact(value)
+        return Table(rows, factors, {name: [self._unit(name, slot) for slot in slots] for name in self.variables})
 
-        frame = pd.DataFrame([self._values(slot) for slot in self.examples.values()], range(len(self.examples)))
-        levels = {name: self._levels(name, frame[name].tolist()) for name in self.variables}
-        for name in {"group", "age"} & levels.keys():
-            if len(levels[name] or ()) < 2:
-                raise LikelihoodError(f"The formula for {self.rate} uses {name}, but these data have only one.")
-        matrix = _matrix(self.formula.replace("^", "**"), _typed(frame, levels), self.rate)
-        values, coefficients = np.asarray(matrix, dtype=float), dict[int, str]()
-        for j in np.flatnonzero(values.any(axis=0)).tolist():
-            name = f"{self.rate}_{identifier(str(matrix.columns[j]).replace('[T.', '['))}"
+    def predictor(self, link: str | None, bounded: bool, taken: set[str]) -> tuple[Predictor, list[str]]:
+        """The predictor and its constraints. `taken` gains the names of the coefficients."""
+        table = self._table()
+        with _opened_with(self.place):
+            design = Design(self.formula, table)
+        if design.redundant:
+            warnings.warn(
+                f"{self.place}: the model is the same without {' or without '.join(design.redundant)}, which the "
+                "other terms account for. Coefficients that cannot be told apart are reported as confounded.",
+                stacklevel=5,
+            )
+        coefficients = []
+        for label in design.labels:
+            name = f"{self.rate}_{identifier(label)}"
             while name in taken:
                 name += "_"
-            taken.add(coefficients.setdefault(j, name))
-        if not coefficients:
-            raise LikelihoodError(f'The formula for {self.rate} has no terms. A constant is "~1".')
-        _check_separable(values[:, list(coefficients)], self.rate)
+            taken.add(name)
+            coefficients.append(name)
         if link is None:
             # Where each distinct value is free the link is no part of the hypothesis, and logit would bound it.
-            saturated = not bounded and np.linalg.matrix_rank(values) == len(np.unique(values, axis=0))
+            saturated = not bounded and design.rank == len(np.unique(design.matrix, axis=0))
             link = "identity" if saturated else "logit"
-        design = Design(self.rate, matrix.model_spec, link, levels, coefficients)
-        return design, [f"{name} = {design.written(row)}" for name, row in zip(self.examples, values)]
+        predictor = Predictor(self.rate, design, link, tuple(coefficients))
+        return predictor, [f"{name} = {predictor.written(row)}" for name, row in zip(self.examples, design.matrix)]
 
 
 def formula_model(
     structure: Structure, formulas: Mapping[str, Any], covariates: Any, link: Any, bounded: bool
-) -> tuple[lk.Model, dict[str, Design]]:
+) -> tuple[lk.Model, dict[str, Predictor]]:
     """A rate with no formula is constant. `link` is one for all rates, or a dict by rate."""
     data: Releases = structure.data
     slots: dict[str, list[Slot]] = {}
@@ -178,14 +172,17 @@ def formula_model(
     known = read_covariates(covariates, data)
     rates = {rate: _Rate(structure, each, formulas.get(rate, "~1"), known) for rate, each in slots.items()}
     taken = {name for rate in rates.values() for name in rate.examples}
-    designs, constraints = {}, []
+    predictors, constraints = {}, []
     for name, rate in rates.items():
-        designs[name], equations = rate.design(links.get(name), bounded, taken)
+        predictors[name], equations = rate.predictor(links.get(name), bounded, taken)
         constraints += equations
     title = " ".join(
-        f"{name}({rates[name].formula.strip()}{f', {designs[name].link}' * (designs[name].link != 'logit')})"
-        for name in sorted(rates, key=lambda name: name in "frp")
+        _title(name, rates[name].text, predictors[name].link) for name in sorted(rates, key=lambda name: name in "frp")
     )
-    free = {name: (None, None) for design in designs.values() for name in design.coefficients.values()}
+    free = {name: (None, None) for predictor in predictors.values() for name in predictor.coefficients}
     base = structure.model(lambda slot: rates[slot.rate].name(slot), title)
-    return base.constrain(*constraints, bounds=free, name=title), designs
+    return base.constrain(*constraints, bounds=free, name=title), predictors
+
+
+def _title(rate: str, formula: str, link: str) -> str:
+    return f"{rate}({formula.strip()})" if link == "logit" else f"{rate}({formula.strip()}, {link})"
