@@ -129,3 +129,20 @@ def test_the_text_agrees_with_the_numpy_cells_and_the_rank(number):
     expected = all_probabilities(case.design, parameters.truth[None])[0]
     assert [float(value) for value in values] == pytest.approx([expected[place] for place in places], rel=1e-7)
     assert rank == case.design.rank
+
+
+def test_a_mixture_that_needs_only_one_class():
+    """The counts vary less than a binomial's, so there is one class, under either label, and not two alike."""
+    case = case_with(lambda w: kinds.conditional_mixture_design(w, 8), [[0, 1, 5, 3, 1, 1, 0, 0, 0]])
+    k, counts = np.arange(1, 9), case.table[0, :-1].tolist()
+
+    def llf(p):
+        terms = [mpmath.binomial(8, j) * p**j * (1 - p) ** (8 - j) / (1 - (1 - p) ** 8) for j in k.tolist()]
+        return sum(n * mpmath.log(term) for n, term in zip(counts, terms))
+
+    p = mpmath.findroot(lambda x: mpmath.diff(llf, x), 0.45)
+    values = np.array([float(p), float(-mpmath.diff(llf, p, 2)) ** -0.5])
+    for labels, outcome in ([np.nan, 1, np.nan], "right"), ([np.nan, np.nan, 1], "right"), ([np.nan, 1, 1], "wrong"):
+        params, bse = np.outer(values, labels)
+        answer = Answer(llf=float(llf(p)), rank=3, params=params, bse=bse, notes=["undetermined"] * 3)
+        assert verdict_on(case, answer).outcome == outcome

@@ -10,7 +10,7 @@ from .kinds import KINDS, Design
 from .writing import Writer, expanded
 
 # Animals in a row that has two outcomes; longer rows get more.
-SIZES = (8, 20, 20, 50, 50, 150, 150, 500, 2_000, 20_000)
+SIZES = (8, 3, 20, 50, 50, 150, 150, 500, 2_000, 20_000)
 
 
 @dataclass(frozen=True)

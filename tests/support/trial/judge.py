@@ -20,6 +20,8 @@ CRITICAL = chi2.ppf(0.95, 1)
 ESTIMATE_TOLERANCE = 2e-3
 # With less information than this, a standard error is over 1,000 times the natural size of its parameter.
 FLAT = 1e-6
+# Where it is over this many times that size, to call the parameter undetermined is as good as to give it.
+BARELY_DETERMINED = 100
 ESTIMATED, ON_BOUND, UNDETERMINED = "estimated", "on a bound", "not determined"
 
 
@@ -66,6 +68,7 @@ class Judge:
 
     def __init__(self, case):
         self.surface, self.parameters = Surface(case), case.parameters
+        self._is_rate = np.isin(case.parameters.names, case.design.class_rates)
         self.ends, self.heights = np.empty((0, len(case.parameters.names))), np.empty(0)
         self.search(np.vstack([self.parameters.truth, self.surface.starts(12 + 6 * len(self.parameters.names))]), 5)
 
@@ -153,7 +156,8 @@ class Judge:
         if near is not None:
             distances = np.nansum(np.abs(self.parameters.user(tops) - near) / self.parameters.units, axis=1)
         nearest = [z for z, distance in zip(points, distances) if distance <= distances.min() + 1e-3]
-        peak = self._describe(self._polished(min(nearest, key=lambda z: ((z == lower) | (z == upper)).sum())))
+        z = min(nearest, key=lambda z: ((z == lower) | (z == upper)).sum())
+        peak = self._describe(self._polished(z if near is None else self._emptied(z, np.isnan(near))))
         if near is None or peak.regular:
             return peak
         # With an estimate missing there is no telling which labelling of the classes was meant.
@@ -161,11 +165,22 @@ class Judge:
         if missing.any():
             self.search(self.surface.starts(40), finalists=12)
             tops = self.parameters.user(self.ends[self.heights >= self.heights[0] - 1e-8])
-            missing &= np.ptp(tops, axis=0) > 0.01 * self.parameters.units
+            missing &= np.nanmax(np.abs(tops - peak.params), axis=0, initial=0) > 0.01 * self.parameters.units
         status = [UNDETERMINED if varies else status for varies, status in zip(missing, peak.status)]
         return Peak(
             peak.llf, np.where(missing, np.nan, peak.params), np.where(missing, np.nan, peak.bse), status, False
         )
+
+    def _emptied(self, z, missing):
+        """A maximum at which a mixture's classes with `missing` rates have no share, if there is one; or else `z`."""
+        spare = missing & self._is_rate
+        if not spare.any() or (spare == self._is_rate).all():
+            return z
+        starts, lead = np.where(spare, np.array([[0.02], [0.5], [0.98]]), z), np.full(3, NO_LEAD)
+        ends, heights = self.surface.climb(starts, lead, np.broadcast_to(spare, starts.shape), 60, 1e-13, order=1)
+        same = np.abs(ends - z)[:, self._is_rate & ~spare].max(axis=1) < 1e-4
+        found = ends[same & (heights >= self.heights[0] - 1e-8)]
+        return self._onto_bounds(found[0]) if len(found) else z
 
     def _polished(self, z):
         """A Newton step too small for lnL to show. The slope that it removes would give a ridge a false curvature."""
@@ -197,11 +212,18 @@ class Judge:
         held = length <= 1e-12 * parameters.units
         loose = ~held & ~(np.linalg.norm(slopes[:, flat], axis=1) < 1e-3 * length)
         regular = not flat.any() and bool((np.abs(gradient[~free]) > 1e-6).all())
-        if not regular:
+        if not regular and not self._only_empty_classes(params / parameters.units, loose):
             reach = np.where(held, 0.02, 0.3 * bse / parameters.units)
             loose |= self._can_move(params / parameters.units, reach, np.flatnonzero(~loose))
         status = [UNDETERMINED if a else ON_BOUND if b else ESTIMATED for a, b in zip(loose, held)]
         return Peak(self.llf, np.where(loose, np.nan, params), np.where(loose | held, np.nan, bse), status, regular)
+
+    def _only_empty_classes(self, values, loose):
+        """Whether a mixture has a class with no share, and its others all differ.
+
+        The empty class could take another's place, but that is only a change of labels: the others are determined.
+        """
+        return (self._is_rate & loose).any() and (np.diff(np.sort(values[self._is_rate & ~loose])) > 1e-4).all()
 
     def _can_move(self, values, reach, leads):
         """Which parameters can go `reach` to one side, or to a nearer bound, with no fall in lnL."""
@@ -254,6 +276,10 @@ def _deviances_at_limits(judge, answer):
     }
 
 
+def _barely_determined(parameters, peak, j):
+    return peak.bse[j] > BARELY_DETERMINED * max(parameters.units[j], abs(peak.params[j]))
+
+
 def _check_estimates(parameters, answer, verdict):
     peak = verdict.peak
     interior = peak.regular and ON_BOUND not in peak.status
@@ -273,7 +299,7 @@ def _check_estimates(parameters, answer, verdict):
             verdict.wrong.append(f"{given}, not {expected}")
         elif abs(se / peak.bse[j] - 1) > SE_TOLERANCE:
             verdict.wrong.append(f"{given}, not {expected}: SE off by {se / peak.bse[j] - 1:+.1e}")
-        elif np.isnan(value + se):
+        elif np.isnan(value + se) and not _barely_determined(parameters, peak, j):
             mistaken = (interior and name in answer.set_aside) or not answer.notes[j]
             (verdict.wrong if mistaken else verdict.declined).append(f"{given} ({reason}), but it is {expected}")
 
@@ -284,7 +310,7 @@ def _check_limits(parameters, answer, verdict):
         for side, (limit, bound) in enumerate(zip(limits, (parameters.lower[j], parameters.upper[j]))):
             label = f"{('lower', 'upper')[side]} limit of {name}"
             if np.isnan(limit):
-                if verdict.peak.status[j] != UNDETERMINED:
+                if verdict.peak.status[j] != UNDETERMINED and not _barely_determined(parameters, verdict.peak, j):
                     reason = "; ".join(answer.warnings) or answer.notes[j] or "no reason given"
                     verdict.declined.append(f"{label} is NaN ({reason})")
                 continue

@@ -27,6 +27,7 @@ class Design:
     rank: int
     complete: bool  # Whether the rows sum to 1.
     expandable: bool = False  # Whether the cells are polynomials short enough to multiply out.
+    class_rates: tuple = ()  # The names of the rates of a mixture's classes, whose labels are arbitrary.
     forms: tuple = (*["text"] * 10, "sympy", "function")  # One is drawn: how the cells are handed over.
 
 
@@ -99,7 +100,8 @@ def mixture(w):
         return sum(share * binomial(n, rate) for share, rate in zip(shares, values[classes - 1 :]))
 
     cells = [[mixed_text(n, k, shares, rates, factored) for k in range(n + 1)]]
-    return Design(cells, probabilities, min(2 * classes - 1, n), complete=True, expandable=n <= 6)
+    names = tuple(f"p{i + 1}" for i in range(classes))
+    return Design(cells, probabilities, min(2 * classes - 1, n), complete=True, expandable=n <= 6, class_rates=names)
 
 
 def truncated_binomial(n, p):
@@ -122,7 +124,7 @@ def conditional_mixture_design(w, n, units=(1.0, 1.0, 1.0)):
     def probabilities(share, a, b):
         return share * truncated_binomial(n, a) + (1 - share) * truncated_binomial(n, b)
 
-    return Design(cells, probabilities, min(3, n - 1), complete=True)
+    return Design(cells, probabilities, min(3, n - 1), complete=True, class_rates=("a", "b"))
 
 
 @kind
