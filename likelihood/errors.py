@@ -13,7 +13,10 @@ class LikelihoodError(ValueError):
 
 
 class ConvergenceWarning(UserWarning):
-    """A fit stopped at a point that does not meet the conditions for a maximum."""
+    """A maximum is not to be taken as it stands.
+
+    The search stopped short of one, another is as high, or a default bound or a likely slip in the cells decides it.
+    """
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:

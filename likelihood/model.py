@@ -5,13 +5,18 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from .declaring import expressions as ex
 from .declaring import printing
 from .declaring.constraints import Constraint, constrained
+from .declaring.counts import Data
 from .declaring.matrix import CellFunction, Matrix, read_matrix, substituted
+from .declaring.roles import coefficients_in
 from .declaring.space import Bounds, Space, checked_names, in_reading_order
 from .errors import ConvergenceWarning, LikelihoodError, check_choice
 from .lowering.cells import lower_cells
@@ -19,6 +24,7 @@ from .lowering.region import region_of
 from .maximising.maxima import Maxima
 from .maximising.problem import Problem
 from .maximising.starts import check_conditions, users_start
+from .result.cautions import default_bounds_hold, missing_total
 from .result.fit import Fit
 
 if TYPE_CHECKING:
@@ -67,6 +73,28 @@ class Model:
         base = self._bounded
         return Problem(self._space, base.cells, base.default, base)
 
+    @cached_property
+    def _without_inequalities(self) -> Model:
+        if not self._space.inequalities:
+            return self
+        return Model.__new__(Model)._assemble(self._declared, replace(self._space, inequalities=()), self._name, ())
+
+    @cached_property
+    def _coefficients(self) -> tuple[str, ...]:
+        """The parameters that have the default bounds, though they are evidently not probabilities."""
+        space, found = self._space, coefficients_in(self._matrix)
+        if self._declared is not self._matrix:
+            found |= {name for name in coefficients_in(self._declared) if not space.meaning(name).is_Number}
+        return tuple(name for name in space.names if name in found and name not in space.declared)
+
+    def _read(self, counts: Any, released: Any) -> Data:
+        layout = self._layout
+        table, totals = layout.table(counts), layout.totals(released)
+        missing = np.isnan(totals) & ~layout.complete
+        if missing.any():
+            raise missing_total(self, int(missing.argmax()))
+        return layout.checked(table, totals)
+
     def _problem(self, bounded: bool) -> Problem:
         check_choice("bounded", bounded, (True, False))
         return self._bounded if bounded else self._unbounded
@@ -94,7 +122,8 @@ class Model:
     def with_aliases(self, aliases: Mapping[str, str]) -> Model:
         """This model, with other names by which `derive` and `average` know its parameters: {"S3": "S"}."""
         other = copy.copy(self)
-        other.__dict__.pop("_unbounded", None)
+        for cached in "_unbounded", "_without_inequalities":
+            other.__dict__.pop(cached, None)
         other._space, other._bounded = self._space.with_aliases(aliases), copy.copy(self._bounded)
         other._bounded.space = other._space
         return other
@@ -113,11 +142,13 @@ class Model:
         default [0, 1] and keeps only the cell probabilities valid. `information` is "observed" or "expected".
         """
         check_choice("information", information, ("observed", "expected"))
-        problem, data = self._problem(bounded), self._layout.read(counts, released)
+        problem, data = self._problem(bounded), self._read(counts, released)
         start = None if start_params is None else users_start(problem, data, start_params)
         fit = Fit(self, Maxima(problem, data, start), information)
         if not fit.converged:
             message = "The fit did not converge: its numbers are where the search stopped, not estimates."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        for message in fit._cautions:
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return fit
 
@@ -135,7 +166,11 @@ class Model:
         from .simulation.many import ManyFits
 
         check_choice("information", information, ("observed", "expected"))
-        return ManyFits(self._problem(bounded), many_counts, released, information, executor, progress)
+        fits = ManyFits(self._problem(bounded), many_counts, released, information, executor, progress)
+        on_bound = fits._ever_on_bound() if bounded else []
+        if held := [name for name in on_bound if name in self._coefficients]:
+            warnings.warn(default_bounds_hold(held, self._coefficients), ConvergenceWarning, stacklevel=2)
+        return fits
 
     def simulate(self, params: Any, released: Any, size: int | None = None, seed: Any = None) -> Array:
         """Counts in the shape that `fit` takes; with `size`, that many. `params` is by name, or is a fit."""

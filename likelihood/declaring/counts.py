@@ -65,7 +65,10 @@ class Layout:
 
     def read(self, counts: Any, released: Any) -> Data:
         """One data set, as a batch of one."""
-        data, errors = self.screen(self.table(counts)[None], self.totals(released)[None])
+        return self.checked(self.table(counts), self.totals(released))
+
+    def checked(self, table: Array, totals: Array) -> Data:
+        data, errors = self.screen(table[None], totals[None])
         if errors:
             raise LikelihoodError(errors[0])
         return data

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 Fits = Mapping[str, Fit] | Iterable[Fit]
 
+_NEGLIGIBLE = 0.01
+
 
 def _named(fits: Fits, c_hat: float | None) -> dict[str, Fit]:
     if not isinstance(fits, Iterable) or isinstance(fits, str):
@@ -108,11 +110,15 @@ def average(fits: Fits, expr: Any, c_hat: float | None = None) -> Average:
         except LikelihoodError as error:
             raise LikelihoodError(f"Model {name}: {error}") from None
     value, se = np.array([(each.value, each.se) for each in derived.values()]).T
-    if weights[np.isnan(se)].sum() < 0.01:  # Models that hardly count should not cost the average its error.
+    if weights[np.isnan(se)].sum() < _NEGLIGIBLE:  # Models that hardly count should not cost the average its error.
         se = np.nan_to_num(se)
     mean = float(weights.to_numpy() @ value)
     spread = math.sqrt(weights.to_numpy() @ (se**2 + (value - mean) ** 2))
-    note = listed(f"{each.note} in {name}" for name, each in derived.items() if math.isnan(each.se))
+    note = listed(
+        f"{each.note} in {name}"
+        for name, each in derived.items()
+        if math.isnan(each.se) or (each.se > 0 and each.note and weights[name] >= _NEGLIGIBLE)
+    )
     bounds = np.vstack([each._quantities.bounds for each in derived.values()])
     title = "average" if isinstance(expr, Mapping) else name_of(expr)
     return Average(title, mean, spread, note, (bounds[:, 0].min(), bounds[:, 1].max()))

@@ -8,8 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..declaring.counts import Data
-from ..errors import LikelihoodError
-from ..maximising.maxima import Maxima
+from ..declaring.expressions import names_in
+from ..declaring.solving import in_floats
+from ..errors import LikelihoodError, listed
+from ..maximising.maxima import Maxima, Status
 from ..result.fit import Fit
 from .significance import TestResult
 
@@ -59,35 +61,66 @@ def lr_test(simple: Fit, general: Fit) -> TestResult:
             f"The simple model has {simple.n_estimable} estimable parameters and the general one "
             f"{general.n_estimable}. {advice}"
         )
-    if simple.llf > general.llf + _slack(simple) or not _can_reproduce(general, simple):
+    reproduced = None if simple.llf > general.llf + _slack(simple) else _reproduced(general, simple)
+    if reproduced is None:
         mixed = simple._maxima.problem.bounded != general._maxima.problem.bounded
         raise LikelihoodError(
             "The models are not nested: the general one cannot give the cell probabilities that the simple one "
             f"fitted. {'One fit is bounded and the other is not.' if mixed else 'Compare them by AICc.'}"
         )
     name = f"{simple.model.name or 'simple'} vs {general.model.name or 'general'}"
-    note = "approximate: estimates on a bound" if simple.at_boundary or general.at_boundary else ""
-    note = "; ".join(filter(None, ["divided by c-hat" * (general.c_hat != 1), note]))
+    notes = ["divided by c-hat" if general.c_hat != 1 else "", _boundary_note(simple, general, reproduced)]
+    note = "; ".join(filter(None, notes))
     return TestResult.chi_square(name, max(0.0, 2 * (general.llf - simple.llf)) / general.c_hat, df, note=note)
+
+
+def _boundary_note(simple: Fit, general: Fit, reproduced: Fit) -> str:
+    """The chi-square distribution needs the simple model to lie inside the general one."""
+    edge = _fixed_on_bounds(simple, general)
+    if not edge and not simple.at_boundary:  # The simple model may be written in other parameters.
+        edge = list(reproduced.at_boundary)
+    idle = [name for name in reproduced._having(Status.UNDETERMINED) if name not in general.confounded]
+    if edge:
+        # Parameters that vanish under the simple model, as a mixture's second class does, void the guarantee.
+        verdict = "approximate and usually conservative" if idle else "conservative"
+        return f"P is {verdict}: the simple model puts {listed(edge, 4)} on a bound"
+    if simple.at_boundary or general.at_boundary:
+        return "P is approximate and usually conservative: estimates on a bound"
+    return f"P is approximate: the simple model leaves {listed(idle, 4)} undetermined" if idle else ""
+
+
+def _fixed_on_bounds(simple: Fit, general: Fit) -> list[str]:
+    """The parameters that the general model estimates, and the simple one fixes at the edge of their range."""
+    space, bounded = general.model._space, general._maxima.problem.bounded
+    values = dict(zip(simple.model.parameters, simple._maxima.parameters.value[0].tolist()))
+    not_estimated = general._having(Status.FIXED, Status.CONFOUNDED)
+    fixed = [name for name in simple._having(Status.FIXED) if name in space.known and name not in not_estimated]
+    edge = [name for name in fixed if values[name] in space.bounds(name, bounded)]
+    for condition in space.inequalities:
+        names = names_in([condition.expr])
+        if values.keys() >= set(names) and abs(in_floats(condition.expr, values)) < 1e-12:
+            edge += [name for name in names if name not in simple.at_boundary]
+    return list(dict.fromkeys(edge))
 
 
 def _slack(fit: Fit) -> float:
     return 1e-5 + 1e-12 * fit.nobs
 
 
-def _can_reproduce(general: Fit, simple: Fit) -> bool:
-    """Whether the general model fits the simple one's expected counts exactly, as it must if it contains it."""
+def _reproduced(general: Fit, simple: Fit) -> Fit | None:
+    """The general model fitted to the simple one's expected counts, if it fits them exactly, as it must."""
     layout, released = general.model._layout, general._maxima.data.released
     expected = simple.model._layout.spread(simple._expected, 0.0)
     if len(expected) != len(general._table):
         rows = simple.model._layout.shape.rows
         if len(set(rows)) < len(rows):
-            return False  # Only the simple model tells apart the animals of one row.
+            return None  # Only the simple model tells apart the animals of one row.
         shares = expected / np.maximum(expected.sum(axis=1, keepdims=True), 1.0)
         expected = shares[[rows.index(label) for label in layout.shape.rows]] * released.T
     expected[expected < 1e-9] = 0.0
     if expected[~layout.possible].any():
-        return False
+        return None
     data = Data(expected[None, layout.rows, layout.columns], released)
     reached = Maxima(general._maxima.problem, data, general._maxima.problem.starts.made_valid(general._maxima.theta))
-    return bool(layout.saturated(data)[0] - reached.llf[0] < _slack(simple))
+    exact = layout.saturated(data)[0] - reached.llf[0] < _slack(simple)
+    return Fit(general.model, reached, "observed") if exact else None

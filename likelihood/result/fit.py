@@ -17,6 +17,7 @@ from ..display import Summary
 from ..errors import LikelihoodError, check_between, check_choice, unknown
 from ..inference import goodness
 from ..maximising.maxima import Maxima, Status
+from .cautions import cautions
 from .quantities import REASONS, Derived, Quantities
 
 if TYPE_CHECKING:
@@ -141,6 +142,10 @@ class Fit:
     def confounded(self) -> tuple[str, ...]:
         """The parameters with no estimate: the model cannot separate them, or these data do not."""
         return self._having(Status.CONFOUNDED, Status.UNDETERMINED)
+
+    @cached_property
+    def _cautions(self) -> list[str]:
+        return cautions(self.model, self._maxima)
 
     @cached_property
     def _identifiability(self) -> Identifiability:

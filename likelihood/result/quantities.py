@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
+from ..declaring.expressions import names_in
+from ..declaring.parser import expression
 from ..display import ESTIMATE, Column
-from ..errors import LikelihoodError, check_choice
+from ..errors import LikelihoodError, check_choice, listed
 from ..inference.intervals import Interval, hugs_a_bound, normal_quantile, wald, within_bounds
 from ..lowering.program import Outputs
 from ..maximising.maxima import Measured, Status
@@ -67,7 +69,10 @@ class Quantities:
 
 
 class Derived:
-    """A function of the parameters: its `value` and its delta-method `se`. Where either is NaN, `note` says why."""
+    """A function of the parameters: its `value` and its delta-method `se`.
+
+    `note` says why either is NaN, or that `se` takes as known a parameter that is on a bound.
+    """
 
     def __init__(self, fit: Fit, what: Any) -> None:
         maxima = fit._maxima
@@ -78,6 +83,8 @@ class Derived:
         self.note: str = REASONS[self._quantities.status[0]]
         if self.note == REASONS[Status.ON_BOUND] and not np.isfinite(self.value):
             self.note = "not finite at the estimates"
+        if not self.note and (held := _held(fit, what)):
+            self.note = f"SE conditional on {listed(held, 4)}, held on a bound"
 
     def conf_int(self, alpha: float = 0.05, method: str | None = None) -> Interval:
         """Wald's interval, or the profile's on a bound; a parameter gets its own. Methods as in `Fit.conf_int`."""
@@ -110,9 +117,31 @@ class Derived:
         return estimate_text(self.name, self.value, self.se, self.note)
 
 
+def _held(fit: Fit, what: Any) -> list[str]:
+    """The parameters on a bound that a quantity depends on."""
+    diverging = fit._having(Status.DIVERGES)
+    on_bound = [name for name in fit.at_boundary if name not in diverging]
+    if not on_bound:
+        return []
+    space = fit.model._space
+    if callable(what) and not hasattr(what, "free_symbols"):
+        named = _moved_by(fit, what, on_bound)
+    else:
+        named = [space.aliases.get(name, name) for name in names_in([expression(what, "Derived quantity")])]
+    used = {*named, *names_in(map(space.meaning, named))}
+    return [name for name in on_bound if name in used]
+
+
+def _moved_by(fit: Fit, function: Callable[[dict[str, Any]], Any], names: list[str]) -> list[str]:
+    """Those of some parameters that a function's value depends on: NaN in their place changes it."""
+    with np.errstate(all="ignore"):
+        values = dict(zip(fit.model.parameters, fit._maxima.problem.reported.values(fit._maxima.theta)[0]))
+        return [name for name in names if function(values | {name: np.float64("nan")}) != function(values)]
+
+
 def estimate_text(name: str, value: float, se: float, note: str) -> str:
     show = Column("", ESTIMATE).show
-    return f"{name} = {show(value)} (SE {show(se)}){f', {note}' * bool(note)}"
+    return f"{name} = {show(value)} (SE {show(se)})" + (f", {note}" if note else "")
 
 
 def name_of(what: Any) -> str:

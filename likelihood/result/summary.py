@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ..display import ESTIMATE, Block, Column, Heading, Table, Text
 from ..errors import listed
 from ..inference.intervals import hugs_a_bound
 from ..maximising.maxima import Status
+from .cautions import how_to_lift
+from .peaks import rival_in_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,13 +74,14 @@ _EXPLANATIONS = {
 def remarks(fit: Fit, method: str | None = None) -> list[Block]:
     """Sentences on all that is out of the ordinary."""
     maxima = fit._maxima
-    sentences = [text.format(listed(fit._having(s))) for s, text in _EXPLANATIONS.items() if fit._having(s)]
+    sentences = [*fit._cautions, *_bounded_coefficients(fit)]
+    sentences += [text.format(listed(fit._having(s))) for s, text in _EXPLANATIONS.items() if fit._having(s)]
     own = fit._parameters
     if method is None and (fit._having(Status.ON_BOUND) or hugs_a_bound(own.value, own.se, own.bounds).any()):
         sentences.append("For an estimate on a bound or close to one, the interval is from the profile likelihood.")
     if tight := maxima.tight_conditions(0):
         sentences.append(f"Met with equality, which the standard errors take as known: {listed(tight)}.")
-    if twin := rival(fit):
+    if twin := rival_in_words(maxima):
         sentences.append(
             f"Another maximum is just as high, at {twin}. An inequality between parameters can choose one."
         )
@@ -93,15 +94,9 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
     return [Text(sentence) for sentence in sentences]
 
 
-def rival(fit: Fit) -> str:
-    """The estimates that differ at another maximum of the same height, as when a mixture's labels switch."""
-    maxima, own = fit._maxima, fit._parameters
-    ties = maxima.found.ties.get(0, np.zeros((0, 0)))
-    if not len(ties):
-        return ""
-    with np.errstate(all="ignore"):
-        for values in maxima.problem.reported.values(ties):
-            differs = np.abs(values - own.value) > 1e-3 * np.maximum(1.0, np.abs(own.value))
-            if differs.any():
-                return listed(f"{n} = {v:.6g}" for n, v, d in zip(fit.model.parameters, values, differs) if d)
-    return ""
+def _bounded_coefficients(fit: Fit) -> list[str]:
+    """Default bounds shape the interval of a coefficient even where they do not hold its estimate."""
+    names = fit.model._coefficients
+    if not names or fit._cautions or not fit._maxima.problem.bounded:
+        return []
+    return [f"The default bounds keep the estimates and intervals of {listed(names)} in [0, 1]. {how_to_lift(names)}"]

@@ -45,6 +45,9 @@ class ManyFits:
         tasks = [(self._tables[i : i + step], self._released[i : i + step]) for i in range(0, len(self._tables), step)]
         return Refits.joined(run(refitter, tasks, executor, progress))
 
+    def _ever_on_bound(self) -> list[str]:
+        return [self._problem.space.names[j] for j in np.flatnonzero(self._refits.on_bound.any(axis=0))]
+
     def _frame(self, values: Array) -> pd.DataFrame:
         import pandas as pd
 

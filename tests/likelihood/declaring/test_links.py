@@ -57,7 +57,8 @@ def test_other_links(constraints, name, value):
 
 def test_bounds_that_are_given_hold_a_coefficient_and_a_hazard_stays_positive():
     assert THREE.constrain(*TREND, bounds={"v": (0, None)}).fit(COUNTS, RELEASED).params["v"] == 0
-    assert THREE.constrain("b = exp(-h)", "a = exp(-h - k)").fit(COUNTS, RELEASED).params["k"] == 0
+    with pytest.warns(lk.ConvergenceWarning, match="hold k"):
+        assert THREE.constrain("b = exp(-h)", "a = exp(-h - k)").fit(COUNTS, RELEASED).params["k"] == 0
 
 
 def test_the_rates_stand_for_their_coefficients_as_a_truth():

@@ -1,0 +1,60 @@
+"""Which parameters are evidently not probabilities, from the way that the cells use them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import sympy
+
+from . import expressions as ex
+from .expressions import Expr
+from .matrix import Matrix
+
+
+def coefficients_in(matrix: Matrix) -> set[str]:
+    """The names under a function such as logistic or exp, in an exponent, or multiplying a covariate."""
+    return _under_functions(matrix.entries.values()) | _slopes(matrix)
+
+
+def _under_functions(exprs: Iterable[Expr]) -> set[str]:
+    found: set[str] = set()
+    seen: set[tuple[Expr, bool]] = set()
+
+    def visit(expr: Expr, inside: bool) -> None:
+        if expr.is_Symbol and inside:
+            found.add(expr.name)
+        if not expr.args or (expr, inside) in seen:
+            return
+        seen.add((expr, inside))
+        if expr.is_Pow:
+            visit(expr.base, inside)
+            visit(expr.exp, True)
+        elif expr.func not in (ex.logit, sympy.log):  # These two are applied to probabilities.
+            for part in expr.args:
+                visit(part, inside or bool(expr.is_Function))
+
+    for expr in exprs:
+        visit(expr, False)
+    return found
+
+
+def _slopes(matrix: Matrix) -> set[str]:
+    """The names that enter a linear form with a multiplier that changes from row to row, as `b` in `a + b*x`."""
+    multipliers: dict[str, dict[int, set[float]]] = defaultdict(lambda: defaultdict(set))
+    for (row, _), entry in matrix.entries.items():
+        for form in _linear_forms(entry):
+            for name, slope in form.items():
+                multipliers[name][row].add(abs(slope))
+    return {name for name, rows in multipliers.items() if name and len(set(map(frozenset, rows.values()))) > 1}
+
+
+def _linear_forms(expr: Expr) -> list[dict[str, float]]:
+    """The expression if it is linear, and otherwise the linear ones among its factors."""
+    if (form := ex.linear_form(expr)) is not None:
+        return [form]
+    if expr.is_Mul:
+        return [form for part in expr.args if part.is_Add for form in _linear_forms(part)]
+    if expr.is_Add:  # Of a sum with other terms, only what lies within them: 2*p - p^2 has no covariate.
+        return [form for part in expr.args if ex.linear_form(part) is None for form in _linear_forms(part)]
+    return _linear_forms(expr.base) if expr.is_Pow and expr.base.is_Add else []
