@@ -19,10 +19,11 @@ from ..errors import ConvergenceWarning, LikelihoodError, check_between, listed
 from ..inference.intervals import Interval
 from ..inference.significance import TestResult
 from ..result.fit import Fit
+from ..result.peaks import rival_in_words
 from ..result.quantities import estimate_text
-from ..result.summary import estimates_frame, estimates_table, rival
+from ..result.summary import estimates_frame, estimates_table
 from .drawing import Source, truth_of
-from .refitting import Refits, Refitter, drawn_and_fitted
+from .refitting import Reference, Refits, Refitter, drawn_and_fitted
 from .running import run
 
 if TYPE_CHECKING:
@@ -75,12 +76,9 @@ class Bootstrap(Summarised):
                 "The bootstrap draws multinomial counts, so it cannot allow for c-hat. Use profile intervals, "
                 "or bootstrap the fit without `with_dispersion`."
             )
-        if twin := rival(fit):
-            message = f"Another maximum is just as high, at {twin}, so the replicates may mix the two."
-            warnings.warn(
-                f"{message} An inequality between parameters can choose one.", ConvergenceWarning, stacklevel=3
-            )
         maxima = fit._maxima
+        twin = rival_in_words(maxima)
+        self._reference = Reference(maxima.parameters.value[0], maxima.theta if twin else None)
         self._fit, self._source = (
             fit,
             Source.of(maxima.problem, truth_of(fit.model, fit), maxima.data.released[0], seed),
@@ -88,9 +86,13 @@ class Bootstrap(Summarised):
         self._chunks = self._source.chunks(n)
         self._refits = self._run([], executor, progress)
         self.errors: dict[int, str] = self._refits.errors
+        if twin:
+            message = f"Another maximum is just as high, at {twin}. {kept_peak('the estimates')}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
     def _run(self, derived: list[Any], executor: Executor | None, progress: bool | None) -> Refits:
-        work = partial(drawn_and_fitted, self._source, [Refitter(self._fit._maxima.problem, derived)])
+        refitter = Refitter(self._fit._maxima.problem, derived, reference=self._reference)
+        work = partial(drawn_and_fitted, self._source, [refitter])
         return Refits.joined([chunk[0] for chunk in run(work, self._chunks, executor, progress)])
 
     @property
@@ -146,11 +148,26 @@ class Bootstrap(Summarised):
             Text(f"Parametric bootstrap: {failures(len(self._refits.llf), self.errors)} Intervals are percentiles."),
             estimates_table(self.to_frame(alpha).itertuples(name=None), alpha),
         ]
+        if tied := ties(self._refits, "the estimates"):
+            blocks.append(Text(tied))
         if test.df:
             blocks.append(
                 Text(f"Fit: deviance {test.statistic:.4f}, bootstrap P = {test.pvalue:.4f}, c-hat {self.c_hat:.3f}.")
             )
         return Summary(blocks)
+
+
+def kept_peak(reference: str) -> str:
+    return (
+        f"Each replicate is taken at its maximum nearest {reference}, so the figures leave out the choice between "
+        "peaks of equal height, which no data can make. An inequality between parameters can choose one."
+    )
+
+
+def ties(refits: Refits, reference: str) -> str:
+    """Empty unless some replicates had several maxima of equal height."""
+    count = int(refits.tied.sum())
+    return f"In {count:,} replicates another maximum was just as high. {kept_peak(reference)}" if count else ""
 
 
 def failures(size: int, errors: Mapping[int, str]) -> str:

@@ -16,6 +16,7 @@ from ..lowering.program import Outputs
 from ..maximising.maxima import Maxima, Measured, Status
 from ..maximising.problem import Problem
 from ..maximising.search import batch_size
+from ..result.peaks import nearer_peaks, rivals
 from .drawing import Source
 
 
@@ -29,6 +30,8 @@ class Refits(NamedTuple):
     on_bound: Array
     # Whether the interval holds the truth: 1, 0, or NaN where there is no interval.
     covered: Array
+    # Whether another maximum was just as high.
+    tied: Array
     errors: dict[int, str]
 
     @staticmethod
@@ -45,6 +48,17 @@ class Coverage(NamedTuple):
     by_profile: bool
 
 
+class Reference(NamedTuple):
+    """Of maxima that are equally high, the one to keep has its parameters nearest `values`.
+
+    `start` is the free parameters there, if the model is known to have such maxima. A climb from it finds the
+    nearest one even where the search would meet only the others.
+    """
+
+    values: Array
+    start: Array | None
+
+
 @dataclass(frozen=True)
 class Refitter:
     """The quantities are the parameters and then the `derived`. Standard errors need an `information`."""
@@ -53,6 +67,7 @@ class Refitter:
     derived: Sequence[Any] = ()
     information: str | None = None
     coverage: Coverage | None = None
+    reference: Reference | None = None
 
     def __call__(self, tables: Array, released: Array) -> Refits:
         layout, size = self.problem.cells.layout, len(tables)
@@ -61,14 +76,25 @@ class Refitter:
         llf, deviance = np.full((2, size), np.nan)
         value, se = np.full((size, width), np.nan), np.full((size, width * bool(self.information)), np.nan)
         covered = np.full((size, width * bool(self.coverage)), np.nan, dtype=np.float32)
-        refits = Refits(llf, deviance, value, se, np.zeros((size, width), dtype=bool), covered, errors)
+        on_bound, tied = np.zeros((size, width), dtype=bool), np.zeros(size, dtype=bool)
+        refits = Refits(llf, deviance, value, se, on_bound, covered, tied, errors)
         good, step = np.delete(np.arange(size), list(errors)), batch_size(self.problem)
         for start in range(0, len(good), step):
-            self._fill(refits, good[start : start + step], data.take(good[start : start + step]))
+            self._fit(refits, good[start : start + step], data.take(good[start : start + step]))
         return refits
 
-    def _fill(self, refits: Refits, rows: Array, data: Data) -> None:
-        maxima = Maxima(self.problem, data)
+    def _fit(self, refits: Refits, rows: Array, data: Data) -> None:
+        start = self.reference.start if self.reference else None
+        maxima = Maxima(self.problem, data, None if start is None else np.tile(start, (len(rows), 1)))
+        self._fill(refits, rows, data, maxima)
+        if self.reference:
+            others = rivals(maxima)
+            refits.tied[rows[list(others)]] = True
+            if nearer := nearer_peaks(maxima, others, self.reference.values):
+                again = data.take(list(nearer))
+                self._fill(refits, rows[list(nearer)], again, Maxima(self.problem, again, np.array([*nearer.values()])))
+
+    def _fill(self, refits: Refits, rows: Array, data: Data, maxima: Maxima) -> None:
         derived = [self.problem.quantity(what) for what in self.derived]
         measured = [maxima.parameters, *(maxima.measure(*quantity) for quantity in derived)]
         fine = np.where(maxima.converged, 1.0, np.nan)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from functools import partial
@@ -12,14 +13,18 @@ import numpy as np
 
 from ..arrays import Array, numerics
 from ..declaring.matrix import is_sequence
+from ..declaring.solving import solved
 from ..display import Block, Column, Summarised, Summary, Table, Text
-from ..errors import LikelihoodError, check_between, check_choice, unknown
+from ..errors import ConvergenceWarning, LikelihoodError, check_between, check_choice, unknown
 from ..inference.planning import Plan
+from ..maximising.maxima import Maxima
 from ..model import Model, check_model
+from ..result.cautions import held_by_default
+from ..result.peaks import nearer_peaks, rivals
 from ..result.quantities import name_of
-from .bootstrap import failures
+from .bootstrap import failures, ties
 from .drawing import Source, truth_of
-from .refitting import Coverage, Refits, Refitter, drawn_and_fitted
+from .refitting import Coverage, Reference, Refits, Refitter, drawn_and_fitted
 from .running import run
 
 if TYPE_CHECKING:
@@ -47,6 +52,7 @@ def study(
 
     `derived` names further quantities, as a dict or a list. The truth of a quantity is its value in `model`, unless
     `truth` gives it. With `simple`, that model is tested against the fitted one. `method` is None or "profile".
+    Where several maxima are equally high, as in a mixture, the one nearest the truth is taken, with a warning.
     """
     fitted = model if fitted is None else fitted
     for argument, each in ("model", model), ("fitted", fitted), ("simple", simple or model):
@@ -68,13 +74,42 @@ def study(
     names = [*fitted.parameters, *derived]
     truths = _truths(model, theta, names, [*fitted.parameters, *derived.values()], truth or {})
     coverage = Coverage(truths, check_between("alpha", alpha, 0, 1), method == "profile")
-    refitters = [Refitter(fitted._problem(bounded), list(derived.values()), "observed", coverage)]
+    true_parameters = truths[: len(fitted.parameters)]
+    limit = _large_sample_fit(fitted, bounded, source, true_parameters)
+    reference = _reference(limit, true_parameters)
+    refitters = [Refitter(fitted._problem(bounded), list(derived.values()), "observed", coverage, reference)]
     df = 0
     if simple is not None:
         df = Plan(model, theta, source.released)._test(simple, fitted)[1]
         refitters.append(Refitter(simple._problem(bounded)))
     chunks = run(partial(drawn_and_fitted, source, refitters), source.chunks(n), executor, progress)
-    return Study(names, coverage, [Refits.joined(part) for part in zip(*chunks)], df)
+    refits = [Refits.joined(part) for part in zip(*chunks)]
+    # A tie in a few sparse replicates is a remark. One that the model always has is a warning too.
+    tied, held = ties(refits[0], "the truth"), held_by_default(fitted, limit)
+    for message in filter(None, [held, "" if reference.start is None else tied]):
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return Study(names, coverage, refits, df, [remark for remark in (held, tied) if remark])
+
+
+def _large_sample_fit(fitted: Model, bounded: bool, source: Source, truth: Array) -> Maxima:
+    """The fit of the expected counts, climbed from the truth where that is a point of the fitted model."""
+    problem, layout, free = fitted._problem(bounded), fitted._layout, fitted._space.free
+    expected = np.where(layout.possible, source.probabilities * source.released[:, None], 0.0)
+    data = layout.gathered(expected[None])
+    point = solved(fitted._space, {name: v for name, v in zip(fitted.parameters, truth.tolist()) if math.isfinite(v)})
+    if point.keys() != set(free):
+        return Maxima(problem, data)
+    start = np.array([[point[name] for name in free]]).clip(problem.region.lower, problem.region.upper)
+    return Maxima(problem, data, problem.starts.made_valid(start))
+
+
+def _reference(limit: Maxima, truth: Array) -> Reference:
+    """The truth; and for a parameter that has none, its value at the nearest peak of the expected counts."""
+    others = rivals(limit)
+    peak = nearer_peaks(limit, others, truth).get(0, limit.theta[0])[None]
+    with numerics():
+        values = limit.problem.reported.values(peak)[0]
+    return Reference(np.where(np.isnan(truth), values, truth), peak if others else None)
 
 
 def _truths(model: Model, theta: Array, names: list[str], meanings: list[Any], given: Mapping[str, float]) -> Array:
@@ -108,10 +143,11 @@ def _mean(values: Array) -> tuple[float, float]:
 class Study(Summarised):
     """Replicates that fail are left out of every figure. `errors` has the reason for each."""
 
-    def __init__(self, names: list[str], coverage: Coverage, refits: list[Refits], df: int) -> None:
+    def __init__(self, names: list[str], coverage: Coverage, refits: list[Refits], df: int, remarks: list[str]) -> None:
         from scipy.special import chdtri
 
         self._names, self._coverage, self._refits, self._df = names, coverage, refits[0], df
+        self._remarks = remarks
         self.errors: dict[int, str] = refits[-1].errors | refits[0].errors
         statistic = 2 * (refits[0].llf - refits[-1].llf)
         rejected = np.where(np.isnan(statistic) | (not df), np.nan, statistic > chdtri(df or 1, coverage.alpha))
@@ -158,7 +194,7 @@ class Study(Summarised):
         rows = [[name, *row[shown], _remark(row, size - len(self._refits.errors))] for name, row in frame.iterrows()]
         level = f"{100 * (1 - self._coverage.alpha):g}%"
         opening = f"{failures(size, self.errors)} Coverage is of {level} intervals; MCE is Monte Carlo error."
-        blocks: list[Block] = [Text(opening), Table(columns, rows)]
+        blocks: list[Block] = [Text(opening), Table(columns, rows), *map(Text, self._remarks)]
         if self._df:
             rate = f"{self.power:.4f} (MCE {self.power_mce:.4f})"
             blocks.append(Text(f"The test on {self._df} df rejects the simple model at a rate of {rate}."))
