@@ -18,6 +18,7 @@ _SCORES = {
     "boundary": "The score was not checked: the maximum is on a boundary, where it need not be zero.",
 }
 _MOST_SHOWN = 60
+EITHER_PEAK = "An estimator on any of the peaks of equal height is a maximum, so it is compared with the nearest."
 
 
 class Check(NamedTuple):
@@ -37,6 +38,8 @@ class Verification(Summarised):
     _checks: tuple[Check, ...]
     _score: str
     _information: str
+    # The estimates that differ at another maximum of the same height, if there is one.
+    _rival: str = ""
 
     @property
     def disagreements(self) -> tuple[str, ...]:
@@ -79,6 +82,8 @@ class Verification(Summarised):
         if self._information:
             method += f" The covariance was compared with the inverse of the {self._information} information."
         blocks: list[Block] = [Text(self._verdict()), Table(columns, rows, caption), Text(method)]
+        if self._rival:
+            blocks.append(Text(f"Another maximum is just as high, at {self._rival}. {EITHER_PEAK}"))
         return Summary(blocks)
 
     def plot(self, ax: Axes | None = None) -> Axes:

@@ -14,9 +14,12 @@ from ..declaring.solving import Equation, in_floats
 from ..errors import LikelihoodError
 from ..lowering.compiler import lower_expressions
 from ..maximising.maxima import Maxima, Measured, Status
+from ..maximising.problem import Problem
 from ..model import Model, check_model
+from ..result.peaks import rival_in_words
 from ..result.quantities import REASONS
 from .formulas import Formula, Names, evaluated
+from .nearest import nearest_maximum
 from .report import Check, Verification
 from .score import Exact, NotRational, point_of
 
@@ -32,12 +35,16 @@ def verify(
 
     `estimator(counts, released)` returns `{name or expression: value}`, and `covariance(counts, released)` returns
     `{(name, name): value}`, zero where absent. Both should use plain arithmetic. NaN stands for "undefined".
+    Where several maxima are equally high, an estimator on any of them agrees.
     """
     check_model(model)
-    return verified(model, estimator, model._layout.read(counts, released), covariance)
+    return verified(model, estimator, model._read(counts, released), covariance)
 
 
-def verified(model: Model, estimator: Formula, data: Data, covariance: Formula | None) -> Verification:
+def verified(
+    model: Model, estimator: Formula, data: Data, covariance: Formula | None, interior_only: bool = False
+) -> Verification:
+    """With `interior_only`, a maximum that an inequality decides is not looked for: nothing is then compared."""
     shape, table, released = model._layout.shape, model._layout.spread(data.counts[0], 0.0)[:, :-1], data.released[0]
     estimates = evaluated(estimator, "estimator", shape, table, released)
     if not estimates:
@@ -46,21 +53,28 @@ def verified(model: Model, estimator: Formula, data: Data, covariance: Formula |
     places = [names.place(key) for key in estimates]
     matrix = None if covariance is None else names.matrix(evaluated(covariance, "covariance", shape, table, released))
 
-    maxima = Maxima(model._unbounded, data)
     exprs = [model._space.resolve(key, "Closed form") for key in names.keys]
+    equations = [(exprs[i], value) for i, value in zip(places, estimates.values()) if math.isfinite(value)]
+    maxima = nearest_maximum(model, data, equations, interior_only)
+    if maxima is None:
+        return Verification(model.name, (), "boundary", "")
     measured = maxima.measure(lower_expressions(exprs, model._space.free), np.tile([-np.inf, np.inf], (len(exprs), 1)))
     se = measured.standard_errors(maxima.covariance())[0]
     checks = [
         _estimate(str(key), float(value), measured.value[0, i], se[i], Status(measured.status[0, i]))
         for (key, value), i in zip(estimates.items(), places)
     ]
-    equations = [(exprs[i], value) for i, value in zip(places, estimates.values()) if math.isfinite(value)]
     scores, how = _scores(model, maxima, equations, table)
     information = ""
     if matrix is not None:
         entries, information = _covariances(names, matrix, measured, maxima)
         scores += entries
-    return Verification(model.name, (*checks, *scores), how, information)
+    return Verification(model.name, (*checks, *scores), how, information, _rival(model, maxima))
+
+
+def _rival(model: Model, maxima: Maxima) -> str:
+    """The other peaks may break the inequalities, if the search left those out."""
+    return rival_in_words(maxima) if maxima.problem is model._unbounded else ""
 
 
 def _estimate(name: str, formula: float, engine: float, se: float, status: Status) -> Check:
@@ -85,14 +99,21 @@ def _scores(model: Model, maxima: Maxima, equations: list[Equation], table: Arra
     if point is None:
         return [], "partial"
     theta = np.array([[float(point[name]) for name in model._space.free]])
-    with numerics():
-        objective = maxima.problem.objective(maxima.data)
-        gradient, information = objective.derivatives(objective.evaluate(theta)[1])
-    allowed = _ROUNDING * (np.abs(diagonal(information) * theta) + objective.size / maxima.problem.unit)[0]
+    gradient, allowed = rounded_score(maxima.problem, maxima.data, theta)
     return [
         Check("score", f"score({name})", float(slope), 0.0, bool(abs(slope) <= most))
-        for name, slope, most in zip(model._space.free, gradient[0], allowed)
+        for name, slope, most in zip(model._space.free, gradient, allowed)
     ], "rounding"
+
+
+def rounded_score(problem: Problem, data: Data, theta: Array) -> tuple[Array, Array]:
+    """The score in floats, NaN where the cells are not probabilities; and how far rounding may leave it from zero."""
+    with numerics():
+        objective = problem.objective(data)
+        value, state = objective.evaluate(theta)
+        gradient, information = objective.derivatives(state)
+        allowed = _ROUNDING * (np.abs(diagonal(information) * theta) + objective.size / problem.unit)
+    return np.where(np.isfinite(value[0]), gradient[0], np.nan), allowed[0]
 
 
 def _exact_scores(model: Model, maxima: Maxima, equations: list[Equation], table: Array) -> tuple[list[Check], str]:
