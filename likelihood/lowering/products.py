@@ -64,6 +64,18 @@ class Products:
         return self.add(exact) + self.constants, Evaluated(factors, products)
 
     @cached_property
+    def _absolute(self) -> tuple[LinearMap, LinearMap]:
+        exponents, add = self.exponents, self.add
+        return exponents.with_values(np.abs(exponents.values)), add.with_values(np.abs(add.values))
+
+    def rounding(self, at: Evaluated, errors: Array) -> Array:
+        """A bound on the error of each sum, given those of the factors, in roundings of 1."""
+        exponents, add = self._absolute
+        relative = exponents(errors / np.abs(at.factors)) + 1
+        bound: Array = add(np.abs(at.products) * relative) + np.abs(self.constants)
+        return bound
+
+    @cached_property
     def _slopes(self) -> LinearMap:
         e, (sums, factors) = self.exponents, self.size
         target = self.owner[e.columns] * factors + e.rows
@@ -74,6 +86,53 @@ class Products:
         slopes = self._slopes(at.products).reshape(len(at.products), *self.size)
         slopes /= at.factors[:, None, :]
         return slopes
+
+    @cached_property
+    def _by_entry(self) -> tuple[LinearMap, LinearMap]:
+        """The maps that total the entries of `exponents` by sum, and by factor."""
+        e, (sums, factors) = self.exponents, self.size
+        entries = np.arange(len(e.rows))
+        by_sum = LinearMap(entries, self.owner[e.columns], 1.0, (len(entries), sums))
+        return by_sum, LinearMap(entries, e.rows, 1.0, (len(entries), factors))
+
+    def _entry_slopes(self, at: Evaluated) -> Array:
+        """The derivative of each term with respect to each of its factors, `[batch, entry]`."""
+        e = self.exponents
+        slopes: Array = at.products[:, e.columns] / at.factors[:, e.rows] * (e.values * self.coefficients[e.columns])
+        return slopes
+
+    def forward(self, at: Evaluated, tangents: Array) -> Array:
+        """The derivatives of the sums from those of the factors, both `[batch, parameter, node]`."""
+        return self._by_entry[0](tangents[:, :, self.exponents.rows] * self._entry_slopes(at)[:, None, :])
+
+    def backward(self, at: Evaluated, weights: Array) -> Array:
+        """The gradient of the weighted total of the sums, `[batch, factor]`."""
+        return self._by_entry[1](self._entry_slopes(at) * weights[:, self.owner[self.exponents.columns]])
+
+    @cached_property
+    def pair_count(self) -> int:
+        lengths = np.bincount(self.exponents.columns)
+        return int(lengths @ (lengths + 1) // 2)
+
+    @cached_property
+    def _listed_pairs(self) -> tuple[LinearMap, Array, Array]:
+        """The pairs of factors that meet in a product, and the map from products to them, for half the Hessian."""
+        e = self.exponents
+        before = np.arange(len(e.rows)) - np.searchsorted(e.columns, e.columns)
+        later = np.repeat(np.arange(len(e.rows)), before + 1)
+        earlier = later - (np.arange(len(later)) - np.searchsorted(later, later))
+        power = e.values[later]
+        weight = np.where(later == earlier, power * (power - 1) / 2, power * e.values[earlier])
+        later, earlier, weight = (x[weight != 0] for x in (later, earlier, weight))
+        pairs, which = np.unique(e.rows[later].astype(np.int64) * self.size[1] + e.rows[earlier], return_inverse=True)
+        return LinearMap(e.columns[later], which, weight, (e.shape[1], len(pairs))), *np.divmod(pairs, self.size[1])
+
+    def projected_curvature(self, at: Evaluated, weights: Array, tangents: Array) -> Array:
+        """`curvature` between the factors' derivatives `[batch, parameter, node]`, without forming it."""
+        to_pairs, one, other = self._listed_pairs
+        bends = to_pairs(at.products * self.add.T(weights)) / at.factors[:, one] / at.factors[:, other]
+        half: Array = (tangents[:, :, one] * bends[:, None, :]) @ tangents[:, :, other].swapaxes(1, 2)
+        return half + half.swapaxes(1, 2)
 
     @cached_property
     def _pairs(self) -> tuple[LinearMap, LinearMap]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +16,10 @@ from .products import Evaluated, Products
 
 class Program(Protocol):
     size: int
+
+    @property
+    def cost(self) -> int:
+        """About how many numbers the derivatives at one point take."""
 
     def evaluate(self, theta: Array) -> tuple[Array, Any]:
         """The values `[batch, node]` at `theta[batch, parameter]`, and a state for the other two methods."""
@@ -76,7 +81,48 @@ class Layers:
             values = np.concatenate([values, results], axis=1)
         return values, state
 
+    def rounding(self, theta: Array, values: Array, state: State) -> Array:
+        """A bound on the error of each of the `values`, in roundings of 1, to first order."""
+        errors = self._absolute(np.abs(theta)) + np.abs(self.offsets)
+        errors = _linked_errors(errors, state.slopes, values[:, : len(self.offsets)])
+        for (products, _), (evaluated, slopes) in zip(self.layers, state.layers):
+            results = values[:, products.size[1] : sum(products.size)]
+            errors = np.concatenate([errors, _linked_errors(products.rounding(evaluated, errors), slopes, results)], 1)
+        return errors
+
+    @cached_property
+    def _absolute(self) -> LinearMap:
+        return self.linear.with_values(np.abs(self.linear.values))
+
+    @cached_property
+    def _costs(self) -> tuple[int, int]:
+        """The size of the largest arrays in `_backward_only` and in `_forward_first`."""
+        parameters, layers = self.linear.shape[0], [products for products, _ in self.layers]
+        dense = max((sum(products.size) * products.size[1] for products in layers), default=self.size**2)
+        sparse = sum(3 * len(products.exponents.rows) + 2 * products.pair_count for products in layers)
+        return dense * max(1, 2 * len(layers) - 1), parameters * (sparse + 2 * self.size)
+
+    @cached_property
+    def _goes_forward(self) -> bool:
+        return self._costs[0] > max(2 * self._costs[1], 1000)
+
+    @property
+    def cost(self) -> int:
+        return self._costs[1] if self._goes_forward else self._costs[0]
+
+    def _tangents(self, state: State) -> tuple[Array, list[Array]]:
+        """The derivatives `[batch, parameter, node]` of the nodes, and of each layer before its functions."""
+        tangents = np.empty((state.batch, self.linear.shape[0], self.size))
+        inner = [self.linear.dense[None]]
+        tangents[:, :, : len(self.offsets)] = _scaled_tangents(inner[0], state.slopes)
+        for (products, _), (evaluated, slopes) in zip(self.layers, state.layers):
+            inner.append(products.forward(evaluated, tangents))
+            tangents[:, :, products.size[1] : sum(products.size)] = _scaled_tangents(inner[-1], slopes)
+        return tangents, inner
+
     def jacobian(self, state: State) -> Array:
+        if self._goes_forward:
+            return self._tangents(state)[0].swapaxes(1, 2)
         jacobian = np.broadcast_to(self.linear.dense.T, (state.batch, *self.linear.shape[::-1]))
         jacobian = _scaled(jacobian, state.slopes)
         for (products, _), (evaluated, slopes) in zip(self.layers, state.layers):
@@ -85,7 +131,26 @@ class Layers:
         return jacobian
 
     def derivatives(self, state: State, first: Array, second: Array) -> tuple[Array, Array]:
-        """Works back through the layers, carrying the gradient and Hessian over the nodes not yet passed."""
+        method = self._forward_first if self._goes_forward else self._backward_only
+        return method(state, first, second)
+
+    def _forward_first(self, state: State, first: Array, second: Array) -> tuple[Array, Array]:
+        """For many nodes and few parameters: the nodes' derivatives are found, and the Hessian is a sum over them."""
+        tangents, inner = self._tangents(state)
+        hessian, first = np.zeros((state.batch, tangents.shape[1], tangents.shape[1])), first.copy()
+        for (products, _), (evaluated, slopes), own in zip(self.layers[::-1], state.layers[::-1], inner[::-1]):
+            n = products.size[1]
+            slope, bend = _through(slopes, first[:, n : sum(products.size)], second[:, n : sum(products.size)])
+            hessian += products.projected_curvature(evaluated, slope, tangents)
+            hessian += (own * bend[:, None, :]) @ own.swapaxes(1, 2)
+            first[:, :n] += products.backward(evaluated, slope)
+        n = len(self.offsets)
+        slope, bend = _through(state.slopes, first[:, :n], second[:, :n])
+        return self.linear.T(slope), hessian + (inner[0] * bend[:, None, :]) @ self.linear.dense.T
+
+    def _backward_only(self, state: State, first: Array, second: Array) -> tuple[Array, Array]:
+        """For about as many factors as parameters: the gradient and Hessian over the nodes not yet passed are carried
+        back through the layers."""
         carried = None
         for (products, _), (evaluated, slopes) in zip(self.layers[::-1], state.layers[::-1]):
             n = products.size[1]
@@ -112,8 +177,16 @@ class Layers:
         return back(slope), back(back(carried).swapaxes(1, 2))
 
 
+def _linked_errors(errors: Array, slopes: Slopes, results: Array) -> Array:
+    return errors if slopes is None else errors * np.abs(slopes[0]) + np.abs(results)
+
+
 def _scaled(jacobian: Array, slopes: Slopes) -> Array:
     return jacobian if slopes is None else jacobian * slopes[0][:, :, None]
+
+
+def _scaled_tangents(tangents: Array, slopes: Slopes) -> Array:
+    return tangents if slopes is None else tangents * slopes[0][:, None, :]
 
 
 def _through(slopes: Slopes, first: Array, second: Array) -> tuple[Array, Array]:
