@@ -124,12 +124,13 @@ def rebuild(expr: Expr, values: Mapping[str, Expr], memo: dict[Expr, Expr] | Non
         if expr.is_Symbol:
             done = values[expr.name] if expr.name in values else sympy.Symbol(expr.name)
         else:
-            done = _rebuilt(expr, [rebuild(part, values, memo) for part in expr.args])
+            done = rebuilt(expr, [rebuild(part, values, memo) for part in expr.args])
         memo[expr] = done
     return done
 
 
-def _rebuilt(expr: Expr, parts: list[Expr]) -> Expr:
+def rebuilt(expr: Expr, parts: list[Expr]) -> Expr:
+    """The operation of `expr`, on other operands."""
     if expr.is_Add:
         return add(parts)
     if expr.is_Mul:
@@ -148,8 +149,8 @@ def _rebuilt(expr: Expr, parts: list[Expr]) -> Expr:
     )
 
 
-def names_in(exprs: Iterable[Expr]) -> list[str]:
-    """The names in some expressions, in order of first appearance."""
+def parts_of(exprs: Iterable[Expr]) -> list[Expr]:
+    """Some expressions and all their parts, each once, in order of first appearance."""
     seen: dict[Expr, None] = {}
 
     def visit(parts: Iterable[Expr]) -> None:
@@ -159,7 +160,16 @@ def names_in(exprs: Iterable[Expr]) -> list[str]:
                 visit(part.args)
 
     visit(exprs)
-    return [part.name for part in seen if part.is_Symbol]
+    return list(seen)
+
+
+def names_in(exprs: Iterable[Expr]) -> list[str]:
+    """The names in some expressions, in order of first appearance."""
+    return [part.name for part in parts_of(exprs) if part.is_Symbol]
+
+
+def with_two_derivatives(function: Any, x: Expr) -> list[Expr]:
+    return [function(x).diff(x, order).replace(sympy.DiracDelta, lambda *_: 0) for order in range(3)]
 
 
 def check_size(expr: Expr) -> Expr:

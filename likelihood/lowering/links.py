@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 from ..arrays import Array
+from ..declaring.expressions import with_two_derivatives
 from .products import TINY
 
 # None for no function, a number for a power, "log of base" within x^y, or a sympy function.
@@ -58,8 +59,7 @@ def _jet(link: Link) -> Callable[[Array], Jet]:
     if str(link) in _WRITTEN:
         return _WRITTEN[str(link)]
     x = sympy.Dummy(real=True)
-    forms = [link(x).diff(x, order).replace(sympy.DiracDelta, lambda *_: 0) for order in range(3)]
-    function: Callable[[Array], Jet] = sympy.lambdify(x, forms, ["scipy", "numpy"])
+    function: Callable[[Array], Jet] = sympy.lambdify(x, with_two_derivatives(link, x), ["scipy", "numpy"])
     return function
 
 
