@@ -17,6 +17,7 @@ from .declaring.constraints import Constraint, constrained
 from .declaring.counts import Data
 from .declaring.matrix import CellFunction, Matrix, read_matrix, substituted
 from .declaring.roles import coefficients_in
+from .declaring.shares import shares_in
 from .declaring.space import Bounds, Space, checked_names, in_reading_order
 from .errors import ConvergenceWarning, LikelihoodError, check_choice
 from .lowering.cells import lower_cells
@@ -45,8 +46,9 @@ class Model:
 
     def __init__(self, cells: Any, bounds: Bounds | None = None, name: str | None = None) -> None:
         matrix = read_matrix(cells)
-        names = in_reading_order(ex.names_in(matrix.entries.values()))
-        self._assemble(matrix, Space(names).with_bounds(bounds), name, ())
+        parts = ex.parts_of(matrix.entries.values())
+        names = in_reading_order(part.name for part in parts if part.is_Symbol)
+        self._assemble(matrix, Space(names, shares=shares_in(matrix, parts)).with_bounds(bounds), name, ())
 
     @classmethod
     def from_function(
@@ -56,7 +58,9 @@ class Model:
         from .lowering.traced import function_matrix
 
         space = Space(checked_names(parameters)).with_bounds(bounds)
-        return cls.__new__(cls)._assemble(function_matrix(fn, space), space, name, ())
+        matrix = function_matrix(fn, space)
+        space = replace(space, shares=shares_in(matrix, ex.parts_of(matrix.entries.values())))
+        return cls.__new__(cls)._assemble(matrix, space, name, ())
 
     def _assemble(self, declared: Matrix, space: Space, name: str | None, constraints: tuple[Constraint, ...]) -> Model:
         self._declared, matrix = declared, substituted(declared, space.replaced)

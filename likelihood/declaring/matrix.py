@@ -66,6 +66,8 @@ class Matrix:
     entries: Mapping[Position, Expr]
     function: CellFunction | None = None
     arguments: tuple[str, ...] = ()
+    # The name of the function that the cells came from. Written out, its expressions may be very long.
+    source: str | None = None
 
 
 def is_frame(table: object) -> bool:
@@ -126,7 +128,7 @@ def read_matrix(cells: Any) -> Matrix:
     if sum(entry != 0 for entry in written.values() if not is_sequence(entry)) > MAX_CELLS:
         raise LikelihoodError(f"The model has more cells than the limit of {MAX_CELLS:,}.")
     entries = {position: expression(entry, shape.place(*position)) for position, entry in written.items()}
-    return _checked(shape, entries)
+    return checked_matrix(shape, entries)
 
 
 def substituted(matrix: Matrix, values: Mapping[str, Expr]) -> Matrix:
@@ -140,14 +142,14 @@ def substituted(matrix: Matrix, values: Mapping[str, Expr]) -> Matrix:
             entries[position] = ex.rebuild(entry, values, memo)
         except LikelihoodError as error:
             raise LikelihoodError(f"{matrix.shape.place(*position)}, under the constraints: {error}.") from None
-    return _checked(matrix.shape, entries)
+    return checked_matrix(matrix.shape, entries, matrix.source)
 
 
-def _checked(shape: Shape, entries: dict[Position, Expr]) -> Matrix:
+def checked_matrix(shape: Shape, entries: dict[Position, Expr], source: str | None = None) -> Matrix:
     for position, entry in entries.items():
         if entry.is_Number and not 0 <= entry <= 1:
             raise LikelihoodError(f"{shape.place(*position)}: {float(entry):g} is not a probability.")
     possible = {position: entry for position, entry in entries.items() if entry is not ex.ZERO}
     if not possible:
         raise LikelihoodError("The model has no cell that can occur.")
-    return Matrix(shape, possible)
+    return Matrix(shape, possible, source=source)

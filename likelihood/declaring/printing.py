@@ -18,7 +18,7 @@ def as_table(matrix: Matrix, space: Space, layout: Layout, name: str | None, con
     shape = matrix.shape
     height, width = shape.size
     blocks: list[Block] = [Heading(name)] if name else []
-    if matrix.function is None:
+    if matrix.source is None:
         shown = range(min(width, _MOST_SHOWN))
         columns = [Column(""), *(Column(label_text(shape.columns[j])) for j in shown)]
         rows = [
@@ -28,8 +28,7 @@ def as_table(matrix: Matrix, space: Space, layout: Layout, name: str | None, con
         cut = f"The top left corner of {height} rows and {width} columns:" * (max(shape.size) > _MOST_SHOWN)
         blocks.append(Table(columns, rows, cut))
     else:
-        function = getattr(matrix.function, "__name__", "a function")
-        blocks.append(Text(f"{height} rows of up to {width} cells, computed by {function}."))
+        blocks.append(Text(f"{height} rows of up to {width} cells, computed by {matrix.source}."))
     sentences = [f"Free parameters: {listed(space.free, 40) or 'none'}."]
     if constraints:
         sentences.append(f"Constraints: {listed(constraints)}.")
@@ -41,7 +40,7 @@ def as_table(matrix: Matrix, space: Space, layout: Layout, name: str | None, con
 def as_latex(matrix: Matrix) -> str | None:
     """None, which makes a notebook show the text, where there are no symbols or too many."""
     height, width = matrix.shape.size
-    if matrix.function is not None or max(height, width) > _MOST_SHOWN:
+    if matrix.source is not None or max(height, width) > _MOST_SHOWN:
         return None
     names = {sympy.Symbol(name): _subscripted(name) for name in ex.names_in(matrix.entries.values())}
 

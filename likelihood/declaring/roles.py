@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import sympy
 
@@ -49,12 +49,19 @@ def _slopes(matrix: Matrix) -> set[str]:
     return {name for name, rows in multipliers.items() if name and len(set(map(frozenset, rows.values()))) > 1}
 
 
-def _linear_forms(expr: Expr) -> list[dict[str, float]]:
-    """The expression if it is linear, and otherwise the linear ones among its factors."""
-    if (form := ex.linear_form(expr)) is not None:
-        return [form]
-    if expr.is_Mul:
-        return [form for part in expr.args if part.is_Add for form in _linear_forms(part)]
-    if expr.is_Add:  # Of a sum with other terms, only what lies within them: 2*p - p^2 has no covariate.
-        return [form for part in expr.args if ex.linear_form(part) is None for form in _linear_forms(part)]
-    return _linear_forms(expr.base) if expr.is_Pow and expr.base.is_Add else []
+def _linear_forms(entry: Expr) -> Iterator[dict[str, float]]:
+    """The entry if it is linear, and otherwise the linear forms among its factors."""
+    waiting, seen = [entry], set()
+    while waiting:
+        expr = waiting.pop()
+        if expr in seen:
+            continue
+        seen.add(expr)
+        if (form := ex.linear_form(expr)) is not None:
+            yield form
+        elif expr.is_Mul:
+            waiting += [part for part in expr.args if part.is_Add]
+        elif expr.is_Add:  # Of a sum with other terms, only what lies within them: 2*p - p^2 has no covariate.
+            waiting += [part for part in expr.args if ex.linear_form(part) is None]
+        elif expr.is_Pow and expr.base.is_Add:
+            waiting.append(expr.base)

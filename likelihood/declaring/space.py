@@ -16,6 +16,7 @@ from ..errors import LikelihoodError, listed, shortened, unknown
 from . import expressions as ex
 from .expressions import Expr
 from .parser import NAME, expression
+from .shares import is_share
 
 MAX_PARAMETERS = 2_500
 
@@ -72,6 +73,8 @@ class Space:
     inequalities: tuple[Condition, ...] = ()
     # Other names by which a parameter may be asked for.
     aliases: Mapping[str, str] = field(default_factory=dict)
+    # Sums such as 1 - p - q, as the cells were first written.
+    shares: tuple[Expr, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.names) - len(self.replaced) > MAX_PARAMETERS:
@@ -131,7 +134,17 @@ class Space:
                 for name, (lower, upper) in spans.items()
             ),
             *self.inequalities,
+            *(self.share_conditions if bounded else ()),
         ]
+
+    @cached_property
+    def share_conditions(self) -> tuple[Condition, ...]:
+        spans = {name: self.bounds(name, bounded=True) for name in self.names}
+        return tuple(
+            Condition(f"{ex.as_text(share)} >= 0", ex.rebuild(share, self.replaced), 0.0, math.inf)
+            for share in self.shares
+            if is_share(share, spans)
+        )
 
     def with_aliases(self, aliases: Mapping[str, str]) -> Space:
         for alias, name in aliases.items():

@@ -16,7 +16,6 @@ from ..declaring.expressions import Expr
 from ..declaring.matrix import Matrix
 from ..display import Summary, Text
 from ..errors import listed
-from ..lowering.compiler import lower_expressions
 from ..maximising.problem import Problem
 from ..maximising.rank import is_confounded
 
@@ -67,7 +66,7 @@ class Identifiability:
         return {expr: sympy.Symbol(name) for name, expr in self._problem.space.replaced.items() if expr.is_Function}
 
     def _gradients(self, exprs: list[Expr]) -> Array:
-        return self._problem.ranks.gradients(lower_expressions(exprs, self._problem.space.free))
+        return self._problem.ranks.gradients(self._problem.lower(exprs))
 
     def _candidates(self) -> Iterator[Expr]:
         """Expressions that may be estimable, the most readable first."""
@@ -80,7 +79,8 @@ class Identifiability:
             yield ex.multiply(ex.power(symbol, c) for symbol, c in zip(symbols, row) if c)
         for row in _invariants(null):
             yield ex.add(ex.multiply([c, symbol]) for symbol, c in zip(symbols, row) if c)
-        yield from (cell for cell, is_plain in zip(stripped, plain) if not is_plain)
+        if self._matrix.source is None:  # Written out, the cells of a function may be endless.
+            yield from (cell for cell, is_plain in zip(stripped, plain) if not is_plain)
 
     def _stripped_cells(self) -> list[Expr]:
         """Each cell without those of its factors that can be estimated by themselves, shortest first."""
@@ -103,7 +103,7 @@ class Identifiability:
     def _written(self, combination: Expr) -> str:
         """A combination as text, with its factors in the order of the cell that it comes from."""
         wanted = set(sympy.Mul.make_args(combination))
-        for entry in self._matrix.entries.values():
+        for entry in self._matrix.entries.values() if self._matrix.source is None else ():
             named = (factor.xreplace(self._names) for factor in sympy.Mul.make_args(entry))
             factors = [factor for factor in named if factor in wanted]
             if len(factors) == len(wanted) == len(set(factors)):

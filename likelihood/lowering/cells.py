@@ -10,21 +10,32 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from operator import ge, gt
+from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from ..arrays import Array, numerics
 from ..declaring import expressions as ex
 from ..declaring.counts import Layout
-from ..declaring.matrix import Matrix, Position, Shape
+from ..declaring.matrix import Matrix, Position
 from ..declaring.space import Condition, Space
 from ..errors import LikelihoodError
 from .compiler import Compiler
+from .coordinates import Coordinates, coordinates_for
+from .dimensions import scales_of
+from .guarded import Guarded
 from .linear import LinearMap
+from .outputs import Lowering
 from .products import TINY, Monomial, Polynomial, exponent_map
 from .program import Layers, Program
 from .region import Region
-from .spans import span
+from .spans import Spans
+from .stable import stabilised
+
+# The error of a cell such as 1 - exp(-r), in roundings of 1. It is harmless, however small the cell.
+_PLAIN_DIFFERENCE = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +49,13 @@ class Cells:
     sum_cells: Array
     # The factors of the other cells. Bounds keep them from going negative, until the bounds are lifted.
     factors: list[Condition]
-    # For each parameter, a change that the model would call large.
-    unit: Array
+    lowering: Lowering
+    # The cells but for the never-seen, as expressions; None for a function that autograd differentiates.
+    written: list[ex.Expr] | None
+    # Whether each of those is a product of linear forms in the parameters, or of functions of such forms.
+    is_plain: bool
+    # The nodes that hold what complete rows leave short of 1.
+    shortfalls: Array
 
     @cached_property
     def weighted(self) -> Array:
@@ -56,109 +72,130 @@ class Cells:
         return np.where(self.exponents(zero.astype(float)) > 0, 0.0, values)
 
 
+# A cell as a coefficient and a product of nodes. The coefficient is None where the cell is a node itself.
+Term = tuple[float | None, Monomial]
+
+
+class _Lowered(NamedTuple):
+    """The `terms` are the written cells, then the never-seen ones. `position` renumbers their nodes."""
+
+    program: Program
+    terms: list[Term]
+    position: Array
+    factors: list[Condition]
+    lowering: Lowering
+
+
 def lower_cells(matrix: Matrix, space: Space, region: Region) -> Cells:
     """Lower a matrix whose parameters lie in `region`."""
     height, width = matrix.shape.size
     if matrix.function is None:
         positions = list(matrix.entries)
-        program, terms, position, factors = _compiled(matrix, space, region)
+        program, terms, position, factors, lowering = _compiled(matrix, space, region)
     else:
         positions = [(i, j) for i, length in enumerate(matrix.shape.lengths) for j in range(length)]
-        program, factors = _traced(matrix, positions, space, region), []
-        terms, position = [(None, {i: 1}) for i in range(program.size)], np.arange(program.size)
+        program, terms, position, factors, lowering = _traced(matrix, positions, space, region)
     positions += [(i, width) for i in range(height)]
-    unit = _units(program, region)
 
     sums = {i: position[next(iter(monomial))] for i, (c, monomial) in enumerate(terms) if c is None}
-    void = _void(program, region.spread(_probe_levels(len(unit)), unit), sums, positions, matrix.shape)
+    void = _void(program, lowering.scales.probes(), sums, len(positions) - height)
     kept = sorted((i for i in range(len(positions)) if i not in void), key=positions.__getitem__)
     rows, columns = np.array([positions[i] for i in kept]).T
-    sum_cells = np.array([cell for cell, i in enumerate(kept) if i in sums], dtype=np.int64)
+    written = [positions[i] for i in kept if positions[i][1] < width]
+    has_sums = any(positions[i][1] < width for i in sums if i not in void)
     return Cells(
         Layout(matrix.shape, rows, columns),
         program,
         exponent_map([terms[i][1] for i in kept], program.size, position),
         np.log([terms[i][0] or 1.0 for i in kept]),
         np.array([sums[i] for i in kept if i in sums], dtype=np.int64),
-        sum_cells,
+        np.array([cell for cell, i in enumerate(kept) if i in sums], dtype=np.int64),
         factors,
-        unit,
+        lowering,
+        [matrix.entries[place] for place in written] if matrix.function is None else None,
+        isinstance(program, Layers) and len(program.layers) == 1 and not has_sums,
+        np.array([sums[i] for i in sorted(void) if positions[i][1] == width], dtype=np.int64),
     )
 
 
-# A cell as a coefficient and a product of nodes. The coefficient is None where the cell is a node itself.
-Term = tuple[float | None, Monomial]
-
-
-def _compiled(matrix: Matrix, space: Space, region: Region) -> tuple[Program, list[Term], Array, list[Condition]]:
-    compiler = Compiler(space.free)
+def _compiled(matrix: Matrix, space: Space, region: Region) -> _Lowered:
+    compiler, memo = Compiler(space.free), dict[ex.Expr, ex.Expr]()
     remainders: list[Polynomial] = [[(1.0, {})] for _ in matrix.shape.lengths]
+    entries: list[list[ex.Expr]] = [[] for _ in matrix.shape.lengths]
     polynomials = []
     for (row, column), entry in matrix.entries.items():
         try:
+            entry = stabilised(entry, memo)
             polynomial = [compiler.term(entry)] if _is_one_factor(entry) else compiler.polynomial(entry)
         except LikelihoodError as error:
             raise LikelihoodError(f"{matrix.shape.place(row, column)}: {error}.") from None
         remainders[row] += [(-c, monomial) for c, monomial in polynomial]
-        polynomials.append(polynomial)
+        entries[row].append(entry)
+        polynomials.append((entry, polynomial))
 
-    safe = {i for i, node in enumerate(compiler.nodes) if span(node.expr, region.spans)[0] >= 0}
+    spans = Spans(region.spans)
+    least = [spans.of(node.expr)[0] for node in compiler.nodes]
+    never_negative, never_zero = ({i for i, end in enumerate(least) if test(end, 0)} for test in (ge, gt))
+    coordinates = coordinates_for(space.free, [n.inner for n in compiler.nodes if not n.level], region.unbounded)
+    compiler.change_to(coordinates)
+    scales = scales_of(space.free, compiler.nodes, [polynomial for _, polynomial in polynomials], region)
+    lowering = Lowering(coordinates, scales, region.spans)
+
     terms: list[Term] = []
     used: set[int] = set()
-    for polynomial in polynomials:
+    for entry, polynomial in polynomials:
         coefficient, monomial = polynomial[0]
-        if len(polynomial) == 1 and coefficient > 0 and monomial.keys() <= safe:
+        is_product = len(polynomial) == 1 and coefficient > 0 and monomial.keys() <= never_negative
+        if is_product and min(monomial.values(), default=0) < 0:  # Apart, the two halves of 0/0 would have no limit.
+            is_product = all(power > 0 or i in never_zero for i, power in monomial.items())
+        if is_product:
             terms.append((coefficient, monomial))
             used.update(monomial)
         else:
-            terms.append((None, {compiler.final_node(polynomial): 1}))
-    terms += [(None, {compiler.final_node(remainder): 1}) for remainder in remainders]
-    exprs = [compiler.nodes[i].expr for i in sorted(used)]
-    factors = [Condition(f"{ex.as_text(expr)} >= 0", expr, 0.0, math.inf) for expr in exprs]
-    program, position = compiler.finish()
-    return program, terms, position, factors
+            terms.append((None, {compiler.final_node(polynomial, entry): 1}))
+    watched = sorted({i for _, monomial in terms for i in monomial})
+    unseen = [compiler.final_node(rest, _one_less(row)) for rest, row in zip(remainders, entries)]
+    terms += [(None, {i: 1}) for i in unseen]
+    factors = [Condition("a factor of a cell >= 0", compiler.nodes[i].expr, 0.0, math.inf) for i in sorted(used)]
+    program, position = lowering.program(compiler, watched, unseen, _PLAIN_DIFFERENCE)
+    return _Lowered(program, terms, position, factors, lowering)
+
+
+def _one_less(entries: list[ex.Expr]) -> ex.Expr:
+    return ex.subtract(ex.ONE, sympy.Add(*entries, evaluate=False))
 
 
 def _is_one_factor(entry: ex.Expr) -> bool:
-    """Whether a sum such as `1 - p` is better kept whole than taken apart."""
-    form = ex.linear_form(entry)
-    return form is not None and len(form.keys() - {""}) == 1
+    """Whether a sum such as `1 - p` or `a + 1995*b` is better kept whole than taken apart."""
+    slopes = [slope for name, slope in (ex.linear_form(entry) or {}).items() if name]
+    return len(slopes) == 1 or any(abs(slope) != 1 for slope in slopes)
 
 
-def _traced(matrix: Matrix, positions: list[Position], space: Space, region: Region) -> Program:
+def _traced(matrix: Matrix, positions: list[Position], space: Space, region: Region) -> _Lowered:
     from .traced import CellVector, Traced
 
-    size = len(positions) + matrix.shape.size[0]
-    return Traced(CellVector(matrix, list(positions)), size, space, region.centre)
+    size, lowering = (
+        len(positions) + matrix.shape.size[0],
+        Lowering(Coordinates(space.free), region.scales(), region.spans),
+    )
+    program = Traced(CellVector(matrix, list(positions)), size, space, lowering)
+    return _Lowered(program, [(None, {i: 1}) for i in range(size)], np.arange(size), [], lowering)
 
 
-def _units(program: Program, region: Region) -> Array:
-    """The width of the box, or the change that moves a linear form by 1 if that is less."""
-    steepest = np.zeros(len(region.lower))
-    if isinstance(program, Layers):
-        np.maximum.at(steepest, program.linear.rows, np.abs(program.linear.values))
-    unit: Array = np.minimum(1 / np.where(steepest > 0, steepest, 1.0), region.upper - region.lower)
-    return unit
-
-
-def _probe_levels(parameters: int) -> Array:
-    """Points all over the box. Those near its edges show what a long geometric row leaves over."""
-    levels = np.random.default_rng(1).uniform(0.05, 0.95, (8, parameters))
-    levels[:2] *= [[0.002], [0.2]]
-    levels[2:4] = 1 - levels[2:4] * [[0.002], [0.2]]
-    return levels
-
-
-def _void(program: Program, probes: Array, sums: dict[int, int], positions: list[Position], shape: Shape) -> set[int]:
+def _void(program: Program, probes: Array, sums: dict[int, int], written: int) -> set[int]:
     """The cells that are zero everywhere. A row is complete if its never-seen cell is one of them."""
     with numerics():
         values = program.evaluate(probes)[0]
-    values = np.abs(values[np.isfinite(values).all(axis=1)])
-    if not len(values):
+        # A row's sum is only as exact as its terms, and the rounded constants in them.
+        fast = program.fast if isinstance(program, Guarded) else program
+        if isinstance(fast, Layers):
+            bounds = fast.rounding(probes, *fast.evaluate(probes))
+            rounding = np.maximum(1e-12, 1e-15 * np.nan_to_num(bounds, nan=np.inf))
+        else:
+            rounding = 1e-12 * np.abs(values[:, list(sums.values())]).max(axis=1, keepdims=True, initial=1.0)
+    defined = np.isfinite(values).all(axis=1)
+    if not defined.any():
         return set()
-    largest = values.max(axis=0)
-    # A row's sum is only as exact as its largest term.
-    rounding = (values / np.maximum(1.0, values.max(axis=1, keepdims=True))).max(axis=0) < 1e-12
-    return {
-        i for i, node in sums.items() if (rounding[node] if positions[i][1] == shape.size[1] else not largest[node])
-    }
+    zero: Array = (values == 0)[defined].all(axis=0)
+    nearly_zero: Array = (np.abs(values) <= rounding)[defined].all(axis=0)
+    return {i for i, node in sums.items() if (zero[node] if i < written else nearly_zero[node])}

@@ -13,12 +13,14 @@ from ..arrays import Array
 from ..declaring import expressions as ex
 from ..declaring.expressions import Expr
 from ..errors import LikelihoodError
+from .coordinates import Coordinates
 from .linear import LinearMap
 from .links import Link, Links
 from .products import Monomial, Polynomial, Products
-from .program import Layers, Outputs
+from .program import Layers
 
 _LAST = 10**9
+LOG_OF_BASE = sympy.Function("log of base")
 
 
 class Node(NamedTuple):
@@ -42,9 +44,9 @@ class Compiler:
             found = self._known[expr] = self._linked(*_link_and_argument(expr), expr)
         return found
 
-    def final_node(self, polynomial: Polynomial) -> int:
+    def final_node(self, polynomial: Polynomial, expr: Expr) -> int:
         """A sum that no other node uses. These share the last layer, where they cost least."""
-        return self._added(Node(_LAST, None, polynomial, None))
+        return self._added(Node(_LAST, None, polynomial, expr))
 
     def _added(self, node: Node) -> int:
         self.nodes.append(node)
@@ -53,13 +55,21 @@ class Compiler:
     def _linked(self, link: Link, argument: Expr, expr: Expr) -> int:
         form = ex.linear_form(argument)
         if form is None:
-            polynomial = self.polynomial(argument)
+            polynomial = self.polynomial(argument) if link is None else self._predictor(argument)
             level = 1 + max((self.nodes[i].level for _, monomial in polynomial for i in monomial), default=0)
             return self._added(Node(level, link, polynomial, expr))
         key = link, frozenset(form.items())
         if key not in self._known:
             self._known[key] = self._added(Node(0, link, form, expr))
         return self._known[key]
+
+    def _predictor(self, expr: Expr) -> Polynomial:
+        """The argument of a function, with its linear terms kept together, where their collinearity can be seen."""
+        linear = [part for part in sympy.Add.make_args(expr) if ex.linear_form(part) is not None]
+        if len(ex.names_in(linear)) < 2:
+            return self.polynomial(expr)
+        others = ex.add(part for part in expr.args if part not in linear)
+        return [(1.0, {self.node(ex.add(linear)): 1}), *self.polynomial(others)]
 
     def polynomial(self, expr: Expr) -> Polynomial:
         if expr.is_Add:
@@ -87,6 +97,10 @@ class Compiler:
         if any(abs(power) > ex.MAX_EXPONENT for power in monomial.values()):
             raise LikelihoodError(f"an exponent is beyond the limit of {ex.MAX_EXPONENT:,}")
         return coefficient, {i: power for i, power in monomial.items() if power}
+
+    def change_to(self, coordinates: Coordinates) -> None:
+        """Write the linear forms in other coordinates. No expression can be added after this."""
+        self.nodes = [n if n.level else n._replace(inner=coordinates.form(n.inner)) for n in self.nodes]
 
     def finish(self) -> tuple[Layers, Array]:
         """The program, and the position in it of each node."""
@@ -118,19 +132,8 @@ def _link_and_argument(expr: Expr) -> tuple[Link, Expr]:
         return sympy.exp, ex.multiply([expr.exp, _log_of_base(expr.base)])
     if expr.is_Pow and not expr.exp.is_Integer:
         return float(expr.exp), expr.base
-    if expr.is_Add and len(expr.args) == 2 and expr.args[0] is ex.ONE:
-        negated = ex.multiply([ex.MINUS_ONE, expr.args[1]])
-        if negated.func == ex.logistic:  # 1 - logistic(x) loses its digits as x grows; logistic(-x) keeps them.
-            return ex.logistic, ex.multiply([ex.MINUS_ONE, negated.args[0]])
     return None, expr
 
 
 def _log_of_base(base: Expr) -> Expr:
-    return ex.call(sympy.log, base) if base.is_Number else sympy.Function("log of base")(base)
-
-
-def lower_expressions(exprs: Sequence[Expr], names: Sequence[str]) -> Outputs:
-    compiler = Compiler(names)
-    nodes = [compiler.node(expr) for expr in exprs]
-    program, position = compiler.finish()
-    return Outputs(program, position[np.array(nodes, dtype=np.int64)])
+    return ex.call(sympy.log, base) if base.is_Number else LOG_OF_BASE(base)

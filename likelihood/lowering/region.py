@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,39 @@ from ..arrays import Array
 from ..declaring import expressions as ex
 from ..declaring.space import Condition, Span
 from ..errors import LikelihoodError
-from .spans import span
+from .spans import Spans
+
+
+class Scales(NamedTuple):
+    """The box, and for each parameter a change that the model would call large, and a value to measure it from."""
+
+    lower: Array
+    upper: Array
+    unit: Array
+    centre: Array
+
+    def spread(self, levels: Array, widening: Any = 1.0) -> Array:
+        """Points inside the box. A level of 0.5 is its middle, and 0 and 1 are its edges or far away."""
+        odds, unit = levels / (1 - levels), self.unit * widening
+        width = self.upper - self.lower
+        with np.errstate(invalid="ignore", divide="ignore"):
+            narrow = self.lower + width * levels
+            room_above, room_below = self.upper - self.centre, self.centre - self.lower
+            offset = unit * np.select([room_below == 0, room_above == 0], [odds, -1 / odds], np.log(odds))
+            room = np.where(offset > 0, room_above, room_below)
+            wide = self.centre + offset / (1 + np.abs(offset) / room)
+        return np.asarray(np.where(width <= 10 * unit, narrow, wide))
+
+    @property
+    def middle(self) -> Array:
+        return self.spread(np.array(0.5))
+
+    def probes(self) -> Array:
+        """Points all over the box. Those near its edges show what a long geometric row leaves over."""
+        levels = np.random.default_rng(1).uniform(0.05, 0.95, (8, len(self.unit)))
+        levels[:2] *= [[0.002], [0.2]]
+        levels[2:4] = 1 - levels[2:4] * [[0.002], [0.2]]
+        return self.spread(levels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,21 +56,14 @@ class Region:
     conditions: list[Condition]
 
     @property
-    def centre(self) -> Array:
-        return self.spread(np.array(0.5), np.minimum(1.0, self.upper - self.lower))
+    def unbounded(self) -> Array:
+        return np.isinf(self.lower) & np.isinf(self.upper)
 
-    def spread(self, levels: Array, unit: Array) -> Array:
-        """Points inside the box. A level of 0.5 is its centre, and 0 and 1 are its edges or far away."""
-        odds = levels / (1 - levels)
+    def scales(self) -> Scales:
+        """What the bounds alone say."""
         width = self.upper - self.lower
-        with np.errstate(invalid="ignore"):
-            narrow = self.lower + width * levels
-            anchor = np.clip(0.0, self.lower, self.upper)
-            room_above, room_below = self.upper - anchor, anchor - self.lower
-            offset = unit * np.select([room_below == 0, room_above == 0], [odds, -1 / odds], np.log(odds))
-            room = np.where(offset > 0, room_above, room_below)
-            wide = anchor + offset / (1 + np.abs(offset) / room)
-        return np.asarray(np.where(width <= 10 * unit, narrow, wide))
+        unit = np.where(np.isfinite(width), width, 1.0)
+        return Scales(self.lower, self.upper, unit, np.clip(0.0, self.lower, self.upper))
 
 
 def region_of(names: Sequence[str], conditions: Sequence[Condition]) -> Region:
@@ -62,7 +88,7 @@ def region_of(names: Sequence[str], conditions: Sequence[Condition]) -> Region:
 
 
 def _always_holds(condition: Condition, box: dict[str, Span]) -> bool:
-    least, most = span(condition.expr, box)
+    least, most = Spans(box).of(condition.expr)
     return condition.lower <= least and most <= condition.upper
 
 

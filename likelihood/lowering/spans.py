@@ -14,12 +14,22 @@ from ..declaring.space import Span
 ANYTHING = (-math.inf, math.inf)
 
 
-def span(expr: Expr, box: Mapping[str, Span]) -> Span:
-    if expr.is_Symbol:
-        return box[expr.name]
+class Spans:
+    def __init__(self, box: Mapping[str, Span]) -> None:
+        self.box = box
+        self._known: dict[Expr, Span] = {}
+
+    def of(self, expr: Expr) -> Span:
+        if expr.is_Symbol:
+            return self.box[expr.name]
+        if expr not in self._known:
+            self._known[expr] = _span(expr, [self.of(part) for part in expr.args])
+        return self._known[expr]
+
+
+def _span(expr: Expr, parts: list[Span]) -> Span:
     if expr.is_Number:
         return float(expr), float(expr)
-    parts = [span(part, box) for part in expr.args]
     if expr.is_Add:
         return _between([sum(part[0] for part in parts), sum(part[1] for part in parts)])
     if expr.is_Mul:

@@ -1,4 +1,4 @@
-"""The program for a user's Python function, differentiated by autograd."""
+"""A user's Python function: recorded as expressions, or failing that a program that autograd differentiates."""
 
 from __future__ import annotations
 
@@ -12,10 +12,14 @@ from autograd.differential_operators import make_jvp_reversemode
 
 from ..arrays import Array
 from ..declaring import expressions as ex
-from ..declaring.matrix import CellFunction, Matrix, Position, is_sequence, shape_of
+from ..declaring.expressions import Expr
+from ..declaring.matrix import CellFunction, Matrix, Position, checked_matrix, is_sequence, shape_of
+from ..declaring.recording import recorded
 from ..declaring.space import Space
 from ..errors import LikelihoodError, shortened
-from .region import region_of
+from .coordinates import Coordinates
+from .outputs import Lowering
+from .region import Scales, region_of
 
 
 def guarded_call(function: Callable[[dict[str, Any]], Any], params: dict[str, Any]) -> Any:
@@ -45,10 +49,11 @@ def rows_of(result: Any) -> list[list[Any]]:
 
 
 def function_matrix(function: CellFunction, space: Space) -> Matrix:
-    """The matrix of a model that is a function. Its shape is read from one call."""
+    """The matrix of a model that is a function: its expressions, if it can be recorded."""
     if not callable(function):
         raise LikelihoodError(f"Expected a function of the parameters, but got {type(function).__name__}.")
-    centre = region_of(space.free, space.conditions(bounded=True)).centre
+    scales = region_of(space.free, space.conditions(bounded=True)).scales()
+    centre = scales.middle
     with np.errstate(all="ignore"):
         rows = rows_of(guarded_call(function, dict(zip(space.free, centre))))
     shape = shape_of(rows)
@@ -56,17 +61,47 @@ def function_matrix(function: CellFunction, space: Space) -> Matrix:
         for j, entry in enumerate(row):
             if entry is not None and (np.ndim(entry) or np.asarray(entry).dtype.kind not in "fiu"):
                 raise LikelihoodError(f"{shape.place(i, j)}: the function gave {shortened(entry)}, not a number.")
-    return Matrix(shape, {}, function, space.names)
+    source = getattr(function, "__name__", "a function")
+    positions = [(i, j) for i, length in enumerate(shape.lengths) for j in range(length)]
+
+    def entries(params: dict[str, Any]) -> list[Any]:
+        return [0.0 if entry is None else entry for row in rows_of(guarded_call(function, params)) for entry in row]
+
+    exprs = record_of(entries, space.free, scales)
+    if exprs is None or len(exprs) != len(positions):
+        return Matrix(shape, {}, function, space.names, source)
+    return checked_matrix(shape, dict(zip(positions, exprs)), source)
+
+
+def record_of(
+    entries: Callable[[dict[str, Any]], list[Any]], names: Sequence[str], scales: Scales
+) -> list[Expr] | None:
+    """The expressions of a function, if it can be recorded and the record gives its values all over the box."""
+    first = recorded(entries, dict(zip(names, scales.middle)))
+    if first is None:
+        return None
+    probes = scales.probes()
+    lowering = Lowering(Coordinates(names), scales, dict(zip(names, zip(scales.lower, scales.upper))))
+    with np.errstate(all="ignore"):
+        direct = [np.array(entries(dict(zip(names, point))), dtype=float) for point in probes]
+        agree = [
+            ours.shape == theirs.shape and not (np.abs(ours - theirs) > 1e-6 * (1 + np.abs(theirs))).any()
+            for ours, theirs in zip(lowering.outputs(first).values(probes), direct)
+        ]
+    return first if all(agree) else None
 
 
 class Traced:
     """Nodes that `vector` computes from a dict of all the parameters, replaced ones included."""
 
-    def __init__(self, vector: Callable[[dict[str, Any]], Any], size: int, space: Space, centre: Array) -> None:
-        self.vector, self.size, self.space, self.centre = vector, size, space, centre
+    def __init__(self, vector: Callable[[dict[str, Any]], Any], size: int, space: Space, lowering: Lowering) -> None:
+        self.vector, self.size, self.space, self.cost = vector, size, space, size * len(space.free)
+        self.coordinates, self.centre = lowering.coordinates, lowering.scales.middle
 
     def _nodes(self, theta: Any) -> Any:
-        free = {name: theta[i] for i, name in enumerate(self.space.free)}
+        own = {name: theta[i] for i, name in enumerate(self.space.free)}
+        forms = self.coordinates.meanings
+        free = own | {name: sum(slope * own[other] for other, slope in form.items()) for name, form in forms.items()}
         return self.vector({name: ex.evaluate(self.space.meaning(name), free, anp) for name in self.space.names})
 
     def _finite(self, derivative: Callable[[Array], Array], theta: Array) -> Array:

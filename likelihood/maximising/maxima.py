@@ -15,10 +15,11 @@ from ..declaring.space import Condition
 from ..lowering.program import Outputs
 from .newton import units
 from .problem import Problem
-from .rank import Rank, is_confounded
-from .search import search
-from .solver import least_pivots
-from .terrain import FIRM, NEAR_BOUND, Terrain, survey
+from .rank import Rank, is_confounded, sizes_of
+from .search import checked, search, tie_tolerance
+from .solver import least_pivots, solve_upward
+from .survey import survey
+from .terrain import FIRM, NEAR_BOUND, Terrain
 
 
 class Status(IntEnum):
@@ -27,10 +28,11 @@ class Status(IntEnum):
     ESTIMATED = 0
     FIXED = 1
     ON_BOUND = 2
-    NOT_CONVERGED = 3
-    CONFOUNDED = 4
-    UNDETERMINED = 5
-    DIVERGES = 6
+    IMPRECISE = 3
+    NOT_CONVERGED = 4
+    CONFOUNDED = 5
+    UNDETERMINED = 6
+    DIVERGES = 7
 
 
 class Measured(NamedTuple):
@@ -65,13 +67,17 @@ class Maxima:
         self.work = len(data.counts) * problem.cells.program.size**2
         with numerics(self.work):
             self.found = search(problem, data, start)
+            if problem.cells.written is None and len(data.counts) == 1:
+                problem.ranks.consider(self.found.summit.theta[0], data.released[0] > 0)
             self.designs = self._designs()
             self.free, regular = self._screen()
             self.terrain: dict[int, Terrain] = {
                 row: survey(problem, self.found, row, self.rank(row))
                 for row in np.flatnonzero(~regular & self.found.summit.settled).tolist()
             }
-        summit = self.found.summit
+            summit = self.found.summit
+            if self.terrain or self.found.ties:  # The point may have moved since it was checked.
+                checked(problem, data, summit)
         self.theta, self.converged = summit.theta, summit.settled
         self.llf = summit.value + data.counts @ problem.cells.log_coefficients
 
@@ -111,7 +117,40 @@ class Maxima:
         # On a curved ridge, the slope that the climb left behind passes for curvature.
         left = np.maximum.reduce(summit.gradient**2 / curvature, 1, initial=0.0, where=free) ** 0.5
         pivot = summit.pivot if free.all() else least_pivots(_equilibrated(summit.information, free)[0])
-        return free, regular & (pivot > FIRM + 100 * left)
+        regular &= pivot > FIRM + 100 * left
+        if (rough := regular & (left > 2e-8)).any():
+            self._polish(np.flatnonzero(rough), free)
+        return free, regular
+
+    def _polish(self, rows: Array, free: Array) -> None:
+        """One more Newton step with the gauge held. Sliding along a ridge, a climb stops some digits short."""
+        objective, summit = self.found.objective.take(rows), self.found.summit
+        gradient, information = objective.derivatives(objective.evaluate(summit.theta[rows])[1])
+        scaled, scale = _equilibrated(information, free[rows])
+        step = scale * solve_upward(scaled, scale * gradient)[0]
+        theta = np.clip(summit.theta[rows] + step, objective.box.lower, objective.box.upper)
+        value, evaluation = objective.evaluate(theta)
+        fine = value >= summit.value[rows] - tie_tolerance(objective)
+        for kept, new in zip(summit, (theta, value, *objective.derivatives(evaluation))):
+            kept[rows[fine]] = new[fine]
+
+    @cached_property
+    def _imprecise(self) -> Array:
+        """The maxima whose information is rounding error or a kink: it changes at points all but the same.
+
+        Only a function that autograd differentiates can have one, as it cannot be computed in more digits.
+        """
+        if self.problem.cells.written is not None:
+            return np.zeros(len(self.theta), dtype=bool)
+        objective = self.found.objective
+        jitter = 1e-10 * units(objective.box, self.theta) * np.random.default_rng(10).normal(size=self.theta.shape[1])
+        one, other = (
+            objective.derivatives(objective.evaluate(self.theta + step * self.free)[1], rigid=True)[1]
+            for step in (jitter, -jitter)
+        )
+        scale = np.where(self.free, (np.abs(diagonal(one)) + self.problem.unit**-2.0) ** -0.5, 0.0)
+        change = np.abs(one - other) * scale[:, :, None] * scale[:, None, :]
+        return np.asarray(~(change < 1e-6).all(axis=(1, 2)))
 
     def covariance(self, information: str = "observed") -> Array:
         """`[batch, parameter, parameter]`. It is right for every quantity that has a standard error."""
@@ -144,7 +183,8 @@ class Maxima:
         """In words, the user's inequalities that hold with equality, and the cells that are held at zero."""
         cells, layout = self.problem.cells, self.problem.cells.layout
         touching = self.terrain[row].touching.get(0, ()) if row in self.terrain else ()
-        return [c.label for c in self._tight(row) if c in self.problem.space.inequalities] + [
+        stated = self.problem.space.inequalities + self.problem.space.share_conditions
+        return [c.label for c in self._tight(row) if c in stated] + [
             f"probability 0 for [{layout.shape.place(layout.rows[cell], layout.columns[cell])}]"
             for cell in cells.sum_cells[np.isin(cells.sum_nodes, touching)]
         ]
@@ -153,7 +193,8 @@ class Maxima:
     def parameters(self) -> Measured:
         """All the model's parameters, replaced ones included."""
         problem = self.problem
-        if problem.space.replaced or self.terrain or any(rank.null.size for _, rank in self.designs):
+        is_direct = not problem.space.replaced and not problem.coordinates.meanings and problem.cells.written
+        if not is_direct or self.terrain or any(rank.null.size for _, rank in self.designs):
             return self.measure(problem.reported, problem.reported_bounds)
         status = np.where(self.converged[:, None], np.where(self.free, 0, Status.ON_BOUND), Status.NOT_CONVERGED)
         return Measured(self.theta, status, None)
@@ -169,10 +210,12 @@ class Maxima:
             moves = ((gradient != 0) & self.free[:, None, :]).any(axis=2)
             status = np.where(moves & np.isfinite(value), Status.ESTIMATED, Status.ON_BOUND)
             for row, terrain in self.terrain.items():
-                value[row], pinned, loose, diverging = terrain.judge(outputs, value[row], gradient[row], bounds)
+                judged = terrain.judge(outputs, value[row], gradient[row], bounds, sizes_of(generic))
+                value[row], pinned, loose, diverging = judged
                 status[row] = np.select(
                     [diverging, loose, pinned], [Status.DIVERGES, Status.UNDETERMINED, Status.ON_BOUND]
                 )
+            status[self._imprecise[:, None] & (status == Status.ESTIMATED)] = Status.IMPRECISE
             status[~self.converged] = Status.NOT_CONVERGED
             for rows, rank in self.designs:
                 status[np.ix_(rows, is_confounded(generic, rank))] = Status.CONFOUNDED

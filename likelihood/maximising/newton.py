@@ -13,12 +13,10 @@ from .solver import solve_upward
 MAX_STEPS = 300
 _MAX_ROUNDS = 25
 _MAX_HALVINGS = 30
+_STIFFEST = 1e12
 
 # The gain is twice the rise in lnL that Newton's step predicts. Its root is the distance left in standard errors.
 _EXACT_GAIN = 1e-17
-_STALLED_GAIN = 1e-10
-_NEAR_GAIN = 1e-9
-_ACCEPTED_GAIN = 1e-8
 _DAMPING, _MOST_DAMPING = 0.003, 3.0
 FEASIBLE = 1e-11
 
@@ -42,9 +40,9 @@ class Summit(NamedTuple):
             mine[rows] = theirs
 
 
-def units(box: Box | _Fence, theta: Array) -> Array:
+def units(box: Box, theta: Array) -> Array:
     """For each parameter, a change that counts as large here. For one as big as a population, it grows with it."""
-    return np.where(box.relative, theta, np.maximum(box.unit, 0.02 * np.abs(theta)))
+    return np.where(box.relative, theta, np.maximum(box.unit, 0.02 * np.abs(theta - box.centre)))
 
 
 class _Step(NamedTuple):
@@ -60,7 +58,10 @@ class _Fence(NamedTuple):
     lower: Array
     upper: Array
     unit: Array
+    centre: Array
+    # The parameters that move by ratios of their distance from an `origin`, which is a bound.
     relative: Array
+    origin: Array
     # The bounds that a parameter may rest on; infinite at a wall.
     floor: Array
     ceiling: Array
@@ -76,7 +77,9 @@ class _Fence(NamedTuple):
             box.lower + zeros,
             box.upper + zeros,
             box.unit + zeros,
+            box.centre + zeros,
             box.relative,
+            zeros,
             floor,
             ceiling,
             0.02 * below,
@@ -88,7 +91,8 @@ class _Fence(NamedTuple):
 
     def moved(self, theta: Array, change: Array) -> Array:
         """The point after a step: inside the box, and at most most of the way to a wall."""
-        trial: Array = np.where(self.relative, theta * np.exp(change / theta), theta + change)
+        distance = theta - self.origin
+        trial: Array = theta + np.where(self.relative, distance * np.expm1(change / distance), change)
         if (
             np.count_nonzero(np.abs(trial - theta) < 0.8 * np.minimum(theta - self.lower, self.upper - theta))
             == trial.size
@@ -97,8 +101,14 @@ class _Fence(NamedTuple):
         lower = (1 - self.keep_below) * self.lower + self.keep_below * theta
         upper = (1 - self.keep_above) * self.upper + self.keep_above * theta
         # theta + (bound - theta) can miss the bound by a rounding error.
-        near = 1e-14 * self.unit
-        return np.where(trial >= upper - near, upper, np.where(trial <= lower + near * ~self.relative, lower, trial))
+        near = np.where(self.relative, 0.0, 1e-14 * self.unit)
+        return np.where(trial >= upper - near, upper, np.where(trial <= lower + near, lower, trial))
+
+    def make_walls(self, below: Array, above: Array) -> None:
+        """From now on, approach these bounds by ratios and never reach them."""
+        self.relative[below | above] = True
+        self.origin[below], self.floor[below], self.keep_below[below] = self.lower[below], -np.inf, 0.02
+        self.origin[above], self.ceiling[above], self.keep_above[above] = self.upper[above], np.inf, 0.02
 
 
 def _newton_step(fence: _Fence, theta: Array, gradient: Array, information: Array, caution: Array) -> _Step:
@@ -107,7 +117,8 @@ def _newton_step(fence: _Fence, theta: Array, gradient: Array, information: Arra
     Relative parameters take the step of their logarithm. A product of rates is linear on that scale, so ridges
     are straight there. Damping in proportion to the gradient crosses flat directions and keeps convergence fast.
     """
-    unit = units(fence, theta)
+    # Negative for a parameter that is measured down from its upper bound.
+    unit = np.where(fence.relative, theta - fence.origin, np.maximum(fence.unit, 0.02 * np.abs(theta - fence.centre)))
     slope, loose = gradient * unit, theta != np.where(gradient > 0, fence.upper, fence.lower)
     steepest = np.maximum.reduce(np.abs(slope), 1, keepdims=True, initial=3e-12, where=loose)
     squared = unit * unit
@@ -136,18 +147,18 @@ def climb(objective: Objective, theta: Array) -> Summit:
     rows, result, fence = np.arange(batch), None, _Fence.of(objective.box)
     value, evaluation = objective.evaluate(theta)
     moving, last_gain, reach = np.isfinite(value), np.full(batch, np.inf), np.full(batch, 2.0)
-    caution = np.full((batch, 1), _DAMPING)
+    caution, has_limits = np.full((batch, 1), _DAMPING), objective.guards_limits and bool(objective.limits())
     for steps_left in reversed(range(MAX_STEPS)):
         gradient, information = objective.derivatives(evaluation)
         change, gain, pivot, unit = _newton_step(fence, theta, gradient, information, caution)
         length = np.maximum.reduce(np.abs(change / unit), 1, initial=0.0)
-        if steps_left and np.count_nonzero(moving & (gain > _NEAR_GAIN)) == len(gain):
+        if steps_left and np.count_nonzero(moving & (gain > 10 * objective.creeping_gain)) == len(gain):
             going = moving
         else:
-            going, caution = _near_the_top(gain, last_gain, caution)
+            going, caution = _near_the_top(gain, last_gain, caution, objective.creeping_gain)
             going &= moving & (steps_left > 0)
         if np.count_nonzero(going) < len(going):
-            settled = np.isfinite(value) & (gain < _ACCEPTED_GAIN + 1e-14 * objective.size)
+            settled = np.isfinite(value) & (gain < 100 * objective.creeping_gain + 1e-14 * objective.size)
             # A last step too small to change the derivatives needs no evaluation, and gives full precision.
             last = np.where((settled & (length < 1e-7))[:, None], fence.moved(theta, change), theta)
             here = Summit(last, value, gradient, information, settled, pivot)
@@ -158,39 +169,55 @@ def climb(objective: Objective, theta: Array) -> Summit:
             if not np.count_nonzero(going):
                 break
             objective, fence = objective.take(going), fence.take(going)
-            rows, theta, value, change, gain, length, reach, caution = (
-                field[going] for field in (rows, theta, value, change, gain, length, reach, caution)
+            evaluation = [(nodes[going], None) for nodes, _ in evaluation]
+            rows, theta, value, change, gain, length, reach, caution, unit = (
+                field[going] for field in (rows, theta, value, change, gain, length, reach, caution, unit)
             )
-        too_long = length > reach
+        too_long, start, last_value = length > reach, theta, value
         if np.count_nonzero(too_long):
             change *= np.minimum(1.0, reach / length)[:, None]
-        theta, value, evaluation, whole, moving = _line_search(objective, fence, theta, value, change)
+        theta, value, evaluation, whole, moving = _line_search(
+            objective, fence, theta, value, change, evaluation if has_limits else None
+        )
         reach, last_gain = np.where(whole & too_long, reach + reach, 2.0), gain
+        if np.count_nonzero(whole) < len(whole):  # A step that had to be shortened sets the length of the next.
+            taken = np.maximum.reduce(np.abs((theta - start) / unit), 1, initial=0.0)
+            reach, moving = np.where(whole, reach, np.clip(2 * taken, 1e-3, 2.0)), whole | (value > last_value)
     assert result is not None
     return result
 
 
-def _near_the_top(gain: Array, last_gain: Array, caution: Array) -> tuple[Array, Array]:
+def _near_the_top(gain: Array, last_gain: Array, caution: Array, creeping: float) -> tuple[Array, Array]:
     """Which climbs should go on, and their damping.
 
     A gain that has all but vanished and then grows is the mark of a step that slid along a curved ridge and off it.
     """
-    slid = (gain > last_gain) & (gain < _NEAR_GAIN) & (caution[:, 0] < _MOST_DAMPING / 2)
+    slid = (gain > last_gain) & (gain < 10 * creeping) & (caution[:, 0] < _MOST_DAMPING / 2)
     stalled = (gain > 0.05 * last_gain) & ~slid
-    return gain > np.where(stalled, _STALLED_GAIN, _EXACT_GAIN), np.where(slid[:, None], 10 * caution, caution)
+    return gain > np.where(stalled, creeping, _EXACT_GAIN), np.where(slid[:, None], 10 * caution, caution)
 
 
 def _line_search(
-    objective: Objective, fence: _Fence, theta: Array, value: Array, change: Array
+    objective: Objective, fence: _Fence, theta: Array, value: Array, change: Array, before: Evaluation | None
 ) -> tuple[Array, Array, Evaluation, Array, Array]:
     """Shorten each step until it does not descend. Also says which were taken whole, and which at all."""
-    floor = value - 2e-15 * (objective.size + np.abs(value))
+    floor = value - objective.rounding * (objective.size + np.abs(value))
     trial = fence.moved(theta, change)
     reached, evaluation = objective.evaluate(trial)
+    if before is not None and (crossing := objective.share_within_limits(before, evaluation) < 1).any():
+        change = np.where(crossing[:, None], _up_to_limits(objective, fence, theta, change, before), change)
+        trial = fence.moved(theta, change)
+        reached, evaluation = objective.evaluate(trial)
     whole = (reached >= floor) & (reached < np.inf)
     if np.count_nonzero(whole) == len(whole):
         return trial, reached, evaluation, whole, whole
     rows, taken = np.flatnonzero(~whole), whole.copy()
+    undefined = np.isnan(evaluation[0][0]).any(axis=1)
+    if undefined.any():
+        # In a corner of the box, such as a share and a rate both 0, a ratio has a limit that depends on the way in.
+        below, above = trial == fence.lower, trial == fence.upper
+        corner = (undefined & ((below | above).sum(axis=1) > 1))[:, None] & (trial != theta)
+        fence.make_walls(corner & below, corner & above)
     trial[rows] = theta[rows]
     part, fence = (objective.take(rows), fence.take(rows)) if whole.any() else (objective, fence)
     for halvings in range(1, _MAX_HALVINGS):
@@ -207,6 +234,19 @@ def _line_search(
     return trial, *objective.evaluate(trial), whole, taken
 
 
+def _up_to_limits(objective: Objective, fence: _Fence, theta: Array, change: Array, before: Evaluation) -> Array:
+    """Steps cut at the first limit that they cross, which Newton's method did not see and may hide a false peak.
+
+    They end just over it, where its penalty begins to count; or a little short, if lnL is higher there.
+    """
+    room = np.where(change > 0, fence.upper, fence.lower) - theta
+    change = np.where(room == 0, 0.0, change)
+    change *= np.minimum.reduce(room / change, 1, initial=1.0, where=(change != 0) & ~fence.relative, keepdims=True)
+    change *= objective.share_within_limits(before, objective.evaluate(fence.moved(theta, change))[1])[:, None]
+    over, short = (objective.evaluate(fence.moved(theta, share * change))[0] for share in (1.0, 0.9))
+    return np.where((over >= short)[:, None], change, 0.9 * change)
+
+
 def maximise(objective: Objective, theta: Array, soft: int = 0) -> Summit:
     """Climb, and raise the penalties' multipliers until their conditions hold. These change in place.
 
@@ -217,16 +257,23 @@ def maximise(objective: Objective, theta: Array, soft: int = 0) -> Summit:
     if not everything:
         return result
     rigid = everything[: len(everything) - soft]
+    last_breach, failures = np.full(len(theta), np.inf), np.zeros(len(theta), dtype=int)
     for rounds in range(_MAX_ROUNDS + 1):
         value, evaluation = objective.evaluate(result.theta)
         excesses = [limits.excess(evaluation[i][0]) for i, limits in rigid]
         breach = np.zeros(len(theta))
         for (_, limits), excess in zip(rigid, excesses):
             breach = np.maximum(breach, np.abs(excess - limits.shift).max(axis=1))
-        rows = np.flatnonzero((breach > FEASIBLE) & np.isfinite(value))
+        # Give up where the climbs do not settle, or the stiffest penalty no longer lessens the breach.
+        room = np.maximum(1.0, _STIFFEST * objective.size / everything[0][1].stiffness[:, 0])
+        failures += ~result.settled | ((room == 1) & (breach > 0.9 * last_breach))
+        rows = np.flatnonzero((breach > FEASIBLE) & np.isfinite(value) & (failures < 3))
         if not len(rows) or rounds == _MAX_ROUNDS:
             break
-        growth = 10.0 if rounds < 3 else 1.0 if rounds < 10 else 3.0
+        # The less that a round has achieved, the more the penalty is stiffened.
+        left = breach[rows, None] / last_breach[rows, None]
+        growth = np.select([left > 0.5, (left > 0.003) | (left == 0)], [100.0, 10.0], 1.0).clip(max=room[rows, None])
+        last_breach = breach
         for (_, limits), excess in zip(rigid, excesses):
             limits.shift[rows] = excess[rows] / growth
             limits.stiffness[rows] *= growth

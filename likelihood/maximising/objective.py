@@ -46,6 +46,18 @@ class Limits(NamedTuple):
         total: Array = -0.5 * np.vecdot(self.stiffness, self.excess(nodes) ** 2)
         return total
 
+    def share_within(self, before: Array, after: Array) -> Array:
+        """The share of each step that takes it just over the first limit that it would cross."""
+        crossed = (self.excess(before) == 0) & (np.abs(self.excess(after)) > 1e-7)
+        if not crossed.any():
+            return np.ones(len(before))
+        length = np.abs(after - before)
+        distance = length - np.abs(self.excess(after))
+        share: Array = np.minimum.reduce(
+            (distance + 1e-9) / length, 1, initial=1.0, where=crossed & np.isfinite(length)
+        )
+        return share
+
     def slopes(self, nodes: Array) -> tuple[Array, Array]:
         excess = self.excess(nodes)
         return -self.stiffness * excess, -self.stiffness * (excess != 0)
@@ -73,11 +85,12 @@ class Box(NamedTuple):
     lower: Array
     upper: Array
     unit: Array
+    centre: Array
     wall_below: Array
     wall_above: Array
 
     def take(self, rows: Array) -> Box:
-        return Box(self.lower, self.upper, self.unit, self.wall_below[rows], self.wall_above[rows])
+        return Box(self.lower, self.upper, self.unit, self.centre, self.wall_below[rows], self.wall_above[rows])
 
     @property
     def relative(self) -> Array:
@@ -94,13 +107,19 @@ class Objective(NamedTuple):
     box: Box
     # About the number of animals in each data set: the scale of the objective's rounding errors.
     size: Array
+    # The error of lnL for each animal.
+    rounding: float = 2e-15
+    # Whether lnL may have false peaks beyond the limits, as where a negative share is squared.
+    guards_limits: bool = False
+    # A climb whose steps no longer shrink fast stops once one gains less than this.
+    creeping_gain: float = 1e-10
 
     def take(self, rows: Array) -> Objective:
         parts = [
             Part(program, tuple(type(term)(*(field[rows] for field in term)) for term in terms))
             for program, terms in self.parts
         ]
-        return Objective(parts, self.box.take(rows), self.size[rows])
+        return Objective(parts, self.box.take(rows), self.size[rows], *self[3:])
 
     def plus(self, part: Part) -> Objective:
         return self._replace(parts=[*self.parts, part])
@@ -133,6 +152,11 @@ class Objective(NamedTuple):
                 gradient, information = gradient - descent, information + hessian
         assert gradient is not None and information is not None
         return gradient, information
+
+    def share_within_limits(self, before: Evaluation, after: Evaluation) -> Array:
+        shares = [limits.share_within(before[i][0], after[i][0]) for i, limits in self.limits()]
+        least: Array = np.minimum.reduce(shares)
+        return least
 
     def limits(self) -> list[tuple[int, Limits]]:
         """Each penalty, with the number of its part."""

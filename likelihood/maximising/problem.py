@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, numerics
+from ..declaring import expressions as ex
 from ..declaring.counts import Data
 from ..declaring.space import Space
 from ..lowering.cells import Cells
-from ..lowering.compiler import lower_expressions
 from ..lowering.program import Layers, Outputs
 from ..lowering.region import Region, region_of
 from .objective import Box, Limits, LogSum, Objective, Part, limits_on
@@ -20,14 +21,21 @@ from .search import has_rival_peaks
 from .starts import Starts
 
 _PROBED_PARAMETERS = 12
+_TRIED_BOUNDS = 100
+_SLACK = 1e-8
 
 
 class Problem:
     def __init__(self, space: Space, cells: Cells, default: Region, base: Problem | None = None) -> None:
         """`default` is the region under the default bounds. With a `base`, they are lifted from that problem."""
-        self.space, self.cells, self.default, self.unit = space, cells, default, cells.unit
+        self.space, self.cells, self.default = space, cells, default
+        self.coordinates, self.scales, self.unit = *cells.lowering[:2], cells.lowering.scales.unit
         self.base, self.bounded = base, base is None
         self.region = default if self.bounded else region_of(space.free, space.conditions(False) + cells.factors)
+
+    def lower(self, exprs: Sequence[ex.Expr]) -> Outputs:
+        """Expressions in the free parameters, as functions of the coordinates."""
+        return self.cells.lowering.outputs(exprs)
 
     @cached_property
     def starts(self) -> Starts:
@@ -40,7 +48,7 @@ class Problem:
     @cached_property
     def reported(self) -> Outputs:
         """All the parameters, replaced ones included, as functions of the free ones."""
-        return lower_expressions([self.space.meaning(name) for name in self.space.names], self.space.free)
+        return self.lower([self.space.meaning(name) for name in self.space.names])
 
     @cached_property
     def reported_bounds(self) -> Array:
@@ -49,8 +57,16 @@ class Problem:
 
     @cached_property
     def conditions(self) -> tuple[Outputs, Array, Array]:
+        """The conditions beyond the box and their limits, each rescaled so that a unit's step changes it by about 1."""
         _, exprs, lower, upper = zip(*self.region.conditions)
-        return lower_expressions(exprs, self.space.free), np.array(lower), np.array(upper)
+        outputs = self.lower(exprs)
+        with numerics():
+            slopes = np.linalg.norm(outputs.with_gradients(self.scales.probes()[4:])[1] * self.unit, axis=2)
+            size = np.median(np.nan_to_num(slopes, posinf=0.0), axis=0)
+        factor = np.where((size > 10) | ((size > 0) & (size < 0.01)), 1 / np.where(size, size, 1.0), 1.0)
+        if (factor != 1).any():
+            outputs = self.lower([ex.multiply([ex.number(c), expr]) for c, expr in zip(factor, exprs)])
+        return outputs, np.array(lower) * factor, np.array(upper) * factor
 
     @cached_property
     def is_log_concave(self) -> bool:
@@ -59,38 +75,43 @@ class Problem:
         It is when every cell but the never-seen ones is a product of powers of the parameters themselves.
         """
         program = self.cells.program
-        if not isinstance(program, Layers) or self.has_sums or self.region.conditions:
+        if not isinstance(program, Layers) or not self.cells.is_plain or self.region.conditions:
             return False
-        return program.is_direct and not program.links.groups and len(program.layers) == 1
+        return program.is_direct and not program.links.groups
 
     @cached_property
     def is_rugged(self) -> bool:
         """Whether even ample counts may give lnL several peaks. Sums, as in mixtures, often do."""
-        return self.has_sums or (len(self.unit) <= _PROBED_PARAMETERS and has_rival_peaks(self.base or self))
-
-    @cached_property
-    def has_sums(self) -> bool:
-        """Whether any cell that the user wrote is more than a product."""
-        layout = self.cells.layout
-        return bool((layout.columns[self.cells.sum_cells] < layout.shape.size[1]).any())
+        if not self.cells.is_plain:
+            return True
+        return len(self.unit) <= _PROBED_PARAMETERS and has_rival_peaks(self.base or self)
 
     @cached_property
     def _vanishing(self) -> tuple[Array, Array, Array]:
-        """The factors that are zero on a bound: their nodes, and for each side which parameter's bound."""
-        program, region = self.cells.program, self.region
-        if not isinstance(program, Layers):
-            return np.zeros(0, dtype=int), np.zeros((0, len(self.unit))), np.zeros((0, len(self.unit)))
-        linear = program.linear
-        alone = np.bincount(linear.columns, minlength=linear.shape[1])[linear.columns] == 1
-        linked = np.zeros(linear.shape[1], dtype=bool)
-        for link, columns in program.links.groups:
-            linked[columns] = not (isinstance(link, float) and link > 0)
-        keep = alone & ~linked[linear.columns]
-        nodes, parameters = linear.columns[keep], linear.rows[keep]
-        root = -program.offsets[nodes] / linear.values[keep]
-        owner = parameters[:, None] == np.arange(len(self.unit))
-        below, above = (owner & (root == side[parameters])[:, None] for side in (region.lower, region.upper))
+        """The nodes that are zero on a bound, and for each side `[node, parameter]`: on which parameter's bound."""
+        program = self.cells.program
+        if isinstance(program, Layers) and (self.cells.is_plain or len(self.unit) > _TRIED_BOUNDS):
+            nodes, below, above = _roots_on_bounds(program, self.region)
+        else:
+            nodes = self.cells.weighted
+            below, above = (self._zero_on(side)[:, nodes].T for side in (self.region.lower, self.region.upper))
         return nodes, below.astype(np.float32), above.astype(np.float32)
+
+    def _zero_on(self, side: Array) -> Array:
+        """`[parameter, node]`: whether the node is zero or undefined with that parameter alone on its bound."""
+        inside, program = self.ranks.points[:1], self.cells.program
+        chosen = np.isfinite(side) & (len(side) <= _TRIED_BOUNDS)
+        zero = np.zeros((len(side), program.size), dtype=bool)
+        with numerics():
+            points = np.vstack([inside, np.where(np.eye(len(side), dtype=bool), side, inside)[chosen]])
+            sizes = np.abs(program.evaluate(points)[0])
+        zero[chosen] = ~(sizes[1:] > np.minimum(1e-13, 1e-6 * sizes[0])) | np.isinf(sizes[1:])
+        return zero
+
+    @cached_property
+    def _rounding(self) -> float:
+        """A sum of terms of both signs may lose some digits before they are missed."""
+        return 2e-15 if self.cells.is_plain else 1e-13
 
     def objective(self, data: Data) -> Objective:
         cells, size = self.cells, data.released.sum(axis=1)
@@ -108,8 +129,21 @@ class Problem:
             parts.append(Part(outputs.program, (limits_on(outputs, lower, upper, 10 * size),)))
         nodes, below, above = self._vanishing
         counted = (weights[:, nodes] > 0).astype(np.float32)
-        box = Box(self.region.lower, self.region.upper, self.unit, counted @ below > 0, counted @ above > 0)
-        return Objective(parts, box, size)
+        walls = counted @ below > 0, counted @ above > 0
+        box = Box(self.region.lower, self.region.upper, self.unit, self.scales.centre, *walls)
+        return Objective(parts, box, size, self._rounding, not cells.is_plain)
+
+    def is_possible(self, data: Data, theta: Array, value: Array) -> Array:
+        """Whether each point, with its lnL less the constant, obeys what must hold of any multinomial."""
+        cells = self.cells
+        excess = value + data.counts @ cells.log_coefficients - cells.layout.saturated(data)
+        possible: Array = excess < 1e-7 + 2e-9 * data.released.sum(axis=1)
+        if not cells.is_plain:  # Products of factors that cannot be negative need no more.
+            nodes, used = cells.program.evaluate(theta)[0], data.released > 0
+            inside = np.abs(nodes[:, cells.sum_nodes] - 0.5) < 0.5 + _SLACK
+            possible &= (inside | ~used[:, cells.layout.rows[cells.sum_cells]]).all(axis=1)
+            possible &= ((np.abs(nodes[:, cells.shortfalls]) < _SLACK) | ~used[:, cells.layout.complete]).all(axis=1)
+        return possible
 
     def probabilities(self, theta: Array) -> Array:
         """`[batch, cell]`."""
@@ -132,7 +166,24 @@ class Problem:
         if callable(what) and not hasattr(what, "free_symbols"):
             from ..lowering.traced import ScalarVector, Traced
 
-            outputs = Outputs(Traced(ScalarVector(what), 1, self.space, self.default.centre), np.array([0]))
+            outputs = Outputs(Traced(ScalarVector(what), 1, self.space, self.cells.lowering), np.array([0]))
         else:
-            outputs = lower_expressions([self.space.resolve(what, "Derived quantity")], self.space.free)
+            outputs = self.lower([self.space.resolve(what, "Derived quantity")])
         return outputs, np.array([bounds])
+
+
+def _roots_on_bounds(program: Layers, region: Region) -> tuple[Array, Array, Array]:
+    """The factors such as `p` and `1 - p`, as in `Problem._vanishing`."""
+    linear = program.linear
+    alone = np.bincount(linear.columns, minlength=linear.shape[1])[linear.columns] == 1
+    linked = np.zeros(linear.shape[1], dtype=bool)
+    for link, columns in program.links.groups:
+        linked[columns] = not (isinstance(link, float) and link > 0)
+    keep = alone & ~linked[linear.columns]
+    nodes, parameters = linear.columns[keep], linear.rows[keep]
+    root = -program.offsets[nodes] / linear.values[keep]
+    owner = parameters[:, None] == np.arange(len(region.lower))
+    below, above = (
+        owner & np.isclose(root, side[parameters], 1e-15, 0)[:, None] for side in (region.lower, region.upper)
+    )
+    return nodes, below, above

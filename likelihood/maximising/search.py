@@ -32,9 +32,13 @@ class Search(NamedTuple):
 def batch_size(problem: Problem) -> int:
     """How many data sets to climb at once, so that the arrays stay small."""
     cells = problem.cells
-    factors = cells.program.size - len(cells.sum_nodes)
-    each = max(factors, len(problem.unit)) * max(cells.program.size, len(problem.unit)) + len(cells.layout.rows)
+    each = cells.program.cost + len(problem.unit) ** 2 + len(cells.layout.rows)
     return int(np.clip(_BATCH_ENTRIES // (each + 1), 1, 1000))
+
+
+def affordable(starts: int, problem: Problem) -> int:
+    """Each climb of a large model takes long, so it gets fewer."""
+    return max(2, min(starts, starts * 100 // max(1, len(problem.unit))))
 
 
 def maximise_rows(problem: Problem, objective: Objective, rows: Array, starts: Array, soft: int = 0) -> Summit:
@@ -46,19 +50,26 @@ def maximise_rows(problem: Problem, objective: Objective, rows: Array, starts: A
     return Summit._make(map(np.concatenate, zip(*summits)))
 
 
+def checked(problem: Problem, data: Data, summit: Summit) -> Summit:
+    """The same points, but any at which the cells are not those of a multinomial is no maximum and has no lnL."""
+    impossible = ~problem.is_possible(data, summit.theta, summit.value)
+    summit.value[impossible], summit.settled[impossible] = -np.inf, False
+    return summit
+
+
 def search(problem: Problem, data: Data, start: Array | None = None) -> Search:
     objective = problem.objective(data)
     likelihood = objective.parts[0].terms[0]
     assert isinstance(likelihood, LogSum)
     summit = maximise(objective, problem.starts.best(likelihood.weights) if start is None else start)
-    found = Search(objective, summit, {})
+    found = Search(objective, checked(problem, data, summit), {})
     doubtful = np.flatnonzero(_in_doubt(problem, data, objective, summit))
     for seed, count in enumerate(_ROUNDS):
         if not len(doubtful):
             break
-        # Each climb of a large model takes long, so it gets fewer.
-        count = max(2, min(count, count * 100 // max(1, len(problem.unit))))
-        doubtful = _try_starts(problem, data, found, doubtful, problem.starts.scattered(count, seed))
+        doubtful = _try_starts(
+            problem, data, found, doubtful, problem.starts.scattered(affordable(count, problem), seed)
+        )
     return found
 
 
@@ -66,7 +77,10 @@ def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts
     """Climb from each start for each of `rows`, and keep the best. Returns those whose climbs disagreed."""
     count, summit = len(starts), found.summit
     fresh = problem.objective(data.take(rows))
-    others = maximise_rows(problem, fresh, np.arange(len(rows)).repeat(count), np.tile(starts, (len(rows), 1)))
+    each = np.arange(len(rows)).repeat(count)
+    others = checked(
+        problem, data.take(rows[each]), maximise_rows(problem, fresh, each, np.tile(starts, (len(rows), 1)))
+    )
     theta = others.theta.reshape(len(rows), count, -1)
     values = np.nan_to_num(others.value, nan=-np.inf, posinf=-np.inf).reshape(len(rows), count)
     settled = others.settled.reshape(len(rows), count)
@@ -94,7 +108,7 @@ def restart(found: Search, rows: Array, objective: Objective, theta: Array) -> N
 
 
 def tie_tolerance(objective: Objective) -> Array:
-    return TIE + 1e-14 * objective.size
+    return TIE + 5 * objective.rounding * objective.size
 
 
 def has_rival_peaks(problem: Problem) -> bool:
@@ -103,8 +117,8 @@ def has_rival_peaks(problem: Problem) -> bool:
     released = np.full((1, layout.shape.size[0]), 1000.0)
     objective = problem.objective(Data(1000 * problem.probabilities(truth), released))
     ends = maximise_rows(problem, objective, np.zeros(_ROUNDS[0], dtype=int), problem.starts.scattered(_ROUNDS[0]))
-    apart = np.abs(ends.theta - truth)[:, ~problem.ranks.of(released[0] > 0).moving]
-    return bool((apart > 1e-3 * problem.unit.max()).any())
+    apart = np.abs((ends.theta - truth) / problem.unit)[:, ~problem.ranks.of(released[0] > 0).moving]
+    return bool((apart > 1e-3).any())
 
 
 def _in_doubt(problem: Problem, data: Data, objective: Objective, summit: Summit) -> Array:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Array, numerics
 from ..declaring.counts import Data
+from ..declaring.expressions import names_in
 from ..declaring.solving import solved
 from ..declaring.space import name_parts
 from ..errors import LikelihoodError, listed
@@ -32,6 +34,8 @@ class Starts:
             points = self._candidates()
             points = points[self.valid(points)]
             self.points = points if len(points) else self._interior_point()
+            if (allowed := self._allowed(self.points)).any():
+                self.points = self.points[allowed]
             nodes = cells.program.evaluate(self.points)[0]
             self.logs = np.zeros_like(nodes)
             self.logs[:, cells.weighted] = np.log(nodes[:, cells.weighted])
@@ -46,20 +50,25 @@ class Starts:
         problem = self.problem
         levels = np.random.default_rng([3, seed]).beta(0.8, 0.8, (count, len(problem.unit)))
         levels[0], levels[1:2] = 0.9 + 0.09 * levels[0], 0.02 + 0.3 * levels[1:2]
-        return self.made_valid(problem.default.spread(levels.clip(0.01, 0.99), problem.unit))
+        return self.made_valid(problem.scales.spread(levels.clip(0.01, 0.99)))
 
     def made_valid(self, points: Array) -> Array:
         """Each point, or where it first becomes valid on its way to a valid candidate."""
         points, anchor = points.copy(), self.points[0]
-        invalid = np.arange(len(points))
+        conditioned = names_in(condition.expr for condition in self.problem.region.conditions)
         with numerics():
-            for _ in range(20):
-                invalid = invalid[~self.valid(points[invalid])]
-                if not len(invalid):
-                    return points
-                points[invalid] = 0.7 * points[invalid] + 0.3 * anchor
-        points[invalid] = anchor
+            if conditioned and self._allowed(anchor[None])[0]:
+                _approach(points, anchor, np.isin(self.problem.space.free, conditioned), self._allowed)
+            _approach(points, anchor, np.ones(len(anchor), dtype=bool), self.valid)
         return points
+
+    def _allowed(self, points: Array) -> Array:
+        """Whether each point meets the conditions beyond the box."""
+        if not self.problem.region.conditions:
+            return np.ones(len(points), dtype=bool)
+        outputs, lower, upper = self.problem.conditions
+        values = outputs.values(points)
+        return np.asarray(((values > lower) & (values < upper)).all(axis=1))
 
     def valid(self, points: Array) -> Array:
         cells = self.problem.cells
@@ -80,7 +89,7 @@ class Starts:
         even = np.repeat([[0.5], [0.25], [0.08], [0.005]], len(family), axis=1)
         levels = np.vstack([even, _LEVELS[levels][:, family]])
         levels += levels * (1 - levels) * random.uniform(-0.03, 0.03, levels.shape)
-        return problem.default.spread(levels, problem.unit)
+        return problem.scales.spread(levels)
 
     def _interior_point(self) -> Array:
         """Search for a point where every cell is positive, when no candidate is one."""
@@ -88,7 +97,7 @@ class Starts:
         sums = Outputs(cells.program, cells.sum_nodes)
         for margin in _MARGINS:
             points = least_breach(problem, sums, np.array(margin), np.array(np.inf))
-            points += 1e-3 * margin * (problem.default.centre - points)
+            points += 1e-3 * margin * (problem.scales.middle - points)
             if self.valid(points).any():
                 valid: Array = points[self.valid(points)]
                 return valid
@@ -106,9 +115,20 @@ class Starts:
         )
 
 
+def _approach(points: Array, anchor: Array, moving: Array, passes: Callable[[Array], Array]) -> None:
+    """Move some parameters of each point towards the anchor until the point passes a test."""
+    failing = np.arange(len(points))
+    for _ in range(20):
+        failing = failing[~passes(points[failing])]
+        if not len(failing):
+            return
+        points[failing] += 0.3 * moving * (anchor - points[failing])
+    points[failing] = np.where(moving, anchor, points[failing])
+
+
 def users_start(problem: Problem, data: Data, given: Any) -> Array:
     """The start that a user gave, for all parameters or some, moved to a valid point if it is not one."""
-    start = problem.starts.best(problem.cells.weights(data.counts))
+    start = problem.coordinates.parameters(problem.starts.best(problem.cells.weights(data.counts)))
     values = solved(problem.space, problem.space.values_of(given, "start_params"))
     for i, name in enumerate(problem.space.free):
         start[0, i] = values.get(name, start[0, i])
@@ -117,16 +137,16 @@ def users_start(problem: Problem, data: Data, given: Any) -> Array:
             raise LikelihoodError(
                 f"`start_params`: {name} = {start[0, i]:g} is outside its bounds, {lower:g} to {upper:g}."
             )
-    return problem.starts.made_valid(start)
+    return problem.starts.made_valid(problem.coordinates.of(start))
 
 
 def least_breach(problem: Problem, outputs: Outputs, lower: Array, upper: Array) -> Array:
     """Points that come as near as they can to keeping `outputs` within limits, the nearest first."""
     region, tries = problem.default, 8
     levels = np.random.default_rng(4).uniform(0.05, 0.95, (tries, len(problem.unit)))
-    starts = region.spread(levels, problem.unit * np.repeat([[1], [1], [10], [1000]], tries // 4, axis=0))
+    starts = problem.scales.spread(levels, np.repeat([[1], [1], [10], [1000]], tries // 4, axis=0))
     no_walls = np.zeros(starts.shape, dtype=bool)
-    box = Box(region.lower, region.upper, problem.unit, no_walls, no_walls)
+    box = Box(region.lower, region.upper, problem.unit, problem.scales.centre, no_walls, no_walls)
     penalty = Part(outputs.program, (limits_on(outputs, lower, upper, np.full(tries, 1e10)),))
     summit = climb(Objective([penalty], box, np.ones(tries)), starts)
     ranked: Array = summit.theta[np.argsort(-summit.value)]

@@ -11,7 +11,6 @@ import sympy
 
 from ..arrays import Array, numerics
 from ..declaring import expressions as ex
-from ..declaring.counts import Data
 from ..declaring.expressions import Expr
 from ..errors import LikelihoodError, listed
 from ..maximising.maxima import Maxima, Status
@@ -29,7 +28,7 @@ _FAR = 100.0
 
 def cautions(model: Model, maxima: Maxima) -> list[str]:
     """Sentences for a warning, and for the summary, about the fit of one data set."""
-    return [sentence for sentence in (_slip(model, maxima.data), held_by_default(model, maxima)) if sentence]
+    return [sentence for sentence in (_slip(model, maxima), held_by_default(model, maxima)) if sentence]
 
 
 # Rows that do not sum to 1
@@ -48,9 +47,9 @@ def missing_total(model: Model, row: int) -> LikelihoodError:
     )
 
 
-def _slip(model: Model, data: Data) -> str:
+def _slip(model: Model, maxima: Maxima) -> str:
     """Rows of several cells that leave room for the never-seen, when the counts leave none."""
-    layout, released = model._layout, data.released[0]
+    layout, data, released = model._layout, maxima.data, maxima.data.released[0]
     never_seen = layout.columns == layout.shape.size[1]
     if data.counts[0, never_seen].all():
         return ""
@@ -62,6 +61,11 @@ def _slip(model: Model, data: Data) -> str:
     else:
         full &= everywhere and released.sum() >= _MANY
     if not full.any():
+        return ""
+    # A last cell that is left off may be empty by chance: then the fit expects few there, and is not forced to.
+    with numerics():
+        expected = _tables(model, maxima.theta)[0, :, -1] * released
+    if not maxima.tight_conditions(0) and (maxima.parameters.status <= Status.FIXED).all() and expected[full].sum() < 3:
         return ""
     first, *others = np.flatnonzero(full).tolist()
     also = f" The same holds for row {listed(row + 1 for row in others)}." if others else ""
@@ -75,7 +79,7 @@ def _slip(model: Model, data: Data) -> str:
 def _row_sum(model: Model, row: int) -> str:
     """As a formula where that is short, and otherwise as a number."""
     cells = [entry for (i, _), entry in model._matrix.entries.items() if i == row]
-    if cells:
+    if cells and model._matrix.source is None:
         total = ex.add(cells)
         texts = [ex.as_text(total)]
         if _terms(total) <= _MOST_TERMS:
@@ -124,7 +128,7 @@ def held_by_default(model: Model, maxima: Maxima) -> str:
     except LikelihoodError:  # The cells are not defined so far out.
         held = [name for name in on_bound if name in suspects]
     else:
-        freed = Maxima(lifted, maxima.data, maxima.theta.copy())
+        freed = Maxima(lifted, maxima.data)
         if not freed.llf[0] > maxima.llf[0] + 1e-6:
             return ""
         with numerics():

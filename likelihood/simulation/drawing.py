@@ -32,7 +32,9 @@ def truth_of(model: Model, params: Any) -> Array:
         if not params.converged:
             raise LikelihoodError("The fit did not converge, so it cannot stand for the truth.")
         if params.model._space.free == space.free:
-            return params._maxima.theta
+            theirs, ours = params._maxima.problem.coordinates, model._bounded.coordinates
+            theta = params._maxima.theta
+            return theta if theirs.meanings == ours.meanings else ours.of(theirs.parameters(theta))
         params = params.params
     values = space.values_of(params, "params")
     point = solved(space, values)
@@ -47,7 +49,7 @@ def truth_of(model: Model, params: Any) -> Array:
     for condition in space.inequalities:
         if in_floats(condition.expr, point) < -1e-7:
             raise LikelihoodError(f"`params` break the constraint {condition.label!r}.")
-    return np.array([[point[name] for name in space.free]], dtype=float)
+    return model._bounded.coordinates.at(point)
 
 
 def cell_table(problem: Problem, theta: Array) -> Array:

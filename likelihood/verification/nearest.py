@@ -9,7 +9,6 @@ import numpy as np
 from ..arrays import Array, numerics
 from ..declaring.counts import Data
 from ..declaring.solving import Equation, in_floats
-from ..lowering.compiler import lower_expressions
 from ..lowering.program import Outputs
 from ..maximising.maxima import Maxima
 from ..model import Model
@@ -31,7 +30,7 @@ def nearest_maximum(model: Model, data: Data, equations: Sequence[Equation], int
 
 def meets_inequalities(model: Model, points: Array) -> Array:
     space = model._space
-    values = [dict(zip(space.free, point)) for point in points.tolist()]
+    values = [dict(zip(space.free, point)) for point in model._bounded.coordinates.parameters(points).tolist()]
     return np.array([all(in_floats(c.expr, each) >= 0 for c in space.inequalities) for each in values], dtype=bool)
 
 
@@ -41,7 +40,7 @@ def _nearest(model: Model, maxima: Maxima, equations: Sequence[Equation]) -> Max
         return maxima
     problem, free = maxima.problem, model._space.free
     estimates = np.array([float(value) for _, value in equations])
-    outputs = lower_expressions([expr for expr, _ in equations], free)
+    outputs = problem.lower([expr for expr, _ in equations])
     with numerics():
         is_there = np.allclose(outputs.values(maxima.theta)[0], estimates, rtol=1e-6, atol=0)
     if is_there and meets_inequalities(model, maxima.theta)[0]:
@@ -51,7 +50,7 @@ def _nearest(model: Model, maxima: Maxima, equations: Sequence[Equation]) -> Max
     candidates, starts = [maxima], list(rivals(maxima).get(0, []))
     point = point_of(model, [(expr, float(value)) for expr, value in equations], maxima.rank(0), in_floats)
     if point is not None:
-        own = np.array([[float(point[name]) for name in free]]).clip(problem.region.lower, problem.region.upper)
+        own = problem.coordinates.at(point).clip(problem.region.lower, problem.region.upper)
         starts.append(problem.starts.made_valid(own)[0])
     points = np.array(starts).reshape(-1, len(free))
     order = _by_preference(model, points, outputs, estimates)

@@ -148,7 +148,7 @@ def _screened(model: Model, estimator: Formula, tables: list[Array]) -> dict[str
         if point is None:
             by_score["not known"].append(table)
             continue
-        theta = np.array([[float(point[name]) for name in model._space.free]])
+        theta = problem.coordinates.at(point)
         with numerics():
             cells = problem.probabilities(theta)[0]
         if (cells[table[layout.rows, layout.columns] == 0] < 1e-9).any():

@@ -87,7 +87,7 @@ def point_of(
 
     Where only a product is estimable, one of its factors is fixed at will, which changes no cell.
     """
-    free, generic = model._space.free, model._bounded.ranks.points[0]
+    free, generic = model._space.free, model._bounded.coordinates.parameters(model._bounded.ranks.points)[0]
     fixed: list[int] = []
 
     def choose(names: list[str]) -> dict[str, Any]:

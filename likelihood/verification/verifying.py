@@ -12,7 +12,6 @@ from ..arrays import Array, diagonal, numerics
 from ..declaring.counts import Data
 from ..declaring.solving import Equation, in_floats
 from ..errors import LikelihoodError
-from ..lowering.compiler import lower_expressions
 from ..maximising.maxima import Maxima, Measured, Status
 from ..maximising.problem import Problem
 from ..model import Model, check_model
@@ -58,7 +57,7 @@ def verified(
     maxima = nearest_maximum(model, data, equations, interior_only)
     if maxima is None:
         return Verification(model.name, (), "boundary", "")
-    measured = maxima.measure(lower_expressions(exprs, model._space.free), np.tile([-np.inf, np.inf], (len(exprs), 1)))
+    measured = maxima.measure(maxima.problem.lower(exprs), np.tile([-np.inf, np.inf], (len(exprs), 1)))
     se = measured.standard_errors(maxima.covariance())[0]
     checks = [
         _estimate(str(key), float(value), measured.value[0, i], se[i], Status(measured.status[0, i]))
@@ -98,7 +97,7 @@ def _scores(model: Model, maxima: Maxima, equations: list[Equation], table: Arra
     point = point_of(model, [(expr, float(value)) for expr, value in equations], maxima.rank(0), in_floats)
     if point is None:
         return [], "partial"
-    theta = np.array([[float(point[name]) for name in model._space.free]])
+    theta = maxima.problem.coordinates.at(point)
     gradient, allowed = rounded_score(maxima.problem, maxima.data, theta)
     return [
         Check("score", f"score({name})", float(slope), 0.0, bool(abs(slope) <= most))

@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 from likelihood.declaring.parser import expression
-from likelihood.lowering.compiler import lower_expressions
+from likelihood.lowering.coordinates import Coordinates
+from likelihood.lowering.outputs import Lowering
+from likelihood.lowering.region import Scales
 
 NAMES = ["a", "b", "c", "d"]
+LOWERING = Lowering(Coordinates(NAMES), Scales(*np.outer([0.0, 1, 1, 0], np.ones(4))), dict.fromkeys(NAMES, (0, 1)))
 FUNCTIONS = {
     "exp": anp.exp,
     "log": anp.log,
@@ -34,7 +37,7 @@ def check(texts, theta, first, second):
     def vector(x):
         return anp.array([eval(text, {**FUNCTIONS, **dict(zip(NAMES, x))}) for text in texts])
 
-    outputs = lower_expressions([expression(text, "") for text in texts], NAMES)
+    outputs = LOWERING.outputs([expression(text, "") for text in texts])
     nodes, state = outputs.program.evaluate(theta)
     slopes, bends = np.zeros((2, *nodes.shape))
     np.add.at(slopes, (slice(None), outputs.nodes), first)
