@@ -83,3 +83,17 @@ def test_a_parameter_as_large_as_a_population(marked, least):
     fit = lk.Model([[f"{marked}/N"]], bounds={"N": (least, None)}).fit([[12]], [2000])
     size = marked * 2000 / 12
     assert (fit.params["N"], fit.bse["N"]) == pytest.approx((size, size * (1 / 12 - 1 / 2000) ** 0.5))
+
+
+@pytest.mark.parametrize("seed", [230, 306, 667, 724, 870, 1026, 1370, 1680])
+def test_a_link_changes_nothing_that_the_counts_determine(seed):
+    """Very sparse studies with rates that meet a bound at no slope. The rates' own scale is the second route."""
+    study = sparse.draw(seed)
+    model = sparse.model_of(study)
+    free = [name for name in model.parameters if name in model._space.free]
+    linked = model.constrain(
+        *(f"logit({name}) = x_{name}" for name in free), bounds={f"x_{n}": (None, None) for n in free}
+    )
+    plain, logit = (m.fit(study.counts, study.released).to_frame(method="wald").loc[free] for m in (model, linked))
+    assert plain.note.tolist() == logit.note.tolist()
+    np.testing.assert_allclose(plain.estimate, logit.estimate, atol=1e-4)
