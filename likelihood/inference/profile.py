@@ -1,13 +1,20 @@
 """Profile likelihood, for parameters and derived quantities alike.
 
-A spring pulls the quantity towards a target while everything else is maximised. Wherever the quantity comes to
-rest, that point is exactly on its profile. So the target need not be attainable, and a bound needs no special
-care: the search is over targets, for the one that lowers lnL by the critical amount.
+A quadratic penalty, like a spring, pulls the quantity towards a target while everything else is maximised. Wherever
+the quantity comes to rest, that point is exactly on its profile, and the force of the spring is the profile's slope.
+So the target need not be attainable, and a limit is found by Newton's method.
+
+Any point with a deviance below the critical one proves that the limit lies beyond it. A point above proves nothing
+until it is known to be the highest, so each limit is confirmed from other starts.
 """
 
 from __future__ import annotations
 
+import math
 import warnings
+from collections.abc import Generator, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +23,14 @@ from ..errors import ConvergenceWarning
 from ..lowering.program import Outputs
 from ..maximising.maxima import Maxima
 from ..maximising.objective import Limits, Part, limits_on
-from ..maximising.search import batch_size, maximise_rows
+from ..maximising.search import affordable, batch_size, checked, maximise_rows
 
 _MAX_TRIES = 100
+_OTHER_STARTS = 16
+# How many times more sharply a spring bends than the profile.
+_FIRMNESS = 100.0
+# A climb that only creeps, as towards a supremum, may stop once a step gains less than this.
+_CREEPING_GAIN = 1e-6
 
 
 class _Spring(Limits):
@@ -29,110 +41,235 @@ class _Spring(Limits):
         return np.where(escaped, -np.inf, super().value(nodes))
 
 
+class Pull(NamedTuple):
+    """Which quantity is pulled, where to and how hard, and the points to climb from."""
+
+    which: int
+    target: float
+    stiffness: float
+    starts: Array
+
+
+class Rest(NamedTuple):
+    """Where a quantity came to rest. The deviance is infinite where no climb found a valid point."""
+
+    value: float
+    deviance: float
+    settled: bool
+    theta: Array
+
+
 class Springs:
-    """One spring for each of some `nodes` of a program, on the only data set of `maxima`."""
+    """The profiles of some `outputs`, on the only data set of `maxima`."""
 
     def __init__(self, maxima: Maxima, outputs: Outputs, value: Array, se: Array) -> None:
-        self.maxima, self.outputs = maxima, outputs
+        self.maxima, self.outputs, self.value, self.se = maxima, outputs, value, se
         self.size = float(maxima.data.released.sum())
-        known = se > 0
-        problem = maxima.problem
+        self.sizes = maxima.problem.ranks.sizes(outputs)
         # With no standard error, a share of how far the quantity ranges stands in.
-        generic = outputs.values(problem.ranks.points)
+        generic = outputs.values(maxima.problem.ranks.points)
         ranging = np.nan_to_num(np.abs(generic - value), posinf=0.0).max(axis=0)
-        # Values that each quantity is known to be able to take.
-        self.attainable = value[None] if problem.region.conditions else generic
-        self.scale = np.where(known, se, 0.1 * np.where(ranging > 0, ranging, 1.0))
-        self.stiffness = 100 * np.where(known, 1.0, max(1.0, self.size / 400)) / self.scale**2
-        # From a bound or a plateau the climb can miss the ridge, so it is also made from a neutral point.
-        self.neutral = (
-            None
-            if problem.is_log_concave and known.all()
-            else problem.starts.best(problem.cells.weights(maxima.data.counts))
-        )
+        self.scale = np.where(se > 0, se, 0.1 * np.where(ranging > 0, ranging, 1.0))
 
-    def pull(self, which: Array, target: Array, start: Array, stiffness: Array) -> tuple[Array, Array, Array]:
-        """Where the quantities come to rest, the deviance there (NaN if no climb settled), and the points."""
-        copies = 1 if self.neutral is None else 2
-        if self.neutral is not None:
-            start = np.vstack([start, self.neutral.repeat(len(which), axis=0)])
-        which, target, stiffness = (np.tile(x, copies) for x in (which, target, stiffness))
-        step, fields = batch_size(self.maxima.problem), (which, target, start, stiffness)
-        parts = [self._pull(*(x[i : i + step] for x in fields)) for i in range(0, len(which), step)]
-        rest, deviance, theta = map(np.concatenate, zip(*parts))
-        cost = np.nan_to_num(deviance + stiffness * (rest - target) ** 2, nan=np.inf).reshape(copies, -1)
-        best = cost.argmin(axis=0) * cost.shape[1] + np.arange(cost.shape[1])
-        return rest[best], deviance[best], theta[best]
+    @cached_property
+    def other_starts(self) -> Array:
+        """A neutral point; and for a model that may have several peaks, starts as for the maximum itself."""
+        maxima, problem = self.maxima, self.maxima.problem
+        starts = [problem.starts.best(problem.cells.weights(maxima.data.counts))]
+        if not (self.se > 0).all():  # On a bound a quantity may have no slope to be pulled by.
+            starts.append(problem.ranks.points)
+        if 0 in maxima.found.ties:
+            ties = maxima.found.ties[0]
+            distinct = np.unique((ties / problem.unit).round(2), axis=0, return_index=True)[1]
+            count = affordable(_OTHER_STARTS if problem.is_rugged else 2, problem)
+            starts += [ties[distinct[:count]], problem.starts.scattered(count)]
+        return np.vstack(starts)
 
-    def _pull(self, which: Array, target: Array, start: Array, stiffness: Array) -> tuple[Array, Array, Array]:
-        maxima, rows = self.maxima, np.arange(len(which))
+    def pull(self, pulls: Sequence[Pull]) -> list[Rest]:
+        """For each pull, the best of the climbs from its starts."""
+        sizes = [len(pull.starts) for pull in pulls]
+        which, target, stiffness = (np.repeat(field, sizes) for field in list(zip(*pulls))[:3])
+        fields = which, target, stiffness, np.vstack([pull.starts for pull in pulls])
+        step = batch_size(self.maxima.problem)
+        parts = [self._climbed(*(x[i : i + step] for x in fields)) for i in range(0, len(which), step)]
+        value, deviance, settled, theta = map(np.concatenate, zip(*parts))
+        cost = np.nan_to_num(deviance + stiffness * (value - target) ** 2 - 1e-5 * settled, nan=np.inf)
+        ends = np.cumsum(sizes)
+        best = [end - size + int(cost[end - size : end].argmin()) for size, end in zip(sizes, ends)]
+        return [Rest(float(value[i]), float(deviance[i]), bool(settled[i]), theta[i]) for i in best]
+
+    def _climbed(self, which: Array, target: Array, stiffness: Array, start: Array) -> tuple[Array, ...]:
+        maxima, problem, rows = self.maxima, self.maxima.problem, np.arange(len(which))
         own = which[:, None] == np.arange(len(self.scale))
         lower, upper = (np.where(own, target[:, None], end) for end in (-np.inf, np.inf))
         spring = Part(self.outputs.program, (_Spring(*limits_on(self.outputs, lower, upper, stiffness)),))
-        objective = maxima.problem.objective(maxima.data.take(0 * rows)).plus(spring)
-        summit = maximise_rows(maxima.problem, objective, rows, start, soft=1)
-        deviance = np.where(summit.settled, 2 * (maxima.found.summit.value[0] - summit.value), np.nan)
+        data = maxima.data.take(0 * rows)
+        objective = problem.objective(data)
+        for _, limits in objective.limits():  # The constraints must hold against the spring.
+            needed = np.minimum(100 * stiffness * self.sizes[which] ** 2, 1e10 * self.size)
+            np.maximum(limits.stiffness, needed[:, None], out=limits.stiffness)
+        objective = objective.plus(spring)._replace(creeping_gain=_CREEPING_GAIN)
+        summit = checked(problem, data, maximise_rows(problem, objective, rows, start, soft=1))
+        deviance = np.nan_to_num(2 * (maxima.found.summit.value[0] - summit.value), nan=np.inf, posinf=np.inf)
         if (deviance < -1e-4 - 1e-12 * self.size).any():
             message = "A profile met a higher likelihood than the fit's. Fit again with other `start_params`."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        return self.outputs.values(summit.theta)[rows, which], np.maximum(deviance, 0.0), summit.theta
+        return self.outputs.values(summit.theta)[rows, which], np.maximum(deviance, 0.0), summit.settled, summit.theta
+
+
+class _Limit:
+    """The search for one limit. Distances are from the estimate, towards the `edge` of the quantity's range."""
+
+    def __init__(self, springs: Springs, which: int, side: float, edge: float, critical: float) -> None:
+        self.springs, self.which, self.side, self.edge, self.critical = springs, which, side, edge, critical
+        self.centre, self.scale = float(springs.value[which]), float(springs.scale[which])
+        self.room = side * (edge - self.centre)
+        # Where lnL has one peak and the estimate is not on a bound, any climb finds the profile.
+        self.is_simple = springs.maxima.problem.is_log_concave and springs.se[which] > 0
+        # The furthest point known to be inside the interval, and the nearest that seems outside.
+        self.near = Rest(self.centre, 0.0, True, springs.maxima.theta[0])
+        self.far: Rest | None = None
+        self.has_pressed = False
+
+    def distance(self, rest: Rest) -> float:
+        return self.side * (rest.value - self.centre)
+
+    def search(self) -> Generator[Pull, Rest, float]:
+        if self.room <= 0:
+            return self.edge
+        wanted = min(math.sqrt(self.critical) * self.scale, 0.9 * self.room)
+        latest, slope, firmness, levelled, overshot = self.near, 0.0, _FIRMNESS * self.critical, 0, 0
+        was_stuck = has_stuck = False
+        for _ in range(_MAX_TRIES):
+            span = min(wanted, self.room - wanted) or wanted
+            if self.far is not None and has_stuck:
+                span = min(span, self.distance(self.far) - self.distance(self.near))
+            stiffness = firmness / span**2
+            # The spring stops short of its target by as much as balances the slope.
+            reach = wanted + slope / (2 * stiffness)
+            points = [latest] if self.is_simple else [self.near] if self.far is None else [self.near, self.far]
+            pull = Pull(self.which, self.centre + self.side * reach, stiffness, np.array([p.theta for p in points]))
+            latest = yield pull
+            if not self.is_simple and (self.is_at_limit(latest) or self.is_stuck(latest, wanted)):
+                latest = self.better(latest, (yield pull._replace(starts=self.springs.other_starts)), pull)
+            gone = self.distance(latest)
+            slope = max(0.0, 2 * stiffness * (reach - gone)) if latest.settled else 0.0
+            if self.is_at_limit(latest) and slope:
+                return latest.value + self.side * min((self.critical - latest.deviance) / slope, self.room - gone)
+            inside, gap = latest.deviance < self.critical, self.room - gone
+            if inside and gap <= 1e-6 * gone and gap * slope < 1e-3:
+                return self.edge
+            if was_stuck and math.isinf(latest.deviance):
+                return self.near.value  # A harder pull only breaks the constraints.
+            if was_stuck := self.is_stuck(latest, wanted):
+                # At a corner, or where the profile bends the wrong way, a soft spring sticks or snaps.
+                if inside and self.far is None and slope * max(wanted, self.scale) > 100 * self.springs.size + 1e4:
+                    return latest.value  # Constraints let the quantity go no further.
+                if self.far is None:
+                    wanted = max(wanted, gone + 0.01 * min(wanted, gap))
+                firmness, slope, has_stuck = 100 * firmness, 0.0, True
+                continue
+            if self.far is not None:
+                firmness = _FIRMNESS * self.critical
+            self.keep(latest)
+            levelled = levelled + 1 if inside and self.has_levelled(latest, slope) else 0
+            if levelled > 1 and self.far is None and math.isinf(self.room):
+                return self.edge
+            wanted = self.newton(latest, slope)
+            overshot = overshot + 1 if inside and self.far is not None and wanted >= self.distance(self.far) else 0
+            if self.far is not None and (overshot == 2 or self.is_narrow):
+                # The far point may be on a lower ridge. If it is not, the profile may jump here.
+                again = Pull(self.which, self.far.value, 1e4 * stiffness, self.near.theta[None])
+                rest = yield again._replace(starts=np.vstack([again.starts, self.springs.other_starts]))
+                if rest.deviance < self.critical and self.distance(rest) > self.distance(self.near):
+                    self.near, self.far, slope, overshot = rest, None, 0.0, 0
+                elif self.is_narrow:
+                    return self.near.value
+            wanted, slope = self.bracketed(wanted, slope)
+        return math.nan
+
+    @property
+    def is_narrow(self) -> bool:
+        near = self.distance(self.near)
+        return self.far is not None and self.distance(self.far) - near < 1e-5 * min(near, self.room - near)
+
+    def is_at_limit(self, rest: Rest) -> bool:
+        return rest.settled and abs(rest.deviance - self.critical) < 2e-4
+
+    def is_stuck(self, rest: Rest, wanted: float) -> bool:
+        """Whether a pull told nothing new."""
+        gone, near = self.distance(rest), self.distance(self.near)
+        if rest.deviance < self.critical:
+            return not gone - near > 1e-3 * (wanted - near) and rest.deviance < self.near.deviance + 1e-3
+        return self.far is not None and rest.settled and gone >= self.distance(self.far)
+
+    @staticmethod
+    def better(one: Rest, other: Rest, pull: Pull) -> Rest:
+        first, second = (rest.deviance + pull.stiffness * (rest.value - pull.target) ** 2 for rest in (one, other))
+        return other if second < first - 1e-4 else one
+
+    def keep(self, rest: Rest) -> None:
+        if rest.deviance < self.critical:
+            self.near = rest
+        elif math.isfinite(rest.value):
+            self.far = rest
+        if self.far is not None and self.distance(self.far) <= self.distance(self.near):
+            self.far = None
+
+    def has_levelled(self, rest: Rest, slope: float) -> bool:
+        """A profile that has risen and then levelled off, or stays flat far out, never reaches the limit."""
+        gone, deviance = self.distance(rest), rest.deviance
+        if deviance < 1e-5:
+            return gone > 300 * self.scale
+        return rest.settled and slope * gone < 1e-3 * min(deviance, 10 * (self.critical - deviance))
+
+    def newton(self, rest: Rest, slope: float) -> float:
+        """Newton's step for log deviance against log distance, which is exact for a line and for a parabola."""
+        gone = self.distance(rest)
+        if not (slope > 0 and gone > 0 and 1e-9 < rest.deviance < math.inf):
+            return 4 * gone if rest.deviance < self.critical else 0.0
+        step = math.log(self.critical / rest.deviance) * rest.deviance / (slope * gone)
+        wanted, gap = gone * math.exp(min(max(step, -9.0), math.log(4))), self.room - gone
+        if 0 < gap < gone and (wanted < self.room or self.has_pressed):
+            # Near an edge where the likelihood is zero, the deviance goes with the logarithm of the gap.
+            step = 2 * (rest.deviance - math.sqrt(self.critical * rest.deviance)) / (slope * gap)
+            return self.room - gap * math.exp(min(max(step, -7.0), 7.0))
+        return wanted
+
+    def bracketed(self, wanted: float, slope: float) -> tuple[float, float]:
+        """The distance to try next, and the slope to expect there."""
+        near = self.distance(self.near)
+        if self.far is not None and not near < wanted < self.distance(self.far):
+            far = self.distance(self.far)
+            return (math.sqrt(near * far) if 0 < 10 * near < far else (near + far) / 2), 0.0
+        if wanted >= self.room:
+            self.has_pressed = True
+            return self.room, max(10 * slope, 10 / self.room)
+        if not wanted > near:
+            return near + 0.1 * min(self.scale, self.room - near), 0.0
+        return wanted, slope * min(1.0, wanted / max(near, self.distance(self.far or self.near)))
 
 
 def profile_limits(maxima: Maxima, outputs: Outputs, value: Array, se: Array, bounds: Array, z: float) -> Array:
     """`[quantity, 2]`: where the root of the deviance reaches `z`, or the edge of what is possible if it does not."""
+    limits = np.full((len(value), 2), np.nan)
     with numerics(maxima.work):
-        limits = _limits(Springs(maxima, outputs, value, se), value, bounds.ravel(), z).reshape(-1, 2)
+        springs = Springs(maxima, outputs, value, se)
+        searches = {
+            (i, j): _Limit(springs, i, 2 * j - 1, float(bounds[i, j]), z**2).search()
+            for i, j in np.ndindex(limits.shape)
+        }
+        answers: dict[tuple[int, int], Rest | None] = dict.fromkeys(searches)
+        while answers:  # The searches advance together, so that their climbs are one batch.
+            pulls = {}
+            for place, answer in answers.items():
+                try:
+                    pulls[place] = next(searches[place]) if answer is None else searches[place].send(answer)
+                except StopIteration as end:
+                    limits[place] = end.value
+            answers = dict(zip(pulls, springs.pull(list(pulls.values())))) if pulls else {}
     if np.isnan(limits).any():
         warnings.warn("A profile limit could not be found, and is NaN.", ConvergenceWarning, stacklevel=2)
-    return limits
-
-
-def _limits(springs: Springs, value: Array, edge: Array, z: float) -> Array:
-    """Widen each pull until it passes the limit, then close in by the Illinois rule."""
-    which, side = np.arange(len(value)).repeat(2), np.tile([-1.0, 1.0], len(value))
-    centre, scale, stiffness = value[which], springs.scale[which], springs.stiffness[which]
-    limits = np.where(centre == edge, edge, np.nan)
-    going = np.flatnonzero(np.isnan(limits))
-    start = springs.maxima.theta.repeat(len(which), axis=0)
-    near, near_gap = np.zeros(len(which)), np.full(len(which), -z)
-    far, far_gap, was_inside = (np.full(len(which), np.inf), np.zeros(len(which)), np.ones(len(which), dtype=bool))
-    reach = 1.1 * z * scale
-    for _ in range(_MAX_TRIES):
-        if not len(going):
-            break
-        target = centre[going] + side[going] * reach[going]
-        rest, deviance, theta = springs.pull(which[going], target, start[going], stiffness[going])
-        gap = np.sqrt(deviance) - z
-        inside = gap < 0
-        force = stiffness[going] * np.abs(target - rest) * scale[going]
-        at_edge = inside & (np.abs(rest - edge[going]) < 2e-7 * scale[going])
-        widening, gone = inside & np.isinf(far[going]), np.abs(rest - centre[going])
-        # The force is the profile's slope. One that has risen and then levelled off never reaches the limit.
-        level = (deviance > 1e-6) & (force * gone / scale[going] < 1e-3 * np.minimum(deviance, 10 * (z**2 - deviance)))
-        endless = widening & level & np.isinf(edge[going])
-        stuck = inside & (force > 100 * springs.size)
-        passable = (side[going] * (springs.attainable[:, which[going]] - rest) > 0).any(axis=0)
-        found = (np.abs(gap) < 1e-8 + 1e-14 * springs.size) | (stuck & ~passable)
-        limits[going] = np.select([at_edge | endless, found], [edge[going], rest], np.nan)
-
-        # A quantity that has come far beyond its scale gets a softer spring, or the climbs grow ill-conditioned.
-        growth = np.where(widening, np.maximum(1.0, gone / (z * scale[going])), 1.0)
-        scale[going] *= growth
-        stiffness[going] /= growth**2
-
-        ins, outs = going[inside], going[~inside]
-        far_gap[ins[was_inside[ins]]] /= 2
-        near_gap[outs[~was_inside[outs]]] /= 2
-        near[ins], near_gap[ins], start[ins] = reach[ins], gap[inside], theta[inside]
-        far[outs], far_gap[outs], was_inside[going] = reach[outs], gap[~inside], inside
-        share = np.nan_to_num(near_gap / (near_gap - far_gap), nan=0.5)
-        reach = np.where(np.isinf(far), 2.5 * reach, near + (far - near) * share)
-        # Where the profile bends the wrong way, a soft spring sticks or snaps. Begin again with a stiffer one.
-        snapped = going[stuck | ((near[going] > 0.9 * far[going]) & (np.abs(gap) > 0.5) & (far_gap[going] > 0))]
-        scale[snapped] /= 1000
-        stiffness[snapped] *= 1000**2
-        near[snapped], near_gap[snapped], far[snapped], reach[snapped] = 0.0, -z, np.inf, z * scale[snapped]
-        going = going[np.isnan(limits[going])]
     return limits
 
 
@@ -141,20 +278,29 @@ def profile_curve(maxima: Maxima, outputs: Outputs, value: Array, se: Array, end
     targets = np.concatenate([np.linspace(ends[0], value[0], 21), np.linspace(value[0], ends[1], 21)[1:]])
     with numerics(maxima.work):
         springs = Springs(maxima, outputs, value, se)
-        which = np.zeros(len(targets), dtype=int)
-        rest, deviance, _ = springs.pull(which, targets, maxima.theta[which], springs.stiffness[which])
-    kept = np.isfinite(deviance)
-    rest, first = np.unique(rest[kept], return_index=True)
-    return rest, deviance[kept][first]
+        is_simple = maxima.problem.is_log_concave and se[0] > 0
+        starts = maxima.theta if is_simple else np.vstack([maxima.theta, springs.other_starts])
+        rests = springs.pull([Pull(0, target, 1e4 / np.ptp(ends) ** 2, starts) for target in targets])
+    points = np.array([(rest.value, rest.deviance) for rest in rests if rest.settled]).reshape(-1, 2)
+    values, first = np.unique(points[:, 0], return_index=True)
+    return values, points[first, 1]
 
 
 def deviance_at(maxima: Maxima, rows: Array, quantity: Outputs, value: float) -> Array:
     """For some data sets of a batch, the profile deviance of one quantity at `value`. NaN if no climb settled."""
     problem = maxima.problem
     with numerics(maxima.work):
-        objective = problem.objective(maxima.data.take(rows))
-        held = limits_on(quantity, np.array(value), np.array(value), 100 * objective.size)
-        start = problem.starts.best(problem.cells.weights(maxima.data.counts[rows]))
-        objective = objective.plus(Part(quantity.program, (held,)))
-        summit = maximise_rows(problem, objective, np.arange(len(rows)), start)
-    return np.where(summit.settled, 2 * (maxima.found.summit.value[rows] - summit.value), np.nan)
+        data = maxima.data.take(rows)
+        starts = [problem.starts.best(problem.cells.weights(data.counts))]
+        if problem.is_rugged:
+            scattered = problem.starts.scattered(affordable(_OTHER_STARTS // 2, problem))
+            starts += [maxima.theta[rows], *(np.tile(start, (len(rows), 1)) for start in scattered)]
+        objective = problem.objective(data)
+        size = problem.ranks.sizes(quantity)[0]
+        held = limits_on(quantity, np.array(value), np.array(value), 100 * objective.size / size**2)
+        each = np.tile(np.arange(len(rows)), len(starts))
+        summit = maximise_rows(problem, objective.plus(Part(quantity.program, (held,))), each, np.vstack(starts))
+        summit = checked(problem, data.take(each), summit)
+        highest = np.fmax.reduce(np.where(summit.settled, summit.value, np.nan).reshape(len(starts), -1))
+    deviance: Array = 2 * (maxima.found.summit.value[rows] - highest)
+    return deviance

@@ -27,6 +27,7 @@ REASONS = {
     Status.ESTIMATED: "",
     Status.FIXED: "fixed",
     Status.ON_BOUND: "on a bound",
+    Status.IMPRECISE: "digits lost",
     Status.NOT_CONVERGED: "not converged",
     Status.CONFOUNDED: "confounded",
     Status.UNDETERMINED: "undetermined",
@@ -55,6 +56,8 @@ class Quantities:
         wanted = method == "profile" or (method is None and hugs_a_bound(value, se, self.bounds[chosen]))
         on_bound = (status == Status.ON_BOUND) & (method != "logit")
         profiled = np.isfinite(value) & (on_bound | ((status == Status.ESTIMATED) & wanted))
+        if method == "profile":
+            profiled |= np.isin(status, (Status.DIVERGES, Status.IMPRECISE))
         if profiled.any():
             limits[profiled] = self.profile_limits(chosen[profiled], normal_quantile(alpha))
         return limits
@@ -65,6 +68,9 @@ class Quantities:
         outputs = self.outputs()
         outputs = outputs._replace(nodes=outputs.nodes[chosen])
         value, se, bounds = self.value[chosen], self.se[chosen], self.bounds[chosen]
+        if np.isnan(value).any():  # What diverges is profiled from where the climb left it.
+            with np.errstate(all="ignore"):
+                value = np.where(np.isnan(value), outputs.values(self.fit._maxima.theta)[0], value)
         return profile_limits(self.fit._maxima, outputs, value, se, bounds, z * self.fit.c_hat**0.5)
 
 

@@ -65,7 +65,10 @@ def headline(fit: Fit) -> Text:
 _EXPLANATIONS = {
     Status.CONFOUNDED: "Confounded: {}. No counts in these rows could give them separate estimates.",
     Status.UNDETERMINED: "Undetermined: {}. These counts fit as well at other values of them.",
-    Status.DIVERGES: "No finite estimate: {}. The likelihood keeps rising as they run off to infinity.",
+    Status.DIVERGES: "No finite estimate: {}. The likelihood keeps rising as they run off to infinity. A profile "
+    "interval gives the limit on the other side.",
+    Status.IMPRECISE: "No standard error: {}. At the maximum the function has a kink or loses its digits, as near 0/0. "
+    "Written as text, or without a branch on its parameters, it would be computed in more digits.",
     Status.ON_BOUND: "On a bound: {}. They count as estimable but have no standard error, and the other "
     "standard errors treat them as known.",
 }

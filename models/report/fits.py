@@ -164,7 +164,9 @@ def _figures(job: Job, name: str, fit: lk.Fit, frame: pd.DataFrame, derived: dic
     quantities = {
         label: fit.derive(expr) for label, expr in [*derived.items(), *zip(rates.index, rates.index[:_MOST_PROFILES])]
     }
-    usable = [(label, q) for label, q in quantities.items() if q.note in ("", "on a bound") and math.isfinite(q.value)]
+    usable = [
+        (label, q) for label, q in quantities.items() if math.isfinite(q.value) and (q.se > 0 or q.note == "on a bound")
+    ]
     return figures + tuple(
         Figure(f"The profile likelihood of {label}.", q.plot) for label, q in usable[:_MOST_PROFILES]
     )
