@@ -56,7 +56,7 @@ def one(number, **options):
         what = " | ".join(verdict.wrong + verdict.declined) or "a slow summary"
         what = " ".join(what.split())[:400]
         print(f"{number} {case.kind} ({case.form}) {verdict.outcome.upper()}: {what} [{times(answer)}]", flush=True)
-    return {"kind": case.kind, "outcome": verdict.outcome, "summary": 0.0} | answer.seconds
+    return {"kind": case.kind, "outcome": verdict.outcome, "jumps": len(verdict.jumps), "summary": 0.0} | answer.seconds
 
 
 def show(number, **options):
@@ -84,6 +84,7 @@ def print_table(results):
     for name, rows in [*results.groupby("kind", sort=False), ("all", results)]:
         tally = " | ".join(str((rows.outcome == outcome).sum()) for outcome in OUTCOMES)
         print(f"| {name.replace('_', ' ').capitalize()} | {len(rows)} | {tally} | {rows.summary.max():.2f} |")
+    print(f"\nLimits at a step in the profile: {results.pop('jumps').sum()}")
     means = results.mean(numeric_only=True)
     print("\nMean CPU seconds: " + ", ".join(f"{stage} {seconds:.3f}" for stage, seconds in means.items()))
 

@@ -57,6 +57,7 @@ class Verdict:
     declined: list = field(default_factory=list)
     peak: Peak | None = None
     deviances: dict = field(default_factory=dict)  # At each profile limit, by name and side.
+    jumps: set = field(default_factory=set)  # The limits at which the profile leaps over the critical deviance.
 
     @property
     def outcome(self):
@@ -255,6 +256,7 @@ def verdict_on(case, answer):
         verdict.wrong.append(f"lnL {answer.llf:.7f}, not {judge.llf:.7f} ({answer.llf - judge.llf:+.1e})")
         return verdict
     _check_estimates(case.parameters, answer, verdict)
+    verdict.jumps = _jumps(judge, answer, verdict.deviances)
     _check_limits(case.parameters, answer, verdict)
     verdict.declined += answer.failures
     return verdict
@@ -274,6 +276,20 @@ def _deviances_at_limits(judge, answer):
         key: min(found, judge.deviance_by_hard_search(*pair)) if found > CRITICAL + DEVIANCE_TOLERANCE else found
         for (key, pair), found in zip(asked.items(), quick)
     }
+
+
+def _jumps(judge, answer, deviances):
+    """A curve that may be a step has a profile with steps, and no value of deviance 3.84. The limit is the step."""
+    parameters, found = judge.parameters, set()
+    for (name, side), deviance in deviances.items():
+        j = parameters.names.index(name)
+        limit = answer.limits[name][side] / parameters.units[j]
+        beyond = limit + 1e-4 * (limit - answer.params[j] / parameters.units[j])
+        if deviance < CRITICAL - DEVIANCE_TOLERANCE and parameters.lower[j] < beyond < parameters.upper[j]:
+            with np.errstate(all="ignore"):
+                if judge.deviance_by_hard_search(j, beyond) > CRITICAL:
+                    found.add((name, side))
+    return found
 
 
 def _barely_determined(parameters, peak, j):
@@ -320,5 +336,5 @@ def _check_limits(parameters, answer, verdict):
                 verdict.wrong.append(f"{label}, {limit:.7g}, is out of bounds")
             elif (1 if side else -1) * (scaled - verdict.peak.params[j] / parameters.units[j]) < -1e-6:
                 verdict.wrong.append(f"{label}, {limit:.7g}, is on the wrong side of the estimate")
-            elif excess > DEVIANCE_TOLERANCE or (excess < -DEVIANCE_TOLERANCE and not at_bound):
+            elif abs(excess) > DEVIANCE_TOLERANCE and (excess > 0 or not (at_bound or (name, side) in verdict.jumps)):
                 verdict.wrong.append(f"{label}, {limit:.7g}, has deviance {excess + CRITICAL:.3f}")

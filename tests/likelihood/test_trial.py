@@ -1,0 +1,16 @@
+"""The quick part of the trial of users' own models. `benchmarks/own_models.py --show NUMBER` prints a case whole."""
+
+import pytest
+
+from tests.support.trial.cases import draw, kind_of
+from tests.support.trial.engine import answer_to
+from tests.support.trial.judge import verdict_on
+from tests.support.trial.kinds import KINDS
+
+
+@pytest.mark.parametrize("number", range(3 * len(KINDS)), ids=lambda number: f"{number}-{kind_of(number)}")
+def test_the_fit_agrees_with_the_independent_judge(number):
+    case = draw(number)
+    verdict = verdict_on(case, answer_to(case, profiles=1, summary=False))
+    assert verdict.wrong == []
+    assert verdict.declined == []
