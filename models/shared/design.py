@@ -18,8 +18,9 @@ from likelihood.errors import LikelihoodError, listed, shortened, unknown
 from .grammar import Formula, Node, Term, term_text
 from .variables import Row, Table, Value, Variables, exact, labels_text, level_called
 
-# With each column scaled to length 1, a singular value below this is beyond the arithmetic of a fit.
-_LEAST_SINGULAR_VALUE = 3e-5
+# With each column scaled to length 1, a singular value below this leaves a float four digits of what sets them apart.
+# A calendar year with its square and cube has about 1e-10 over six years.
+_LEAST_SINGULAR_VALUE = 1e-12
 
 # The entries of a row that are not 0, by column.
 Entries = dict[int, Fraction | int]
@@ -156,7 +157,7 @@ class Design:
         if singular[-1] < _LEAST_SINGULAR_VALUE:
             involved = [self._columns[j].term for j, share in zip(independent, directions[-1]) if abs(share) > 1e-3]
             raise LikelihoodError(
-                f"the terms {listed(dict.fromkeys(map(term_text, involved)))} are almost collinear. If one is "
+                f"the terms {listed(dict.fromkeys(map(term_text, involved)))} are collinear to 12 digits. If one is "
                 "another in other units, leave it out. For high powers of a large x, use center(x) or poly(x, 4)."
             )
 

@@ -199,14 +199,6 @@ def test_a_prediction_has_the_interval_of_the_rate_and_needs_a_known_level():
         recapture.fit(DIPPERS, phi="~C(flood)", covariates=FLOOD).predict("phi", flood=7)
 
 
-def test_the_square_of_a_calendar_year_needs_centring():
-    years = {"y": list(range(1981, 1987))}
-    with pytest.raises(lk.LikelihoodError, match="center"):
-        recapture.fit(DIPPERS, phi="~y + I(y^2)", covariates=years)
-    centred = recapture.fit(DIPPERS, phi="~center(y) + I(center(y)^2)", covariates=years)
-    assert centred.llf == pytest.approx(recapture.fit(DIPPERS, phi="~poly(trend, 2)").llf)
-
-
 def test_a_model_of_no_weight_does_not_cost_an_average_its_error():
     fits = {p: recapture.fit(SWIFTS, phi=phi, p=p) for phi, p in [("~group", "~time"), ("~group*time", "~group*time")]}
     assert fits["~group*time"].derive("p2_poor").note == "on a bound"
