@@ -116,9 +116,12 @@ class Maxima:
         regular &= (curvature * unit**2 > FIRM).all(axis=1)
         # On a curved ridge, the slope that the climb left behind passes for curvature.
         left = np.maximum.reduce(summit.gradient**2 / curvature, 1, initial=0.0, where=free) ** 0.5
-        pivot = summit.pivot if free.all() else least_pivots(_equilibrated(summit.information, free)[0])
+        is_plain = self.problem.cells.is_plain
+        pivot = summit.pivot if is_plain and free.all() else least_pivots(_equilibrated(summit.information, free)[0])
         regular &= pivot > FIRM + 100 * left
-        if (rough := regular & (left > 2e-8)).any():
+        if not is_plain:  # Steps that stopped shrinking may have been creeping along a tail.
+            regular &= left < 2e-8
+        elif (rough := regular & (left > 2e-8)).any():
             self._polish(np.flatnonzero(rough), free)
         return free, regular
 
