@@ -83,6 +83,8 @@ class Springs:
             distinct = np.unique((ties / problem.unit).round(2), axis=0, return_index=True)[1]
             count = affordable(_OTHER_STARTS if problem.is_rugged else 2, problem)
             starts += [ties[distinct[:count]], problem.starts.scattered(count)]
+            if problem.is_rugged:
+                starts.append(problem.starts.beside_bounds(maxima.theta[0])[:count])
         return np.vstack(starts)
 
     def pull(self, pulls: Sequence[Pull]) -> list[Rest]:
@@ -156,6 +158,7 @@ class _Limit:
             slope = max(0.0, 2 * stiffness * (reach - gone)) if latest.settled else 0.0
             if self.is_at_limit(latest) and slope:
                 return latest.value + self.side * min((self.critical - latest.deviance) / slope, self.room - gone)
+            near = self.distance(self.near)
             inside, gap = latest.deviance < self.critical, self.room - gone
             if inside and gap <= 1e-6 * gone and gap * slope < 1e-3:
                 return self.edge
@@ -171,6 +174,8 @@ class _Limit:
                 continue
             if self.far is not None:
                 firmness = _FIRMNESS * self.critical
+            elif inside and wanted < self.room and gone - near < 0.3 * (wanted - near):
+                firmness *= 10  # The profile steepens faster than the spring can follow.
             self.keep(latest)
             levelled = levelled + 1 if inside and self.has_levelled(latest, slope) else 0
             if levelled > 1 and self.far is None and math.isinf(self.room):

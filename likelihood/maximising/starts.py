@@ -52,6 +52,12 @@ class Starts:
         levels[0], levels[1:2] = 0.9 + 0.09 * levels[0], 0.02 + 0.3 * levels[1:2]
         return self.made_valid(problem.scales.spread(levels.clip(0.01, 0.99)))
 
+    def beside_bounds(self, theta: Array) -> Array:
+        """A point with each parameter in turn close to each of its bounds, where scattered points seldom fall."""
+        ends = self.problem.scales.spread(np.array([[0.003], [0.997]]))
+        points = np.where(np.eye(len(theta), dtype=bool)[:, None], ends, theta)
+        return self.made_valid(points.reshape(-1, len(theta)))
+
     def made_valid(self, points: Array) -> Array:
         """Each point, or where it first becomes valid on its way to a valid candidate."""
         points, anchor = points.copy(), self.points[0]
