@@ -88,6 +88,14 @@ def _normal_cdf(x: Term, loc: Any = 0, scale: Any = 1) -> Term:
     return probability
 
 
+def _absolute(x: Term) -> Term:
+    return x.into(sympy.Abs)
+
+
+def _log_beta(a: Term, b: Term) -> Term:
+    return a.into(sympy.loggamma) + b.into(sympy.loggamma) - (a + b).into(sympy.loggamma)
+
+
 # By the name of autograd's primitive. Any other is tried on arrays of terms, which serves for sums and products of
 # matrices and for all that only moves entries about.
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
@@ -98,6 +106,12 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "log1p": lambda x: (1 + x).into(sympy.log),
     "expm1": lambda x: x.into(sympy.exp) - 1,
     "sqrt": lambda x: x**sympy.S.Half,
+    "absolute": _absolute,
+    "fabs": _absolute,
+    "maximum": lambda x, y: (x + y + _absolute(x - y)) / 2,
+    "minimum": lambda x, y: (x + y - _absolute(x - y)) / 2,
+    "gammaln": methodcaller("into", sympy.loggamma),
+    "betaln": _log_beta,
     "norm.cdf": _normal_cdf,
 }
 
@@ -122,8 +136,8 @@ class _Node(tracer.Node):  # type: ignore[misc]
 
 
 def _applied(name: str, arguments: tuple[Any, ...], keywords: Mapping[str, Any]) -> Any:
-    first = arguments[0] if isinstance(arguments[0], Term) else Term(_expression(arguments[0]), {})
-    return _ELEMENTWISE[name](first, *arguments[1:], **keywords)
+    record = next((each.record for each in arguments if isinstance(each, Term)), {})
+    return _ELEMENTWISE[name](*(Term(_expression(each), record) for each in arguments), **keywords)
 
 
 for _about_shape in anp.shape, anp.ndim, anp.size, anp.zeros_like, anp.ones_like, anp.result_type, anp.isscalar:

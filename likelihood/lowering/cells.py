@@ -192,7 +192,7 @@ def _void(program: Program, probes: Array, sums: dict[int, int], written: int) -
             bounds = fast.rounding(probes, *fast.evaluate(probes))
             rounding = np.maximum(1e-12, 1e-15 * np.nan_to_num(bounds, nan=np.inf))
         else:
-            rounding = 1e-12 * np.abs(values[:, list(sums.values())]).max(axis=1, keepdims=True, initial=1.0)
+            rounding = 1e-10 * np.abs(values[:, list(sums.values())]).max(axis=1, keepdims=True, initial=1.0)
     defined = np.isfinite(values).all(axis=1)
     if not defined.any():
         return set()

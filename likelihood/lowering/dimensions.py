@@ -104,8 +104,10 @@ class _Analysis:
         terms = self.terms(node)
         argument: Size = {}
         size: Size = {}
-        if node.link is None or isinstance(node.link, float):
-            size = _combined([(node.link or 1.0, self.balanced(terms))])
+        if node.link is None or node.link is sympy.Abs:
+            size = self.balanced(terms)
+        elif isinstance(node.link, float):
+            size = _combined([(node.link, self.balanced(terms))])
         elif node.link in (sympy.log, LOG_OF_BASE):
             argument = self.balanced(terms)
             self.equate(argument, _LOOSE if node.link is sympy.log else _FIRM / 10)

@@ -70,6 +70,9 @@ def _cancels(program: Layers, nodes: Array, scales: Scales) -> bool:
     if not len(nodes):
         return False
     with np.errstate(all="ignore"):
-        values, state = program.evaluate(scales.probes())
-        errors = program.rounding(scales.probes(), values, state)
+        # A parameter that diverges, as that of a negative binomial does towards the Poisson, goes far beyond its unit.
+        far = np.where(np.isinf(scales.upper) & np.isfinite(scales.lower), 1e6 * scales.unit, 0.0)
+        probes = np.vstack([scales.probes(), scales.probes()[-1] + np.diag(far)[far > 0][:20]])
+        values, state = program.evaluate(probes)
+        errors = program.rounding(probes, values, state)
     return bool((errors > np.maximum(100.0, _SUM_LOSS * np.abs(values)))[:, nodes].any())

@@ -28,7 +28,24 @@ _FAR = 100.0
 
 def cautions(model: Model, maxima: Maxima) -> list[str]:
     """Sentences for a warning, and for the summary, about the fit of one data set."""
-    return [sentence for sentence in (_slip(model, maxima), held_by_default(model, maxima)) if sentence]
+    sentences = _slip(model, maxima), held_by_default(model, maxima), _unknown_units(maxima)
+    return [sentence for sentence in sentences if sentence]
+
+
+def _unknown_units(maxima: Maxima) -> str:
+    """A function that cannot be recorded is searched as if its unbounded parameters were of size 1."""
+    problem = maxima.problem
+    if problem.cells.written is not None:
+        return ""
+    wide = dict(zip(problem.space.free, problem.region.upper - problem.region.lower > 100))
+    statuses = zip(problem.space.names, maxima.parameters.status[0])
+    lost = [name for name, status in statuses if wide.get(name) and status >= Status.CONFOUNDED]
+    if not lost:
+        return ""
+    return (
+        f"The function branches on its parameters or could not be recorded, so the size of {listed(lost)} is unknown, "
+        "and the search may have missed the values at which they matter. Give `start_params`, or bounds near the data."
+    )
 
 
 # Rows that do not sum to 1

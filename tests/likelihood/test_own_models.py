@@ -6,6 +6,7 @@ import autograd.numpy as anp
 import numpy as np
 import pytest
 import sympy
+from autograd.scipy.special import betaln, expit
 from autograd.scipy.stats import norm
 from scipy import optimize, special, stats
 
@@ -206,3 +207,37 @@ def test_a_parameter_that_diverges_has_a_limit_on_one_side(written):
     lower = optimize.brentq(lambda d: deviance(d) - CRITICAL, 1, 5)
     assert fit.to_frame().note["d"] == "diverges"
     assert fit.conf_int(method="profile").loc["d"].tolist() == pytest.approx([lower, np.inf], abs=1e-5)
+
+
+def test_a_limit_just_short_of_where_a_quantity_turns_back():
+    model = lk.Model([[f"logistic(a + b*{t})"] for t in range(6)], {"a": ANY, "b": ANY})
+    fit = model.fit([[10], [11], [12], [13], [14], [17]], 30)
+    squared = fit.conf_int(method="profile").loc["b"] ** 2
+    assert fit.derive("b^2").conf_int(method="profile") == pytest.approx(squared.tolist(), rel=1e-4)
+
+
+# Functions
+
+
+def test_a_change_point_in_raw_units():
+    x, counts = np.arange(1200.0, 2701, 300), [[10], [11], [18], [40], [70], [88]]
+    bounds = dict.fromkeys("abc", ANY)
+
+    def hinge(p):
+        return [[expit(p["a"] + p["b"] * anp.maximum(t - p["c"], 0))] for t in x]
+
+    def branch(p):
+        return [[expit(p["a"] + p["b"] * (t - p["c"] if t > p["c"] else 0.0))] for t in x]
+
+    fit = lk.Model.from_function(hinge, list(bounds), bounds).fit(counts, 100)
+    assert (fit.llf, fit.params["c"], fit.bse["c"]) == pytest.approx((-279.4424, 1648.87, 88.39), rel=1e-5)
+    with pytest.warns(lk.ConvergenceWarning, match="the size of a, c is unknown"):
+        lk.Model.from_function(branch, list(bounds), bounds).fit(counts, 100)
+
+
+def test_a_beta_binomial_is_complete():
+    def row(p):
+        return [[comb(6, k) * anp.exp(betaln(k + p["a"], 6 - k + p["b"]) - betaln(p["a"], p["b"])) for k in range(7)]]
+
+    fit = lk.Model.from_function(row, ["a", "b"], dict.fromkeys("ab", POSITIVE)).fit([[20, 30, 32, 25, 18, 10, 4]])
+    assert fit.params.tolist() == pytest.approx([2.02078, 3.32478], abs=1e-5)
