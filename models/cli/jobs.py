@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import re
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-import likelihood as lk
 from likelihood.errors import LikelihoodError, shortened
 
 from ..io.files import decoded, read_bytes
 from ..io.model_file import Job, catalogue_job, is_model_file, read_model_file
 from ..io.reading import located
-from ..io.trees import is_eqn, read_trees, tree_counts, tree_model
+from ..io.trees import is_eqn
 from .running import DATA_OPTIONS, data_from, is_dataset
+from .trees import tree_job
 
 _CATALOGUE = ("model", "covariate", "link")
 
@@ -33,7 +30,7 @@ def job_from(source: str, options: dict[str, Any]) -> Job:
             job = read_model_file(text, Path(source).parent)
     elif source.lower().endswith(".eqn") or is_eqn(text):
         _refuse(options, {*DATA_OPTIONS, *_CATALOGUE} - {"encoding", "counts"}, "a tree model")
-        job = _trees(source, text, options)
+        job = tree_job(source, text, options)
     else:
         _refuse(options, {"constraint"}, "a data file")
         job = _formulas(source, options)
@@ -95,32 +92,3 @@ def _formulas(source: str, options: dict[str, Any]) -> Job:
         name: _covariate(values) for name, values in (_assignment(x, "--covariate") for x in options["covariate"])
     }
     return catalogue_job(data, hypotheses, covariates or None)
-
-
-def _trees(source: str, text: str, options: dict[str, Any]) -> Job:
-    with located(source):
-        trees = read_trees(text)
-        model = tree_model(trees).constrain(*options["constraint"])
-    if options["counts"] is None:
-        raise LikelihoodError(f"{source} is a tree model, and needs its counts: --counts FILE.")
-    with located(options["counts"]):
-        sets = tree_counts(decoded(read_bytes(Path(options["counts"])), options["encoding"])[0], trees)
-
-    def fit(counts: list[Any], **settings: Any) -> lk.Fit:
-        try:
-            return model.fit(counts, **settings)
-        except LikelihoodError as error:
-            if short := re.match(r"Row ([0-9]+): its cells do not sum to 1", str(error)):
-                raise LikelihoodError(
-                    f"The branches of tree {list(trees)[int(short[1]) - 1]} do not add up to 1."
-                ) from None
-            raise
-
-    named = {f"data set {i}": counts for i, counts in enumerate(sets, 1)} if len(sets) > 1 else {}
-    named = {"all summed" if named else "model": [np.sum(tree, axis=0) for tree in zip(*sets)], **named}
-    categories, total = sum(map(len, trees.values())), sum(tree.sum() for counts in sets for tree in counts)
-    description = (
-        f"A tree model. Trees: {len(trees)}; categories: {categories}; data sets: {len(sets)}; observations:"
-        f" {total:,.0f}."
-    )
-    return Job("", description, {name: partial(fit, counts) for name, counts in named.items()}, comparable=False)
