@@ -127,7 +127,14 @@ def read_matrix(cells: Any) -> Matrix:
     written = {(i, j): entry for i, row in enumerate(rows) for j, entry in enumerate(row) if not _is_blank(entry)}
     if sum(entry != 0 for entry in written.values() if not is_sequence(entry)) > MAX_CELLS:
         raise LikelihoodError(f"The model has more cells than the limit of {MAX_CELLS:,}.")
-    entries = {position: expression(entry, shape.place(*position)) for position, entry in written.items()}
+    entries, by_text = {}, dict[str, Expr]()
+    for position, entry in written.items():
+        if not isinstance(entry, str):
+            entries[position] = expression(entry, shape.place(*position))
+            continue
+        if entry not in by_text:
+            by_text[entry] = expression(entry, shape.place(*position))
+        entries[position] = by_text[entry]
     return checked_matrix(shape, entries)
 
 

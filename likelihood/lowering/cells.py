@@ -14,7 +14,6 @@ from operator import ge, gt
 from typing import NamedTuple
 
 import numpy as np
-import sympy
 
 from ..arrays import Array, numerics
 from ..declaring import expressions as ex
@@ -32,7 +31,6 @@ from .products import TINY, Monomial, Polynomial, exponent_map
 from .program import Layers, Program
 from .region import Region
 from .spans import Spans
-from .stable import stabilised
 
 # The error of a cell such as 1 - exp(-r), in roundings of 1. It is harmless, however small the cell.
 _PLAIN_DIFFERENCE = 8.0
@@ -119,14 +117,13 @@ def lower_cells(matrix: Matrix, space: Space, region: Region) -> Cells:
 
 
 def _compiled(matrix: Matrix, space: Space, region: Region) -> _Lowered:
-    compiler, memo = Compiler(space.free), dict[ex.Expr, ex.Expr]()
+    compiler = Compiler(space.free)
     remainders: list[Polynomial] = [[(1.0, {})] for _ in matrix.shape.lengths]
     entries: list[list[ex.Expr]] = [[] for _ in matrix.shape.lengths]
     polynomials = []
     for (row, column), entry in matrix.entries.items():
         try:
-            entry = stabilised(entry, memo)
-            polynomial = [compiler.term(entry)] if _is_one_factor(entry) else compiler.polynomial(entry)
+            polynomial = compiler.cell(entry)
         except LikelihoodError as error:
             raise LikelihoodError(f"{matrix.shape.place(row, column)}: {error}.") from None
         remainders[row] += [(-c, monomial) for c, monomial in polynomial]
@@ -154,21 +151,11 @@ def _compiled(matrix: Matrix, space: Space, region: Region) -> _Lowered:
         else:
             terms.append((None, {compiler.final_node(polynomial, entry): 1}))
     watched = sorted({i for _, monomial in terms for i in monomial})
-    unseen = [compiler.final_node(rest, _one_less(row)) for rest, row in zip(remainders, entries)]
+    unseen = [compiler.final_node(rest, ex.subtract(ex.ONE, ex.add(row))) for rest, row in zip(remainders, entries)]
     terms += [(None, {i: 1}) for i in unseen]
     factors = [Condition("a factor of a cell >= 0", compiler.nodes[i].expr, 0.0, math.inf) for i in sorted(used)]
     program, position = lowering.program(compiler, watched, unseen, _PLAIN_DIFFERENCE)
     return _Lowered(program, terms, position, factors, lowering)
-
-
-def _one_less(entries: list[ex.Expr]) -> ex.Expr:
-    return ex.subtract(ex.ONE, sympy.Add(*entries, evaluate=False))
-
-
-def _is_one_factor(entry: ex.Expr) -> bool:
-    """Whether a sum such as `1 - p` or `a + 1995*b` is better kept whole than taken apart."""
-    slopes = [slope for name, slope in (ex.linear_form(entry) or {}).items() if name]
-    return len(slopes) == 1 or any(abs(slope) != 1 for slope in slopes)
 
 
 def _traced(matrix: Matrix, positions: list[Position], space: Space, region: Region) -> _Lowered:

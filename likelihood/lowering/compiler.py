@@ -18,6 +18,7 @@ from .linear import LinearMap
 from .links import Link, Links
 from .products import Monomial, Polynomial, Products
 from .program import Layers
+from .stable import stabilised
 
 _LAST = 10**9
 LOG_OF_BASE = sympy.Function("log of base")
@@ -37,6 +38,30 @@ class Compiler:
         self.index = {name: i for i, name in enumerate(names)}
         self.nodes: list[Node] = []
         self._known: dict[Any, int] = {}
+        self._stable: dict[Expr, Expr] = {}
+        self._cells: dict[Expr, Polynomial] = {}
+        # The node of each factor, as written, that is one node whatever stands beside it.
+        self._factors: dict[Expr, int] = {}
+
+    def output(self, expr: Expr) -> int:
+        return self.node(stabilised(expr, self._stable))
+
+    def cell(self, entry: Expr) -> Polynomial:
+        """Most cells are products of factors that other cells have had, or are those cells again."""
+        if entry not in self._cells:
+            factors = sympy.Mul.make_args(entry)
+            monomial: Any = Counter(map(self._factors.get, factors))
+            self._cells[entry] = self._new_cell(entry) if None in monomial else [(1.0, dict(monomial))]
+        return self._cells[entry]
+
+    def _new_cell(self, entry: Expr) -> Polynomial:
+        stable = stabilised(entry, self._stable)
+        polynomial = [self.term(stable)] if _is_one_factor(stable) else self.polynomial(stable)
+        for factor in entry.args if entry.is_Mul else ():
+            node = self._known.get(self._stable.get(factor, factor))
+            if node is not None and factor.func is not sympy.exp and not factor.is_Pow:
+                self._factors[factor] = node
+        return polynomial
 
     def node(self, expr: Expr) -> int:
         found = self._known.get(expr)
@@ -81,9 +106,6 @@ class Compiler:
     def term(self, expr: Expr) -> tuple[float, Monomial]:
         """An expression as a number times a product of whole powers of nodes."""
         parts = expr.args if expr.is_Mul else (expr,)
-        met: Any = dict.fromkeys(map(self._known.get, parts), 1)
-        if len(met) == len(parts) and None not in met:
-            return 1.0, met
         coefficient, monomial = 1.0, Counter[int]()
         for part in parts:
             if part.is_Number:
@@ -123,6 +145,12 @@ class Compiler:
     def _rank(self, node: Node) -> tuple[int, int]:
         """Plain parameters come first and in their own order, which often makes the first layer a no-op."""
         return node.level, self.index[node.expr.name] if node.level == 0 and node.expr.is_Symbol else _LAST
+
+
+def _is_one_factor(entry: Expr) -> bool:
+    """Whether a sum such as `1 - p` or `a + 1995*b` is better kept whole than taken apart."""
+    slopes = [slope for name, slope in (ex.linear_form(entry) or {}).items() if name]
+    return len(slopes) == 1 or any(abs(slope) != 1 for slope in slopes)
 
 
 def _link_and_argument(expr: Expr) -> tuple[Link, Expr]:

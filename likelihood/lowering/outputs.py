@@ -17,7 +17,6 @@ from .precise import Precise
 from .program import Layers, Outputs, Program
 from .region import Scales
 from .spans import Spans
-from .stable import stabilised
 
 # How many roundings of its own size a value may be in error. That of a ratio is cubed in its second derivatives.
 _RATIO_LOSS, _SUM_LOSS = 2e3, 1e5
@@ -29,8 +28,8 @@ class Lowering(NamedTuple):
     box: Mapping[str, Span]
 
     def outputs(self, exprs: Sequence[Expr]) -> Outputs:
-        compiler, memo = Compiler(self.coordinates.names), dict[Expr, Expr]()
-        nodes = [compiler.node(stabilised(expr, memo)) for expr in exprs]
+        compiler = Compiler(self.coordinates.names)
+        nodes = [compiler.output(expr) for expr in exprs]
         compiler.change_to(self.coordinates)
         program, position = self.program(compiler, sorted(set(nodes)), [], 0.0)
         return Outputs(program, position[np.array(nodes, dtype=np.int64)])
