@@ -104,6 +104,29 @@ class Space:
         except LikelihoodError as error:
             raise LikelihoodError(f"{place}, {shortened(entry)}, under the constraints: {error}.") from None
 
+    def is_ratio(self, entry: object) -> bool:
+        """Whether a user's expression is one product of rates over another, such as `phi_t/phi_c` or `p/(1 - p)`."""
+        divides = False
+        waiting = [expression(entry, "Derived quantity")]
+        while waiting:
+            part = waiting.pop()
+            if part.is_Mul:
+                waiting += part.args
+            elif part.is_Pow and part.exp.is_Number:
+                divides |= bool(part.exp < 0)
+                waiting.append(part.base)
+            elif not self._is_never_negative(part):
+                return False
+        return divides
+
+    def _is_never_negative(self, expr: Expr) -> bool:
+        """For a linear form, under the default bounds."""
+        form = ex.linear_form(expr)
+        if form is None:
+            return False
+        ends = {name: self.bounds(self.aliases.get(name, name), bounded=True) for name in form if name}
+        return form.get("", 0.0) + sum(min(form[name] * end for end in pair) for name, pair in ends.items()) >= 0
+
     def values_of(self, given: Any, argument: str) -> dict[str, float]:
         """Numbers by name, from a dict, a Series, or a sequence in the order of the parameters. NaN is absent."""
         if hasattr(given, "items"):

@@ -169,6 +169,8 @@ class Problem:
             outputs = Outputs(Traced(ScalarVector(what), 1, self.space, self.cells.lowering), np.array([0]))
         else:
             outputs = self.lower([self.space.resolve(what, "Derived quantity")])
+            if self.space.is_ratio(what):
+                bounds = 0.0, np.inf
         return outputs, np.array([bounds])
 
 

@@ -93,7 +93,10 @@ class Derived:
             self.note = f"SE conditional on {listed(held, 4)}, held on a bound"
 
     def conf_int(self, alpha: float = 0.05, method: str | None = None) -> Interval:
-        """Wald's interval, or the profile's on a bound; a parameter gets its own. Methods as in `Fit.conf_int`."""
+        """Wald's interval, on the log scale for a ratio of rates, or the profile's on or near a bound.
+
+        A parameter gets its own. Methods are as in `Fit.conf_int`.
+        """
         bounds = self._quantities.bounds
         unit = bounds if np.isfinite(bounds).all() else np.array([[0.0, 1.0]])
         return Interval(*self._quantities.intervals(alpha, method, np.array([0]), unit)[0].tolist())

@@ -86,3 +86,12 @@ def test_changing_a_returned_table_leaves_the_fit_alone():
 def test_bad_options_are_refused(call):
     with pytest.raises(lk.LikelihoodError):
         call(tb.linkage().fit(COUNTS))
+
+
+@pytest.mark.parametrize("bounded", [True, False])
+def test_the_interval_of_a_ratio_is_on_the_log_scale(bounded):
+    """Katz's interval for a ratio of binomial proportions."""
+    ratio = lk.Model([["a"], ["b"]]).fit([[2], [5]], [20, 20], bounded=bounded).derive("a/b")
+    half = stats.norm.ppf(0.975) * (1 / 2 + 1 / 5 - 2 / 20) ** 0.5
+    assert ratio.conf_int() == pytest.approx(0.4 * np.exp([-half, half]))
+    assert ratio.conf_int(method="wald").lower < 0
