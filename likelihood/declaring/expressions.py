@@ -62,6 +62,11 @@ def add(parts: Iterable[Expr]) -> Expr:
     return _joined(sympy.Add, constant, others)
 
 
+def total(cells: Iterable[Expr]) -> Expr:
+    """The sum of a row, which may be longer than any expression that a user may write."""
+    return _joined(sympy.Add, ZERO, list(cells))
+
+
 def multiply(parts: Iterable[Expr]) -> Expr:
     numbers, others = _split(parts, sympy.Mul)
     constant = ONE

@@ -151,7 +151,7 @@ def _compiled(matrix: Matrix, space: Space, region: Region) -> _Lowered:
         else:
             terms.append((None, {compiler.final_node(polynomial, entry): 1}))
     watched = sorted({i for _, monomial in terms for i in monomial})
-    unseen = [compiler.final_node(rest, ex.subtract(ex.ONE, ex.add(row))) for rest, row in zip(remainders, entries)]
+    unseen = [compiler.final_node(rest, ex.subtract(ex.ONE, ex.total(row))) for rest, row in zip(remainders, entries)]
     terms += [(None, {i: 1}) for i in unseen]
     factors = [Condition("a factor of a cell >= 0", compiler.nodes[i].expr, 0.0, math.inf) for i in sorted(used)]
     program, position = lowering.program(compiler, watched, unseen, _PLAIN_DIFFERENCE)
