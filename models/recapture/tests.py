@@ -6,7 +6,7 @@ import numpy as np
 
 from likelihood import TestResult
 
-from ..shared.contingency import by_fisher, contingency, homogeneity, total
+from ..shared.contingency import by_fisher, contingency, homogeneity, smallest_first, total
 from .closed_forms import Statistics
 from .data import Recaptures
 from .structures import Hypothesis, sequence
@@ -37,6 +37,7 @@ def _between_cohorts(data: Recaptures, group: str) -> list[TestResult]:
             f"2.C{i} {group}".strip(),
             {"earlier": counts[: i - 1, i - 1 :].sum(axis=0), "released": counts[i - 1, i - 1 :]},
             data.times[i:],
+            smallest_first,
         )
         for i in range(2, min(data.releases, data.occasions - 2) + 1)
     ]
@@ -51,7 +52,7 @@ def _within_cohorts(data: Recaptures, group: str) -> list[TestResult]:
     fates = np.zeros((k, 2, 3), dtype=np.int64)  # Next caught on the next occasion, later, or never.
     for i, records, following in own.releases():
         fresh = ~own.seen[records, ignored:i].any(axis=1)
-        np.add.at(fates[i], (1 * fresh, np.where(following, following > i + 1, 2)), np.abs(own.signed[records]))
+        np.add.at(fates[i], (fresh.astype(int), np.where(following, following > i + 1, 2)), np.abs(own.signed[records]))
     rows = ("seen before", "not before")
     again = [
         contingency(
@@ -82,9 +83,11 @@ def _losses(data: Recaptures) -> list[TestResult]:
 
 def contingency_tests(data: Recaptures, fpool: bool) -> dict[str, TestResult]:
     """Every test that the protocol allows, and every part of one, by name."""
-    main = [total("TEST 1", _between_groups(data))] * (len(data.groups) > 1)
-    has_third = data.protocol == "complete" and data.has_histories
-    for name, tables in [("TEST 2", _between_cohorts), *[("TEST 3", _within_cohorts)] * has_third]:
+    main = [total("TEST 1", _between_groups(data))] if len(data.groups) > 1 else []
+    tests_of_fit = {"TEST 2": _between_cohorts}
+    if data.protocol == "complete" and data.has_histories:
+        tests_of_fit["TEST 3"] = _within_cohorts
+    for name, tables in tests_of_fit.items():
         parts = {group: tables(data, group) for group in data.groups}
         if any(parts.values()):
             by_group = [total(f"{name} {group}", each) for group, each in parts.items()]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -56,7 +57,7 @@ class Contingency(TestResult):
 
         if self.df != 1 or self._counts.sum() > 1e9:
             return math.nan
-        return float(fisher_exact(self._counts[self._counts.any(axis=1)][:, self._counts.any(axis=0)]).pvalue)
+        return float(fisher_exact(_occupied(self._counts)).pvalue)
 
     def _tables(self) -> list[Block]:
         parts = zip(self._rows, self._counts, _expected(self._counts), _contributions(self._counts))
@@ -73,6 +74,10 @@ class Contingency(TestResult):
         return [Table([Column(""), Column(""), *map(Column, self._columns)], rows, caption, keys=2)]
 
 
+def _occupied(counts: Array) -> Array:
+    return np.asarray(counts[counts.any(axis=1)][:, counts.any(axis=0)])
+
+
 def _expected(counts: Array) -> Array:
     return np.asarray(np.outer(counts.sum(axis=1, dtype=float), counts.sum(axis=0)) / max(1, counts.sum()))
 
@@ -82,33 +87,67 @@ def _contributions(counts: Array) -> Array:
     return np.asarray((counts - expected) ** 2 / np.where(expected > 0, expected, 1.0))
 
 
-def contingency(name: str, rows: Mapping[str, Any], columns: Sequence[object]) -> Contingency:
-    """Sparse columns join their neighbours, from the right, until two are left. An empty margin costs its df."""
-    counts = np.array(list(rows.values()), dtype=float).astype(np.int64)
-    totals, least = counts.sum(axis=0).tolist(), counts.sum(axis=1)[counts.any(axis=1)].min(initial=counts.sum())
-    needed = MIN_EXPECTED * sum(totals) / max(1, int(least))
+def _least_total(counts: Array) -> float:
+    """The total that a column needs, to expect 2 in each row that has any counts."""
+    rows = counts.sum(axis=1)
+    return MIN_EXPECTED * int(rows.sum()) / max(1, int(rows[rows > 0].min(initial=rows.sum())))
+
+
+def _join_to_the_left(totals: list[int], starts: list[int], j: int) -> None:
+    totals[j - 1] += totals.pop(j)
+    del starts[j]
+
+
+def from_the_right(counts: Array) -> list[int]:
+    """Empty columns, and then sparse ones, join their neighbours from the right, until two are left."""
+    totals = counts.sum(axis=0).tolist()
     starts = list(range(len(totals)))
-    for j in reversed(range(len(totals))):
-        if totals[j] == 0 and len(totals) > 2:
-            _join(totals, starts, j)
-    for j in reversed(range(len(totals))):
-        if totals[j] < needed and len(totals) > 2:
-            _join(totals, starts, j)
+    for needed in (1, _least_total(counts)):
+        for j in reversed(range(len(totals))):
+            if totals[j] < needed and len(totals) > 2:
+                _join_to_the_left(totals, starts, max(j, 1))
+    return starts
+
+
+def smallest_first(counts: Array) -> list[int]:
+    """The pooling of TEST 2, as inferred from the listings of Program RELEASE.
+
+    While there are more than two columns and a cell expects under 2, the leftmost column with the smallest total
+    joins its smaller neighbour, the right one on a tie.
+    """
+    totals = counts.sum(axis=0).tolist()
+    starts = list(range(len(totals)))
+    needed = _least_total(counts) if counts.any(axis=1).all() else math.inf  # An empty row expects 0 throughout.
+    while len(totals) > 2 and min(totals) < needed:
+        j = totals.index(min(totals))
+        left = totals[j - 1] if j > 0 else math.inf
+        right = totals[j + 1] if j + 1 < len(totals) else math.inf
+        _join_to_the_left(totals, starts, j if left < right else j + 1)
+    return starts
+
+
+def contingency(
+    name: str,
+    rows: Mapping[str, Any],
+    columns: Sequence[object],
+    pooling: Callable[[Array], list[int]] = from_the_right,
+) -> Contingency:
+    """`pooling` gives the first column of each run of columns to be added up. An empty margin costs its df."""
+    counts = np.array(list(rows.values()), dtype=float).astype(np.int64)
+    starts = pooling(counts)
     counts = np.add.reduceat(counts, starts, axis=1)
-    labels = [f"{columns[a]}" + f"-{columns[b - 1]}" * (b - 1 > a) for a, b in zip(starts, [*starts[1:], len(columns)])]
+    ends = [start - 1 for start in [*starts[1:], len(columns)]]
+    labels = [f"{columns[a]}-{columns[b]}" if b > a else f"{columns[a]}" for a, b in zip(starts, ends)]
     df = max(0, int(counts.any(axis=1).sum()) - 1) * max(0, int(counts.any(axis=0).sum()) - 1)
-    statistic, sparse = float(_contributions(counts).sum()) if df else 0.0, bool(not df or min(totals) < needed)
-    note = "an empty margin" if not df else SPARSE * sparse
+    if df:
+        statistic, sparse = float(_contributions(counts).sum()), bool(counts.sum(axis=0).min() < _least_total(counts))
+        note = SPARSE if sparse else ""
+    else:
+        statistic, sparse, note = 0.0, True, "an empty margin"
     return Contingency(
         name, statistic, df, chi_square_tail(statistic, df), (), note,
         sparse=sparse, _counts=counts, _rows=tuple(rows), _columns=tuple(labels),
     )  # fmt: skip
-
-
-def _join(totals: list[int], starts: list[int], j: int) -> None:
-    j = max(j, 1)
-    totals[j - 1] += totals.pop(j)
-    del starts[j]
 
 
 def homogeneity(name: str, shares: Mapping[str, tuple[Any, Any]], columns: Sequence[str]) -> Contingency:
@@ -128,32 +167,35 @@ def total(name: str, components: Iterable[TestResult]) -> TestResult:
     return replace(result, note=f"{sparse} of {len(tables)} tables sparse") if sparse else result
 
 
-def _as_release_counts_ties(table: Contingency) -> float:
-    """Fisher's P-value, less any table that is as likely as the observed one without being its mirror image.
+def _as_far_from_expected(counts: Array) -> float:
+    """The chance, given the margins of a 2 by 2 table, of a count at least as far from the expected one.
 
-    RELEASE loses such ties to rounding. Its listing for the dippers has two, and one mirror image, which it keeps.
+    This is what RELEASE calls Fisher's P, as inferred from its listings. Fisher's own sums the tables that are no
+    more likely than the observed one.
     """
     from scipy.stats import hypergeom
 
-    counts = table._counts[table._counts.any(axis=1)][:, table._counts.any(axis=0)]
-    rows, columns, n = counts.sum(axis=1), counts.sum(axis=0), counts.sum()
-    if rows[0] == rows[1] or columns[0] == columns[1] or n > 10_000:
-        return table.fisher
-    chances = hypergeom.pmf(np.arange(rows[0] + 1), n, rows[0], columns[0])
-    own = chances[counts[0, 0]]
-    return table.fisher - float(own * (np.isclose(chances, own, 1e-10, 0).sum() - 1))
+    n, row, column = int(counts.sum()), int(counts[0].sum()), int(counts[:, 0].sum())
+    # The count expects row * column / n. Multiplied by n it is a whole number, so ties are exact.
+    distance = abs(n * int(counts[0, 0]) - row * column)
+    below, above = (row * column - distance) // n, math.ceil(Fraction(row * column + distance, n))
+    if above - below <= 1:
+        return 1.0
+    return min(1.0, float(hypergeom.cdf(below, n, row, column) + hypergeom.sf(above - 1, n, row, column)))
 
 
 def by_fisher(test: TestResult, fpool: bool = False) -> TestResult:
     """A test with the Fisher P-value of each sparse 2 by 2 table turned back into a chi-square.
 
-    With `fpool`, of every 2 by 2 table, as under RELEASE's option of that name.
+    With `fpool`, as under RELEASE's option of that name: of every 2 by 2 table, and by RELEASE's exact P-value.
     """
     from scipy.special import chdtri
 
     if test.components:
         return total(test.name, [by_fisher(part, fpool) for part in test.components])
-    if not isinstance(test, Contingency) or test._exact or not (test.sparse or fpool) or not test.fisher > 0:
+    if not isinstance(test, Contingency) or test._exact or not (test.sparse or fpool) or math.isnan(test.fisher):
         return test
-    pvalue = min(1.0, _as_release_counts_ties(test) if fpool else test.fisher)
+    pvalue = _as_far_from_expected(_occupied(test._counts)) if fpool else min(1.0, test.fisher)
+    if pvalue == 0:  # Too small for a float, so Pearson's statistic stands.
+        return test
     return replace(test, statistic=abs(float(chdtri(1, pvalue))), pvalue=pvalue, _exact=True)

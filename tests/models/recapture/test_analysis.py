@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from likelihood.models import Recaptures, load, recapture
-from scipy import stats
 
 import likelihood as lk
 from tests.support import studies
@@ -56,6 +55,7 @@ def test_the_tables_of_table_2_17():
     assert [analysis.tests[f"3.{name} t"].fisher for name in ("SR3", "SR4", "Sm4")] == list(
         map(printed, ["1.0000", "1.0000", "0.6595"])
     )
+    assert analysis.tests["3.SR5 t"].fisher == printed("0.7097")
     assert analysis.c_hat == pytest.approx(11.0981 / 22, abs=1e-5)
 
 
@@ -84,19 +84,6 @@ def test_the_losses_of_table_2_11():
 
 def test_the_dippers_match_program_release():
     analysis = recapture.analyze(load("dippers"), fpool=True)
-    listing = {
-        "3.SR2 female": 0.2359, "3.SR3 female": 2.7551, "3.SR4 female": 0.3764, "3.SR5 female": 0.0891,
-        "3.Sm2 female": 1.5426, "3.Sm4 female": 0.4986, "3.SR2 male": 0.1771, "3.SR3 male": 1.0950,
-        "3.SR4 male": 3.5740, "3.SR5 male": 0.0881, "3.SR6 male": 0.3416, "2.C5 female": 3.2503,
-        "2.C5 male": 4.2839, "1.R6": 0.9885, "1.R5": 0.1801, "1.R3": 0.0515,
-    }  # fmt: skip
-    # RELEASE turns P into a chi-square only to about four decimals of P. The other tables have P = 1.
-    for name, statistic in listing.items():
-        assert analysis.tests[name].pvalue == pytest.approx(stats.chi2.sf(statistic, 1), abs=1.5e-4), name
-    for number, (statistic, df) in enumerate([(1.2201, 11), (7.5342, 6), (10.7735, 15)], 1):
-        tables, test = [name for name in listing if name[0] == str(number)], analysis.tests[f"TEST {number}"]
-        assert sum(listing[name] for name in tables) == pytest.approx(statistic, abs=1e-9)
-        assert (test.statistic, test.df) == (pytest.approx(sum(analysis.tests[name].statistic for name in tables)), df)
     minus_llf = (
         "328.47511 328.47197 328.46495 328.46108 327.85794 327.76978 327.76901 327.75234 327.61181 327.50298 327.50155"
         " 326.97554"

@@ -1,7 +1,12 @@
+import math
+from fractions import Fraction
+
 import numpy as np
 import pytest
-from likelihood.models.shared.contingency import contingency
+from likelihood.models.shared.contingency import by_fisher, contingency, smallest_first
 from scipy import stats
+
+from tests.support.textbook import printed
 
 
 def table(rows):
@@ -22,3 +27,31 @@ def test_pooled_tables_keep_their_margins_and_match_scipy(seed):
 def test_an_empty_margin_has_no_degrees_of_freedom():
     test = table([[0, 0, 0], [5, 3, 1]])
     assert (test.statistic, test.df, test.note) == (0, 0, "an empty margin")
+
+
+@pytest.mark.parametrize(
+    ("rows", "pooled"),
+    [
+        ([[1, 7, 2], [0, 9, 0]], [[8, 2], [9, 0]]),  # From a listing of RELEASE; the others are worked from the rule.
+        ([[5, 1, 5], [5, 0, 5]], [[5, 6], [5, 5]]),
+        ([[4, 1, 5], [5, 0, 5]], [[5, 5], [5, 5]]),
+        ([[2, 2, 2], [2, 2, 2]], [[2, 2, 2], [2, 2, 2]]),
+    ],
+)
+def test_the_smallest_column_joins_its_smaller_neighbour(rows, pooled):
+    assert contingency("test", dict(zip("ab", rows)), "xyz", smallest_first).observed.to_numpy().tolist() == pooled
+
+
+def test_fpool_has_the_p_value_of_release_and_fisher_keeps_his():
+    test = by_fisher(table([[0, 10], [2, 23]]), fpool=True)
+    assert (test.pvalue, test.fisher) == (printed("0.5798"), pytest.approx(1))  # A listing of RELEASE; and by hand.
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_fpool_against_a_list_of_all_tables_with_the_same_margins(seed):
+    (a, b), (c, d) = rows = np.random.default_rng(seed).integers([[0, 1], [1, 0]], 9).tolist()
+    n, expected = a + b + c + d, Fraction((a + b) * (a + c), a + b + c + d)
+    as_far = [x for x in range(min(a + b, a + c) + 1) if abs(x - expected) >= abs(a - expected)]
+    chance = sum(math.comb(a + b, x) * math.comb(c + d, a + c - x) for x in as_far) / math.comb(n, a + c)
+    test = by_fisher(table(rows), fpool=True)
+    assert (test.pvalue, stats.chi2.sf(test.statistic, 1)) == pytest.approx((chance, chance))
