@@ -1,11 +1,12 @@
-"""The variances and covariances in the form that Burnham et al. (1987, sections 2.4.2 to 2.4.6) give them.
+"""The variances and covariances as Burnham et al. (1987, sections 2.4.2 to 2.4.6) print them, errors included.
 
 Each is the product of two estimates and a bracket. A term of the bracket counts where both estimates rest on the
-same counts. The minus signs that section 2.4.6 lacks are restored, as its other sections have them.
+same counts. Section 2.4.6 twice has phi_t2, which is no parameter of its model, for p_t2; that is read as p_t2.
 """
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from itertools import product
 
@@ -15,6 +16,9 @@ from ..shared.closed import Printed
 from .closed_forms import Statistics
 from .data import Recaptures
 from .structures import Hypothesis
+
+_H0, _H1PHI, _H2P = Hypothesis(0, 0), Hypothesis(1, 0), Hypothesis(1, 2)
+_NOT_GIVEN = math.nan
 
 
 def _covariance(
@@ -28,13 +32,32 @@ def _covariance(
             for kind, j in (("r", i - 1), ("r", i), ("m", i))
         )
         q, other_q, z = 1 - rates[name("p", i, g)], 1 - rates[name("p", i, h)], T - m
-        before, b = same_r0 * (1 / r0 - 1 / R0), same_r * (1 / r - 1 / R)
+        before = 1 / r0 - 1 / R0 if same_r0 else 0.0
+        b = 1 / r - 1 / R if same_r else 0.0
+
+        phi_with_phi = before + q * other_q * b + (q**2 * (1 - r / R) ** 2 * m / (z * T) if same_m else 0.0)
+        p_with_p = q * other_q * (b + (1 / m + 1 / z if same_m else 0.0))
+        phi_with_next_phi = -q * b
+        p_with_next_phi = q * b
+        phi_with_next_p = -q * other_q * (b + ((1 - r / R) / z if same_m else 0.0))
+
+        if hypothesis == _H2P:  # Section 2.4.6 lacks these minus signs, and two of the covariances.
+            phi_with_next_phi = -phi_with_next_phi
+            if i == 2:
+                phi_with_next_p = -phi_with_next_p
+            if i == 2 and g != h:
+                p_with_p = _NOT_GIVEN
+            if i == 3:
+                phi_with_next_p = _NOT_GIVEN
+        elif hypothesis != _H1PHI and i == data.occasions - 1 and same_m:  # Section 2.4.2 stops one short.
+            phi_with_next_p = _NOT_GIVEN
+
         for first, second, bracket in (
-            (("phi", i - 1), ("phi", i - 1), before + q * other_q * b + same_m * q**2 * (1 - r / R) ** 2 * m / (z * T)),
-            (("p", i), ("p", i), q * other_q * (b + same_m * (1 / m + 1 / z))),
-            (("phi", i - 1), ("phi", i), -q * b),
-            (("p", i), ("phi", i), q * b),
-            (("phi", i - 1), ("p", i), -q * other_q * (b + same_m * (1 - r / R) / z)),
+            (("phi", i - 1), ("phi", i - 1), phi_with_phi),
+            (("p", i), ("p", i), p_with_p),
+            (("phi", i - 1), ("phi", i), phi_with_next_phi),
+            (("p", i), ("phi", i), p_with_next_phi),
+            (("phi", i - 1), ("p", i), phi_with_next_p),
         ):
             one, other = name(*first, g), name(*second, h)
             if other in rates:
@@ -44,5 +67,8 @@ def _covariance(
     return found
 
 
-def printed(data: Recaptures, hypothesis: Hypothesis) -> Printed:
-    return partial(_covariance, data, hypothesis)
+def printed(data: Recaptures, hypothesis: Hypothesis) -> Printed | None:
+    """None for the models between H2p and the most general one, whose covariances those sections do not give."""
+    if hypothesis in (_H0, _H1PHI, _H2P, Hypothesis(data.occasions - 1, data.occasions)):
+        return partial(_covariance, data, hypothesis)
+    return None

@@ -15,7 +15,7 @@ def test_closed_form_and_engine_agree(groups, k, releases):
     data = studies.recaptures(groups, k, releases)
     names = list(sequence(data))
     for name in names if k < 7 else names[k % 3 :: 3] or names:
-        found = recapture.verify(data, name, as_printed=len(name) % 2 == 0)
+        found = recapture.verify(data, name)
         assert found.ok and found.to_frame().agrees.notna().all() and "exact rational" in found.summary(), found
         assert len(recapture.closed_form(data, name).params) == recapture.model(data, name).identifiability().rank
 
@@ -24,10 +24,37 @@ def test_closed_form_and_engine_agree(groups, k, releases):
 @pytest.mark.parametrize("name", ["H0", "H1phi", "H2p", "H3phi", "H4phi"])
 def test_with_unequal_intervals_survival_is_per_unit_of_time(name, as_printed):
     plain, timed = studies.recaptures(2, 5), studies.recaptures(2, 5, intervals=[2, 0.5, 1, 3])
-    assert recapture.verify(timed, name, as_printed).ok
+    assert recapture.verify(timed, name, as_printed).ok == (not as_printed or name != "H2p")
     assert recapture.closed_form(timed, name).params.iloc[0] ** 2 == pytest.approx(
         recapture.closed_form(plain, name).params.iloc[0]
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "wrong_sign", "not_given"),
+    [
+        ("H0", "", "phi4|p5"),
+        ("H1phi", "", ""),
+        (
+            "H2p",
+            "phi1_t|phi2 phi1_c|phi2 phi2|phi3 phi3|phi4 phi1_t|p2_t phi1_t|p2_c phi1_c|p2_t phi1_c|p2_c",
+            "p2_t|p2_c phi2|p3",
+        ),
+        ("H3phi", "", ""),
+        ("H5phi", "", "phi4_t|p5_t phi4_c|p5_c"),
+    ],
+)
+def test_as_printed_has_the_signs_and_the_gaps_of_sections_2_4_2_to_2_4_6(name, wrong_sign, not_given):
+    def pairs(labels):
+        return {frozenset(label.removeprefix("cov(").removesuffix(")").split(", ")) for label in labels}
+
+    found = recapture.verify(load("turbine"), name, as_printed=True)
+    frame = found.to_frame()
+    wrong = frame[frame.agrees.isin([False])]
+    assert found.ok == (not wrong_sign)
+    assert pairs(wrong.index) == {frozenset(pair.split("|")) for pair in wrong_sign.split()}
+    assert wrong.closed_form.tolist() == pytest.approx((-wrong.engine).tolist(), rel=1e-6)
+    assert pairs(frame.index[frame.agrees.isna()]) == {frozenset(pair.split("|")) for pair in not_given.split()}
 
 
 def test_the_difference_of_section_2_5_2_6():
