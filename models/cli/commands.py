@@ -177,6 +177,7 @@ def plan() -> None:
     Examples:
       likelihood plan adults --years 6 --survival 0.65 --recovery 0.06
       likelihood plan young --banded 1500 --young-survival 0.45
+      likelihood plan recapture --occasions 6 --released 200 --capture 0.4
       likelihood plan treatment --released 20000 --effect 0.95
     """
 
@@ -205,6 +206,22 @@ def adults(**options: Any) -> None:
 def young(**options: Any) -> None:
     """Banding both young and adults."""
     _banding(options, young=(options["young_survival"], options["young_recovery"]))
+
+
+@plan.command("recapture")
+@click.option("--occasions", type=click.IntRange(3, 100), default=6, help="Capture occasions, counting the first.")
+@click.option("--released", type=RELEASE, default=200, help="Animals released on each occasion, new or recaptured.")
+@click.option("--survival", type=RATE, default=0.7, help="Survival from one occasion to the next.")
+@click.option("--capture", type=RATE, default=0.4, help="The chance that a living animal is caught on an occasion.")
+@click.option("--cv", type=RATE, default=0.05, help="The coefficient of variation wanted.")
+@writing
+def one_group(**options: Any) -> None:
+    """Live recaptures of one group, released on every occasion."""
+    check_outputs(options)
+    from ..report.plans import recapture_report
+
+    names = ("occasions", "released", "survival", "capture", "cv")
+    deliver(recapture_report(*(options[name] for name in names)), options)
 
 
 @plan.command()
