@@ -133,9 +133,11 @@ def _compiled(matrix: Matrix, space: Space, region: Region) -> _Lowered:
     spans = Spans(region.spans)
     least = [spans.of(node.expr)[0] for node in compiler.nodes]
     never_negative, never_zero = ({i for i, end in enumerate(least) if test(end, 0)} for test in (ge, gt))
-    coordinates = coordinates_for(space.free, [n.inner for n in compiler.nodes if not n.level], region.unbounded)
+    coordinates = coordinates_for(space.free, [n.inner for n in compiler.nodes if not n.level], region)
     compiler.change_to(coordinates)
-    scales = scales_of(space.free, compiler.nodes, [polynomial for _, polynomial in polynomials], region)
+    scales = scales_of(
+        space.free, compiler.nodes, [polynomial for _, polynomial in polynomials], region.opened(coordinates.meanings)
+    )
     lowering = Lowering(coordinates, scales, region.spans)
 
     terms: list[Term] = []

@@ -2,7 +2,7 @@
 
 In `b0 + b1*1995 + b2*1995^2` the columns 1, year and year² agree to six digits, so the information matrix loses
 twelve. Each such column is replaced by its residual on the columns of unbounded parameters before it, as `poly` does
-in R. A bounded parameter stays a coordinate, so the bounds are still a box.
+in R. A bounded parameter stays a coordinate, so the bounds are still a box, unless no fit would be possible.
 """
 
 from __future__ import annotations
@@ -15,9 +15,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from .region import Region
 
-# A column is replaced if its residual is less than the first share of it. Below the second, it adds nothing.
-_COLLINEAR, _ALIASED = 0.03, 3e-15
+# A column is replaced if its residual is less than the first share of it. Below the second, that is worth
+# the loss of the box. Below the third, it adds nothing.
+_COLLINEAR, _HOPELESS, _ALIASED = 0.03, 3e-4, 3e-15
 
 Form = Mapping[str, float]
 
@@ -55,8 +57,15 @@ class Coordinates:
         return self.of(np.array([[float(values[name]) for name in self.names]]))
 
 
-def coordinates_for(names: Sequence[str], forms: Sequence[Form], unbounded: Array) -> Coordinates:
+def coordinates_for(names: Sequence[str], forms: Sequence[Form], region: Region) -> Coordinates:
     """Coordinates in which the linear `forms` of a model have columns that are far from collinear."""
+    either_sign = (region.lower < 0) & (region.upper > 0)
+    if (either_sign != region.unbounded).any() and _residuals(names, forms, either_sign, _HOPELESS).meanings:
+        return _residuals(names, forms, either_sign, _COLLINEAR)
+    return _residuals(names, forms, region.unbounded, _COLLINEAR)
+
+
+def _residuals(names: Sequence[str], forms: Sequence[Form], unbounded: Array, least: float) -> Coordinates:
     forms = [form for form in forms if len(form.keys() - {""}) > 1]
     if not unbounded.any() or all(abs(slope) == 1 for form in forms for name, slope in form.items() if name):
         return Coordinates(names)
@@ -72,7 +81,7 @@ def coordinates_for(names: Sequence[str], forms: Sequence[Form], unbounded: Arra
         left = np.linalg.norm(residual)
         if left <= _ALIASED * np.linalg.norm(np.abs(design) @ np.abs(recipe)):
             continue
-        if left < _COLLINEAR * np.linalg.norm(design[:, j]):
+        if left < least * np.linalg.norm(design[:, j]):
             sizes = np.abs(recipe) * np.linalg.norm(design, axis=0)
             for k in np.flatnonzero(sizes > 1e-3 * left).tolist():
                 if k != j:

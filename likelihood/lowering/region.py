@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy
 
 from ..arrays import Array
 from ..declaring import expressions as ex
@@ -58,6 +59,17 @@ class Region:
     @property
     def unbounded(self) -> Array:
         return np.isinf(self.lower) & np.isinf(self.upper)
+
+    def opened(self, names: Collection[str]) -> Region:
+        """The same region, with the bounds of some parameters as conditions and not as sides of the box."""
+        chosen = np.array([name in names for name in self.spans], dtype=bool) & ~self.unbounded
+        bounds = [
+            Condition(f"{ends[0]:g} <= {name} <= {ends[1]:g}", sympy.Symbol(name), *ends)
+            for (name, ends), flag in zip(self.spans.items(), chosen)
+            if flag
+        ]
+        lower, upper = np.where(chosen, -np.inf, self.lower), np.where(chosen, np.inf, self.upper)
+        return Region(self.spans, lower, upper, self.conditions + bounds)
 
     def scales(self) -> Scales:
         """What the bounds alone say."""

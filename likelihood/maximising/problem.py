@@ -31,7 +31,8 @@ class Problem:
         self.space, self.cells, self.default = space, cells, default
         self.coordinates, self.scales, self.unit = *cells.lowering[:2], cells.lowering.scales.unit
         self.base, self.bounded = base, base is None
-        self.region = default if self.bounded else region_of(space.free, space.conditions(False) + cells.factors)
+        region = default if self.bounded else region_of(space.free, space.conditions(False) + cells.factors)
+        self.region = region.opened(self.coordinates.meanings)
 
     def lower(self, exprs: Sequence[ex.Expr]) -> Outputs:
         """Expressions in the free parameters, as functions of the coordinates."""

@@ -78,7 +78,7 @@ class _Reported(NamedTuple):
     def at(problem: Problem, objective: Objective, theta: Array, rank: Rank) -> _Reported:
         outputs, bounds, space = problem.reported, problem.reported_bounds.copy(), problem.space
         free = np.array([name not in space.replaced for name in space.names])
-        bounds[free] = np.column_stack([objective.box.lower, objective.box.upper])
+        bounds[free] = np.array(list(problem.region.spans.values())).reshape(-1, 2)
         value, gradient = (field[0] for field in outputs.with_gradients(theta[None]))
         generic = problem.ranks.gradients(outputs)
         return _Reported(outputs, value, gradient, bounds, sizes_of(generic), free, ~is_confounded(generic, rank))

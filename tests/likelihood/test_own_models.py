@@ -101,12 +101,12 @@ def test_a_curve_in_raw_units(curve, unit):
     assert (fit.bse[names] / units).tolist() == pytest.approx([0.03802, 7.671, 4.162], rel=1e-4)
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3])
-def test_a_polynomial_in_calendar_years(degree):
+@pytest.mark.parametrize(("degree", "bounds"), [(1, ANY), (2, ANY), (3, ANY), (1, (-500, 500)), (2, (-1e6, 1e6))])
+def test_a_polynomial_in_calendar_years(degree, bounds):
     years, successes = np.arange(1990, 2002), np.array([20, 25, 33, 41, 44, 52, 50, 47, 45, 37, 30, 22])
     names = [f"b{k}" for k in range(degree + 1)]
     predictor = " + ".join(f"{name}*{{0}}^{k}" for k, name in enumerate(names))
-    model = lk.Model([[f"logistic({predictor.format(year)})"] for year in years], dict.fromkeys(names, ANY))
+    model = lk.Model([[f"logistic({predictor.format(year)})"] for year in years], dict.fromkeys(names, bounds))
     fit = model.fit(successes[:, None], 100)
     llf, beta, covariance = logistic_regression(np.vander(years - 1995.0, degree + 1, True), successes, 100)
     raw = np.array([[comb(j, k) * (-1995.0) ** (j - k) for j in range(degree + 1)] for k in range(degree + 1)])
