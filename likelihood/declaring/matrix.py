@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -55,7 +56,8 @@ def _numbered(index: int, labels: tuple[Any, ...] | None) -> str:
 
 
 def label_text(label: object) -> str:
-    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    """An accented letter has two forms in Unicode, and a label only one."""
+    return unicodedata.normalize("NFC", " ".join(map(str, label)) if isinstance(label, tuple) else str(label))
 
 
 @dataclass(frozen=True)

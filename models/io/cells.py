@@ -21,6 +21,7 @@ BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—
 _PLAIN = re.compile(r"[-+]?[0-9]{1,16}(?:[.,]0*)?|[0-9](?:\.[0-9]{1,18})?[eE]\+?[0-9]{1,2}")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([,. '’])[0-9]{3}(?:\1[0-9]{3}){0,3}(?:(?!\1)[.,]0+)?")
 _THREE_DECIMALS = re.compile(r"[-+]?[0-9]+[.,][0-9]{3}")
+_DECIMAL = re.compile(r"[-+]?[0-9]+([.,])(?:[0-9]{1,2}|[0-9]{4,})")
 
 
 def whole_number(text: str, grouped: bool = True) -> float | None:
@@ -36,7 +37,7 @@ def whole_number(text: str, grouped: bool = True) -> float | None:
 
 
 def numbers(grid: Grid, columns: Sequence[Column], blanks: bool = False) -> Array:
-    """`[row, column]`. "1.000" is a thousand, unless every number has three decimals."""
+    """`[row, column]`. "1.000" is a thousand, unless every number has three decimals, or another is like "30.0"."""
     filled = [value for column in columns for value in column.values if value.lower() not in BLANKS]
     grouped = not all(map(_THREE_DECIMALS.fullmatch, filled))
     if not grouped and filled and all(_GROUPED.fullmatch(value) and "," in value for value in filled):
@@ -44,9 +45,10 @@ def numbers(grid: Grid, columns: Sequence[Column], blanks: bool = False) -> Arra
             f"{shortened(filled[0])} could have a decimal comma or a thousands separator. Save the numbers without"
             " either."
         )
+    decimal_marks = {found[1] for value in filled if (found := _DECIMAL.fullmatch(value))}
     table = np.empty((len(grid.lines), len(columns)))
     for j, column in enumerate(columns):
-        values = [whole_number(value, grouped) for value in column.values]
+        values = [whole_number(value, grouped and not decimal_marks & set(value)) for value in column.values]
         for code, value in enumerate(values):
             if value is None or (math.isnan(value) and not blanks):
                 fault = (

@@ -25,6 +25,8 @@ _TYPOGRAPHIC = {
     "\x1a": "",
     "\xa0": " ",
     "\u202f": " ",
+    "\u2009": " ",
+    "\u2007": " ",
     "\u200b": "",
     "\u2212": "-",
 }
@@ -39,6 +41,13 @@ def read_bytes(path: Path) -> bytes:
     except OSError as error:
         raise LikelihoodError(f"it cannot be read: {error.strerror or error}.") from None
     return content
+
+
+def plain(text: str) -> str:
+    """With one form for what looks the same: spaces, minus signs, line ends and accented letters."""
+    for old, new in _TYPOGRAPHIC.items():
+        text = text.replace(old, new)
+    return unicodedata.normalize("NFC", text)
 
 
 def decoded(content: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
@@ -59,10 +68,9 @@ def decoded(content: bytes, encoding: str | None = None) -> tuple[str, list[str]
             "The file is not UTF-8 and was read as Windows-1252; if a label looks wrong, give"
             f" {option('encoding', 'cp1250')}."
         )
-    for old, new in _TYPOGRAPHIC.items():
-        text = text.replace(old, new)
+    text = plain(text)
     if re.search(r"[\x00-\x08]", text[:10_000]):
-        raise LikelihoodError("it is not a text file or an .xlsx workbook. Save it as CSV.")
+        raise LikelihoodError("it is not a text file or a workbook. Save it as CSV.")
     if not text.strip():
         raise LikelihoodError("the file is empty.")
     return text, notes

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import csv
-import io
 import itertools
 import re
 import warnings
-import zipfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, NoReturn
@@ -17,16 +15,22 @@ import numpy as np
 from likelihood.arrays import Array
 from likelihood.errors import LikelihoodError, listed, shortened, unknown
 
-from ..shared.data import is_missing
-from .files import MAX_BYTES, option
-from .headers import layout_of, role_of
+from .files import option, plain
+from .headers import layout_of, numbered, role_of
 from .options import Options
+from .workbooks import UNSAVED, Sheets, cell_text, sheets_of
 
 Line = tuple[int, Sequence[str]]
 _LOOK_AHEAD = 40
 _CHUNK = 20_000
 _MAX_COLUMNS = 2_000
 _TOTALS = re.compile(r"(grand |column |overall )?(totals?|sum)\b.{0,20}|all|[mz] ?\(j\)", re.I)
+
+_UNIT = re.compile(
+    r"\(.*\)|\[.*\]|[mck]?m|[mk]?g|grams?|%|°c|(yr|year|month|week|day|hour)s?|[ymd]{2,4}([-/.][ymd]{1,4}){0,2}|date|utc"
+    r"|n|no\.?|number|counts?|birds|fish|animals|individuals|ind\.?|text|code|id|units?|0/1|1/0|m/f|f/m|y/n",
+    re.I,
+)
 
 
 class Column(NamedTuple):
@@ -82,6 +86,7 @@ class Grid(NamedTuple):
     def named(self, names: Any) -> list[Column]:
         known = {column.name.lower(): column for column in self.columns}
         names = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names
+        names = [plain(str(name)) for name in names]
         for name in names:
             if str(name).lower() not in known:
                 raise unknown("column", name, [column.name for column in self.columns])
@@ -90,7 +95,7 @@ class Grid(NamedTuple):
 
 def _cleaned(cell: str) -> str:
     """Without its padding, or what keeps it text in a spreadsheet."""
-    cell = cell.strip()
+    cell = (cell if cell.isascii() else plain(cell)).strip()
     return (cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")).strip()
 
 
@@ -103,17 +108,44 @@ def _is_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+]?[0-9][0-9.,]*([eE]\+[0-9]+)?", _cleaned(cell)))
 
 
+def _is_units(cells: Sequence[str]) -> bool:
+    """Whether a row beneath the header only gives units, such as "yyyy" or "(mm)"."""
+    filled = [cell for cell in map(_cleaned, cells) if cell.strip("-–#")]
+    return bool(filled) and all(map(_UNIT.fullmatch, filled))
+
+
+def _stacked(upper: Sequence[str], lower: list[str]) -> list[str]:
+    """The names of a header of two rows, where a merged cell has its text at its top left; else those of `lower`."""
+    upper = [_cleaned(cell) for cell in upper]
+    # "Year", "Banded", "Recovered" could head a table itself, but then a year would stand beneath "Year".
+    dated = any(role_of(above) in ("time", "banded in") and _is_number(name) for above, name in zip(upper, lower))
+    if not any(map(role_of, upper)) or layout_of(upper) not in ("", "animals") or dated or is_comment(upper[0]):
+        return lower
+    names, spanning = [], ""
+    for above, name in itertools.zip_longest(upper, lower, fillvalue=""):
+        spanning = above or spanning
+        both = f"{spanning} {name}"
+        names.append(both if name and not numbered(name) and role_of(both) else name or above)
+    fuller = len(set(filter(None, names))) > len(set(filter(None, lower)))
+    return names if layout_of(names) and (fuller or not layout_of(lower)) else lower
+
+
 def _header(lines: list[Line]) -> tuple[int, list[str], str] | None:
     """Where the data begin, the names of the columns, and the layout. Titles may stand above the header."""
     found: list[tuple[int, int, list[str], str]] = []
     for i, ((_, cells), (_, below)) in enumerate(itertools.pairwise(lines)):
         names = [_cleaned(cell) for cell in cells]
-        layout = layout_of(names)
+        directly_above = i > 0 and all(-row == i - 1 for _, row, *_ in found)
+        if directly_above and (stacked := _stacked(lines[i - 1][1], names)) != names:
+            names, found = stacked, []
+        layout, last = layout_of(names), i
+        if _is_units(below) and i + 2 < len(lines):
+            below, last = lines[i + 2][1], i + 1
         # A row of rising numbers beneath a full header is data, though it could head columns of occasions.
         if layout == "occasions" and any(filled > 1 and filled + 1 >= sum(map(bool, names)) for filled, *_ in found):
             break
         if layout and any(map(_is_number, below)):
-            found.append((sum(map(bool, names)), -i, names, layout))
+            found.append((sum(map(bool, names)), -last, names, layout))
         if sum(map(_is_number, names)) * 2 > sum(map(bool, names)) and not layout:
             break
     if found:
@@ -142,6 +174,11 @@ def _filled(lines: Iterable[Line]) -> Iterator[Line]:
     return (line for line in lines if "".join(line[1]).strip())
 
 
+def _is_heading(cells: Sequence[str], names: list[str]) -> bool:
+    """Whether a row above the data is part of the header, and no title."""
+    return _is_units(cells) or any(cell and cell in name for cell, name in zip(map(_cleaned, cells), names))
+
+
 def _grid(lines: Iterator[Line], unit: str, options: Options) -> Grid | None:
     head = list(itertools.islice(lines, _LOOK_AHEAD))
     header = _header(head)
@@ -151,10 +188,10 @@ def _grid(lines: Iterator[Line], unit: str, options: Options) -> Grid | None:
     if len(names) > _MAX_COLUMNS:
         raise LikelihoodError(f"the table has more columns than the limit of {_MAX_COLUMNS:,}.")
     above = [
-        " ".join(filter(None, map(str.strip, cells)))
-        for _, cells in head[:start]
-        if list(map(_cleaned, cells)) != names
+        " ".join(filter(None, map(str.strip, cells))) for _, cells in head[:start] if not _is_heading(cells, names)
     ]
+    if start > 1 and _is_units(head[start - 1][1]) and not layout_of(head[start - 1][1]):
+        options.notes.append(f"{unit.capitalize()} {head[start - 1][0]} is taken to be part of the header.")
     options.take_hints("\n".join(above))
     options.title = next((line.lstrip("# ") for line in above if "=" not in line and "time interval" not in line), "")
     indexes = [defaultdict[str, int](itertools.count().__next__) for _ in names]
@@ -256,68 +293,72 @@ def _unrecognised(first: str) -> NoReturn:
     )
 
 
-def _cell_text(value: Any) -> str:
-    if is_missing(value):
-        return ""
-    if isinstance(value, bool | np.bool_) or (
-        isinstance(value, int | float) and abs(value) < 1e15 and value == int(value)
-    ):
-        return str(int(value))
-    # A spreadsheet keeps only 15 digits of a number.
-    return f"{value:.5E}" if isinstance(value, float) and abs(value) >= 1e15 else str(value)
-
-
 def frame_grid(frame: Any, options: Options) -> Grid:
-    if any(frame.index.names):
-        frame = frame.reset_index()
-    rows = itertools.chain([frame.columns], frame.itertuples(index=False, name=None))
-    lines = _filled((i, list(map(_cell_text, row))) for i, row in enumerate(rows))
+    frame = _with_index(frame)
+    # pandas calls a blank header "Unnamed: 0", and keeps a header of two rows as two levels.
+    headers = [
+        [re.sub(r"^Unnamed: [0-9]+(_level_[0-9]+)?$", "", cell_text(x)) for x in frame.columns.get_level_values(level)]
+        for level in range(frame.columns.nlevels)
+    ]
+    rows = (list(map(cell_text, row)) for row in frame.itertuples(index=False, name=None))
+    lines = _filled(itertools.chain(((0, names) for names in headers), enumerate(rows, 1)))
     return _grid(lines, "row", options) or _unrecognised(", ".join(map(str, frame.columns)) + ":")
 
 
-def _sheet_lines(sheet: Any) -> Iterator[Line]:
-    sheet.reset_dimensions()
-    for i, row in enumerate(sheet.iter_rows(), 1):
-        cells = []
-        for cell in row:
-            value = float(cell.value) if type(cell.value) is int and abs(cell.value) >= 1e15 else cell.value
-            padded = value is not None and re.fullmatch("00+", cell.number_format or "")
-            cells.append(_cell_text(value).zfill(len(cell.number_format) if padded else 0))
-        yield i, cells
+def _with_index(frame: Any) -> Any:
+    """With a named index as columns, unless they are columns already."""
+    for name in frame.index.names:
+        if name is not None and name in frame.columns:
+            if list(map(cell_text, frame.index.get_level_values(name))) != list(map(cell_text, frame[name])):
+                raise LikelihoodError(f"the index and a column are both called {name!r}, but differ. Rename one.")
+            frame = frame.reset_index(level=name, drop=True)
+    return frame.reset_index() if any(frame.index.names) else frame
 
 
 def workbook_grid(content: bytes, options: Options) -> Grid:
-    from openpyxl import load_workbook
-
     try:
-        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_BYTES:
-            raise LikelihoodError(f"the workbook unpacks to more than the limit of {MAX_BYTES:,} bytes.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of every feature that it does not keep.
-            book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {sheet.title: sheet for sheet in book.worksheets}
-            if options.sheet is not None and options.sheet not in sheets:
-                raise unknown("sheet", options.sheet, sheets)
-            names = (
-                [options.sheet]
-                if options.sheet
-                else [
-                    name
-                    for name, sheet in sheets.items()
-                    if _header(list(itertools.islice(_filled(_sheet_lines(sheet)), _LOOK_AHEAD)))
-                ]
-            )
-            if len(names) > 1:
-                raise LikelihoodError(
-                    f"the sheets {listed(names)} all hold data. Choose one, as in {option('sheet', names[0])}."
-                )
-            name = names[0] if names else next(iter(sheets))
-            options.notes += [f"The data are from the sheet {name}."] * (len(sheets) > 1)
-            grid = _grid(_filled(_sheet_lines(sheets[name])), "row", options)
+            sheets = sheets_of(content)
+            name = _sheet_with_data(sheets, options)
+            if len(sheets) > 1:
+                options.notes.append(f"The data are from the sheet {name}.")
+            grid = _grid(_filled(sheets[name]()), "row", options)
     except LikelihoodError:
         raise
-    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise.
+    except Exception as error:  # The libraries let through whatever their zip and XML readers raise.
         raise LikelihoodError(
             f"it is not a workbook that can be read ({shortened(error)}). Save it as .xlsx or CSV."
         ) from None
-    return grid or _unrecognised(f"the sheet {name}")
+    return _with_saved_values(grid or _unrecognised(f"the sheet {name}"), options)
+
+
+def _sheet_with_data(sheets: Sheets, options: Options) -> str:
+    if options.sheet is not None:
+        if options.sheet not in sheets:
+            raise unknown("sheet", options.sheet, sheets)
+        return str(options.sheet)
+    names = [name for name, rows in sheets.items() if _header(list(itertools.islice(_filled(rows()), _LOOK_AHEAD)))]
+    if len(names) > 1:
+        raise LikelihoodError(
+            f"the sheets {listed(names)} all hold data. Choose one, as in {option('sheet', names[0])}."
+        )
+    return names[0] if names else next(iter(sheets))
+
+
+def _with_saved_values(grid: Grid, options: Options) -> Grid:
+    """Refuses a formula with no saved value, unless its column only holds totals or cannot matter."""
+    columns = []
+    for column in grid.columns:
+        if cells := [value for value in [column.name, *column.values] if value.startswith(UNSAVED)]:
+            asked_for = column.name.lower() in str(vars(options)).lower()
+            known = column.role not in ("", "total") or numbered(column.name) or column.name == cells[0]
+            if asked_for or known or grid.layout not in ("arrays", "histories", "animals"):
+                raise LikelihoodError(
+                    f"cell {cells[0].removeprefix(UNSAVED)} holds a formula with no saved value. Open the workbook in a"
+                    " spreadsheet, let it calculate, and save it."
+                )
+            options.notes.append(f"The column {column.name!r} has formulas with no saved value, and is taken as empty.")
+            column = Column(column.name, np.zeros_like(column.codes), [""])
+        columns.append(column)
+    return grid._replace(columns=columns)

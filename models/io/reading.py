@@ -22,6 +22,7 @@ from .grids import Grid, frame_grid, text_grid, workbook_grid
 from .inp import is_inp, read_inp
 from .options import Data, Options
 from .trees import is_eqn
+from .workbooks import is_workbook
 
 _LAYOUTS = {
     "arrays": arrays,
@@ -85,10 +86,8 @@ def _table(grid: Grid, options: Options) -> Data:
 
 def _file(path: Path, encoding: str | None, options: Options) -> Data:
     content = read_bytes(path)
-    if content.startswith(b"PK\x03\x04"):
+    if is_workbook(content):
         return _table(workbook_grid(content, options), options)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise LikelihoodError("it is an old .xls workbook, or one with a password. Save it as .xlsx or CSV.")
     text, options.notes = decoded(content, encoding)
     del content
     if "Program RELEASE" in text[:500] or "Program  MARK" in text[:500]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from likelihood.arrays import Array
-from likelihood.declaring.matrix import MAX_CELLS, is_sequence
+from likelihood.declaring.matrix import MAX_CELLS, is_sequence, label_text
 from likelihood.errors import LikelihoodError, check_between, check_whole, unknown
 
 from ..shared.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle, whole
@@ -62,7 +62,7 @@ class Recaptures(Releases):
         self.occasions, self.intervals = width + 1, _intervals(intervals, width)
         self.times = tuple(range(1, width + 2)) if first_year == 1 else _calendar(first_year, self.intervals)
         arrays = [
-            triangle(*pair, width, f"Group {group}" * bool(group), None)
+            triangle(*pair, width, f"Group {group}" if group else "", None)
             for group, pair in zip(self.groups, given.values())
         ]
         if all(2 < len(each.released) == width - 1 and not each.counts.diagonal().any() for each in arrays):
@@ -110,7 +110,7 @@ class Recaptures(Releases):
         return "first" if self.releases == 1 and protocol != "unknown" else protocol
 
     def _losses(self, losses: Any) -> dict[str, Array]:
-        given = {str(key): each for key, each in losses.items()} if isinstance(losses, Mapping) else {"": losses}
+        given = {label_text(key): each for key, each in losses.items()} if isinstance(losses, Mapping) else {"": losses}
         if given.keys() != set(self.groups) or not all(
             is_sequence(x) and len(x) == self.occasions - 1 for x in given.values()
         ):
@@ -163,6 +163,7 @@ class Recaptures(Releases):
 
     def select(self, *groups: str) -> Recaptures:
         """Only some groups, in this order."""
+        groups = tuple(map(label_text, groups))
         for group in groups:
             if group not in self.groups:
                 raise unknown("group", group, self.groups)
@@ -230,12 +231,12 @@ class Recaptures(Releases):
             if self._histories is not None:
                 own = self._histories.signed[self._histories.group == self.groups.index(group)]
                 lost = -int(own[own < 0].sum())
-                animals = f"{np.abs(own).sum():,} animals, " + f"{lost:,} lost or removed, " * bool(lost)
+                animals = f"{np.abs(own).sum():,} animals, " + (f"{lost:,} lost or removed, " if lost else "")
             totals.append(
                 f"{group + ', ' if group else ''}{animals}{released.sum():,} releases, {counts.sum():,} recaptures"
             )
         kind = "m-arrays" if self._histories is None and self.protocol == "complete" else PROTOCOLS[self.protocol]
-        years = f" ({self.times[0]} to {self.times[-1]})" * (self.times[0] != 1)
+        years = f" ({self.times[0]} to {self.times[-1]})" if self.times[0] != 1 else ""
         groups = f"{len(self.groups)} groups" if len(self.groups) > 1 else "1 group"
         text = f"Release-recapture, {kind}, {self.occasions} occasions{years}, {groups}: {'; '.join(totals)}."
         if set(self.intervals) != {1}:

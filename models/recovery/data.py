@@ -110,6 +110,7 @@ class Recoveries(Releases):
 
     def select(self, *labels: str) -> Recoveries:
         """Only some classes or groups, such as `select("adult")`."""
+        labels = tuple(map(label_text, labels))
         for label in labels:
             if label not in self.groups and class_of(label) not in self.classes:
                 raise unknown("class or group", label, [*self.classes, *filter(None, self.groups)])

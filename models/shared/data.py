@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -84,7 +85,7 @@ class Releases(Summarised):
 
     def label(self, row: Row) -> str:
         several = self.rows[0].age != self.rows[-1].age
-        return " ".join(filter(None, [row.group, row.age * several, str(self.times[row.occasion - 1])]))
+        return " ".join(filter(None, [row.group, row.age if several else "", str(self.times[row.occasion - 1])]))
 
     def suffix(self, group: str) -> str:
         """What ends the name of a group's own parameter."""
@@ -173,7 +174,9 @@ def check_totals(data: Releases, seen: str, released: str) -> None:
 
 
 def is_missing(entry: Any) -> bool:
-    return entry is None or type(entry).__name__ == "NAType" or (isinstance(entry, numbers.Real) and math.isnan(entry))
+    if isinstance(entry, numbers.Real | Decimal):
+        return bool(entry != entry)
+    return entry is None or type(entry).__name__ in ("NAType", "NaTType")
 
 
 def whole(entry: Any, what: str) -> int:
