@@ -19,6 +19,10 @@ from .running import BAD_INPUT, check_outputs, data_from, deliver, source_of
 
 
 class _Main(click.Group):
+    def main(self, *args: Any, **settings: Any) -> Any:
+        """On Windows click would expand an argument such as "S*f" as a pattern of file names."""
+        return super().main(*args, **{"windows_expand_args": False, **settings})
+
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
@@ -90,6 +94,7 @@ def analyze(**options: Any) -> None:
     "--link", type=click.Choice(["logit", "log", "cloglog", "identity"]), help="For formulas; logit by default."
 )
 @click.option("--constraint", multiple=True, metavar="'a = b'", help="A constraint on a tree model.")
+@click.option("--restrictions", metavar="FILE", help="MPTinR's file of restrictions on a tree model.")
 @click.option("--derive", multiple=True, metavar="[NAME=]EXPR", help="A function of the parameters to estimate.")
 @click.option("--profile", is_flag=True, help="Give profile-likelihood intervals.")
 @click.option("--bootstrap", type=click.IntRange(2), metavar="N", help="Add a parametric bootstrap of N replicates.")
@@ -104,7 +109,8 @@ def analyze(**options: Any) -> None:
 def fit(**options: Any) -> None:
     """Fit and compare the hypotheses of a model file, or your own.
 
-    FILE is a TOML model file, an .eqn tree model with --counts FILE, or data.
+    FILE is a TOML model file, a tree model (.eqn or MPTinR's .model) with
+    --counts FILE, or data.
 
     \b
     Examples:
@@ -116,11 +122,12 @@ def fit(**options: Any) -> None:
     """
     source = source_of(options)
     from ..report.fits import fit_report
+    from ..report.trees import TreesJob, trees_report
     from .jobs import job_from
 
     job = job_from(source, options)
     check_outputs(options, () if job.data is None else job.data.files)
-    deliver(fit_report(job), options)
+    deliver(trees_report(job) if isinstance(job, TreesJob) else fit_report(job), options)
 
 
 @main.command()

@@ -25,14 +25,14 @@ def job_from(source: str, options: dict[str, Any]) -> Job:
             content = read_bytes(Path(source))
             text = "" if content[:2] in (b"PK", b"\xd0\xcf") else decoded(content, options["encoding"])[0]
     if is_model_file(text) or source.lower().endswith(".toml"):
-        _refuse(options, {*DATA_OPTIONS, *_CATALOGUE, "constraint"} - {"encoding"}, "a model file")
+        _refuse(options, {*DATA_OPTIONS, *_CATALOGUE, "constraint", "restrictions"} - {"encoding"}, "a model file")
         with located(source):
             job = read_model_file(text, Path(source).parent)
-    elif source.lower().endswith(".eqn") or is_eqn(text):
+    elif source.lower().endswith((".eqn", ".model")) or is_eqn(text):
         _refuse(options, {*DATA_OPTIONS, *_CATALOGUE} - {"encoding", "counts"}, "a tree model")
         job = tree_job(source, text, options)
     else:
-        _refuse(options, {"constraint"}, "a data file")
+        _refuse(options, {"constraint", "restrictions"}, "a data file")
         job = _formulas(source, options)
     job.title = job.title or Path(source).name
     job.derived |= dict(_assignment(each, "--derive") if "=" in each else (each, each) for each in options["derive"])

@@ -39,7 +39,7 @@ def check_outputs(options: dict[str, Any], other_inputs: Iterable[Path] = ()) ->
     """Before any work is done. `other_inputs` are files that the command line does not name itself."""
     from ..io.files import check_targets
 
-    inputs = [Path(options[name]) for name in ("source", "counts") if options.get(name)]
+    inputs = [Path(options[name]) for name in ("source", "counts", "restrictions") if options.get(name)]
     if options.get("source") in DATASETS:
         inputs.append(path_of(options["source"]))
     targets = [options[name] for name in _OUTPUTS if options.get(name) is not None]

@@ -20,8 +20,9 @@ from .detections import detections
 from .files import decoded, read_bytes
 from .grids import Grid, frame_grid, text_grid, workbook_grid
 from .inp import is_inp, read_inp
+from .jolly import is_jolly, read_jolly
 from .options import Data, Options
-from .trees import is_eqn
+from .trees import is_eqn, is_restrictions
 from .workbooks import is_workbook
 
 _LAYOUTS = {
@@ -94,6 +95,12 @@ def _file(path: Path, encoding: str | None, options: Options) -> Data:
         raise LikelihoodError("it is the output of a program, not its input.")
     if is_inp(text):
         return read_inp(text, options)
+    if is_jolly(text):
+        return read_jolly(text, options)
+    if is_restrictions(text):
+        raise LikelihoodError(
+            "it holds restrictions on a tree model, not data. `likelihood fit --restrictions` takes it."
+        )
     if is_brownie(text):
         return read_brownie(text, options)
     if is_eqn(text) or re.search(r"^\s*(cells|data)\s*=", text[:100_000], re.M):
