@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from likelihood.arrays import Array
@@ -14,6 +16,8 @@ from .files import option
 from .grids import Column, Grid
 from .headers import numbered, series_of
 from .options import Data, Options
+
+_LOSSES = re.compile(r"(loss(es)?|lost)( on capture)?", re.I)
 
 
 def arrays(grid: Grid, options: Options) -> Data:
@@ -32,8 +36,14 @@ def arrays(grid: Grid, options: Options) -> Data:
     beside = [column for column in (given, never, total) if column]
     table = numbers(grid, [*series, *beside], blanks=True)
     counts, extra = table[:, : len(series)], dict(zip((c.role for c in beside), table[:, len(series) :].T))
-    starts = _starts(grid, when)
     group, labels = grouping(grid, [*series, when, *beside], options, fill=True)
+    lost = when.where(_LOSSES.fullmatch)
+    losses, lost_groups = counts[lost], group[lost]
+    if lost.all():
+        raise LikelihoodError("the table has losses, but no releases.")
+    grid, when, counts, group = grid.take(~lost), when.take(~lost), counts[~lost], group[~lost]
+    extra = {role: values[~lost] for role, values in extra.items()}
+    starts = _starts(grid, when)
     own_year = (times == starts[:, None]) & (counts > 0)
     kind = _kind(
         own_year.any(),
@@ -72,13 +82,27 @@ def arrays(grid: Grid, options: Options) -> Data:
         options.notes.append(f"None were released in {listed(skipped)}.")
     pairs = list(zip(full[:, :height], np.nan_to_num(totals[:, :height])))
     if kind == "recovery":
+        if lost.any():
+            raise LikelihoodError("it has a row of losses, but band recoveries have no losses on capture.")
         return options.recoveries(pairs, labels, first)
     names = options.group_names(len(pairs), labels)
     return Recaptures(
         dict(zip(names, full[:, :height])),
         {name: pair[1] for name, pair in zip(names, pairs)},
+        losses=_losses(losses, lost_groups, times - first - 1, names, width) if lost.any() else None,
         **options.recapture_settings(first),
     )
+
+
+def _losses(rows: Array, groups: Array, columns: Array, names: list[str], width: int) -> dict[str, Array]:
+    """Each group's losses on capture, from occasion 2 on. `columns` counts from that occasion."""
+    if sorted(groups.tolist()) != list(range(len(names))):
+        raise LikelihoodError("each group needs one row of losses, or else none has any. Write 0 where none were lost.")
+    if np.isnan(rows[:, columns >= 0]).any():
+        raise LikelihoodError("a count is missing in the row of losses. Write 0 where none were lost.")
+    losses = np.zeros((len(names), width))
+    losses[np.ix_(groups, columns[columns >= 0])] = rows[:, columns >= 0]
+    return dict(zip(names, losses))
 
 
 def _time_column(grid: Grid) -> Column:
@@ -149,13 +173,13 @@ def _kind(diagonal: bool, lead: int, roles: set[str], by_release: bool, options:
 def _checked(grid: Grid, series: list[Column], counts: Array, possible: Array) -> Array:
     """The counts, with 0 for the blanks and the -1 that stand before the diagonal."""
     faults = {
-        "the count is missing. Write 0 if there were none": possible & np.isnan(counts),
-        "the count is negative": np.where(possible, counts < 0, counts < -1),
+        "the count is missing. Write 0 if there were none.": possible & np.isnan(counts),
+        "the count is negative.": np.where(possible, counts < 0, counts < -1),
         "animals were seen before they were released. Is the row shifted?": ~possible & (counts > 0),
     }
     for fault, cells in reversed(faults.items()):
         for row, j in np.argwhere(cells)[:1]:
-            raise LikelihoodError(f"{grid.place(row)}, column {series[j].name!r}: {fault}{'.' * (fault[-1] != '?')}")
+            raise LikelihoodError(f"{grid.place(row)}, column {series[j].name!r}: {fault}")
     return np.where(possible, counts, 0.0)
 
 

@@ -38,35 +38,56 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
 
 def _hints(data: Data) -> list[str]:
-    hints = [f"first year={data.times[0]}"] * (data.times[0] != 1)
-    if isinstance(data, Recaptures):
-        hints += ["time interval " + " ".join(f"{x:.15f}".rstrip("0").rstrip(".") for x in data.intervals)] * (
-            set(data.intervals) != {1}
-        )
-        hints += [f"protocol={data.protocol}"] * (data.protocol != "complete")
+    hints = []
+    if data.times[0] != 1:
+        hints.append(f"first year={data.times[0]}")
+    if isinstance(data, Recaptures) and set(data.intervals) != {1}:
+        hints.append("time interval " + " ".join(f"{x:.15f}".rstrip("0").rstrip(".") for x in data.intervals))
+    if isinstance(data, Recaptures) and data.protocol != "complete":
+        hints.append(f"protocol={data.protocol}")
     return hints
 
 
 def _csv(data: Data) -> str:
-    grouped = int(any(data.groups))
-    if isinstance(data, Recaptures) and data.has_histories:
-        rows: list[list[Any]] = [["group"] * grouped + ["history", "count"]]
-        tally = data.histories().tally()
-        for g, group in enumerate(data.groups):
-            rows += [[group] * grouped + [text, counts[g]] for (text, _), counts in tally.items() if g in counts]
-    else:
-        ages = isinstance(data, Recoveries)
-        # A gap in the years would be read as occasions without captures.
-        times = data.times if ages else range(1, len(data.times) + 1)
-        rows = [
-            ["group"] * grouped
-            + (["age", "year", "banded"] if ages else ["occasion", "released"])
-            + list(times[not ages :])
-        ]
-        for row, counts, released in zip(data.rows, data.counts.tolist(), data.released.tolist()):
-            labels = [row.group] * grouped + [row.age] * ages + [times[row.occasion - 1], released]
-            rows.append(labels + [None] * (row.occasion - 1) + counts[row.occasion - 1 :])
-    return "".join(f"# {hint}\n" for hint in _hints(data)) + csv_text(rows)
+    if isinstance(data, Recoveries):
+        rows = _recovery_rows(data)
+    elif data.has_histories and (data.protocol != "first" or data.losses is None):
+        rows = _history_rows(data)
+    else:  # First capture histories say no more than their m-array, and cannot tell which animals were lost.
+        rows = _m_array_rows(data)
+    table = rows if any(data.groups) else [row[1:] for row in rows]
+    return "".join(f"# {hint}\n" for hint in _hints(data)) + csv_text(table)
+
+
+def _from_diagonal(counts: list[int], occasion: int) -> list[int | None]:
+    return [count if j >= occasion else None for j, count in enumerate(counts, 1)]
+
+
+def _recovery_rows(data: Recoveries) -> list[list[Any]]:
+    rows: list[list[Any]] = [["group", "age", "year", "banded", *data.times]]
+    for row, counts, banded in zip(data.rows, data.counts.tolist(), data.released.tolist()):
+        rows.append([row.group, row.age, data.times[row.occasion - 1], banded, *_from_diagonal(counts, row.occasion)])
+    return rows
+
+
+def _history_rows(data: Recaptures) -> list[list[Any]]:
+    rows: list[list[Any]] = [["group", "history", "count"]]
+    tally = data.histories().tally()
+    for g, group in enumerate(data.groups):
+        rows += [[group, text, counts[g]] for (text, _), counts in tally.items() if g in counts]
+    return rows
+
+
+def _m_array_rows(data: Recaptures) -> list[list[Any]]:
+    """Occasions are numbered, since a gap in the years would be read as occasions without captures."""
+    rows: list[list[Any]] = [["group", "occasion", "released", *range(2, data.occasions + 1)]]
+    for group in data.groups:
+        counts, released = data.array(group)
+        for i, (own, size) in enumerate(zip(counts.tolist(), released.tolist()), 1):
+            rows.append([group, i, size, *_from_diagonal(own, i)])
+        if data.losses is not None:
+            rows.append([group, "losses", None, *data.losses[group].tolist()])
+    return rows
 
 
 def _inp(data: Data) -> str:

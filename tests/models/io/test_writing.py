@@ -50,3 +50,24 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(LikelihoodError, match="No space"):
         write(load("dippers"), tmp_path / "data.csv")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        Recaptures(files.M_ARRAY, files.RELEASED, losses=[1, 0, 2]),
+        Recaptures(
+            dict.fromkeys("ab", files.M_ARRAY),
+            dict.fromkeys("ab", files.RELEASED),
+            losses={"a": [1, 0, 2], "b": [0, 0, 0]},
+        ),
+        load("turbine").reduced("first"),
+        load("turbine").reduced("unknown"),
+    ],
+    ids=["one group", "two groups", "first", "unknown"],
+)
+def test_losses_are_kept_in_csv(tmp_path, data):
+    write(data, tmp_path / "data.csv")
+    again = read(tmp_path / "data.csv")
+    assert {g: x.tolist() for g, x in again.losses.items()} == {g: x.tolist() for g, x in data.losses.items()}
+    assert again.counts.tolist() == data.counts.tolist()
