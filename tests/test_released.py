@@ -1,0 +1,61 @@
+"""Version 1 of the model file and of the report. The files in `released` were written by the release (d0639c5)."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+RELEASED = Path(__file__).parent / "released"
+COMMANDS = {
+    "fit_abo": ["fit", "abo.toml"],
+    "fit_dippers": ["fit", "dippers.toml"],
+    "fit_formulas": ["fit", "formulas.toml"],
+    "fit_mallards": ["fit", "mallards.toml"],
+    "fit_named": ["fit", "mallards", "--model", "H02", "--model", "S ~ age; f ~ age", "--derive", "S/S_young"],
+    "analyze_mallards": ["analyze", "mallards", "--select", "adult"],
+    "analyze_turbine": ["analyze", "turbine"],
+    "verify_mallards": ["verify", "mallards", "--select", "adult", "--model", "M1"],
+    "plan_adults": ["plan", "adults"],
+}
+WORDING = {"software", "description", "conclusion", "note"}
+NAMING = ("model", "parameter", "test", "quantity", "check", "group", "class", "time")
+# The release gave a ratio Wald's interval, which can reach below 0.
+CORRECTED_FOR_RATIOS = {"lower", "upper"}
+
+
+def number(value):
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return value
+
+
+def assert_table_kept(old, new):
+    """Every row is there, with the old columns first and in order, and the same numbers to the maximiser's precision."""
+    naming = [key for key in NAMING if key in old[0]] or list(old[0])[:1]
+    rows = {tuple(row[key] for key in naming): row for row in new}
+    for was in old:
+        now = rows[tuple(was[key] for key in naming)]
+        assert list(now)[: len(was)] == list(was)
+        skipped = WORDING | CORRECTED_FOR_RATIOS if "/" in was.get("parameter", "") else WORDING
+        for key in was.keys() - skipped:
+            assert number(now[key]) == pytest.approx(number(was[key]), rel=1e-5, abs=1e-6), (key, was)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_report_has_all_that_the_release_wrote(run, name):
+    for model_file in RELEASED.glob("*.toml"):
+        shutil.copy(model_file, model_file.name)
+    run(*COMMANDS[name], "--json", "r.json", "--csv", "r.csv")
+    old, new = (json.loads(path.read_text("utf-8")) for path in (RELEASED / f"{name}.json", Path("r.json")))
+    assert list(new)[: len(old)] == list(old)
+    assert old.pop("options").items() <= new["options"].items()
+    for key in old.keys() - WORDING:
+        if isinstance(old[key], list):
+            assert_table_kept(old[key], new[key])
+        else:
+            assert new[key] == old[key]
+    paths = RELEASED / f"{name}.csv", Path("r.csv")
+    assert_table_kept(*(list(csv.DictReader(path.read_text("utf-8-sig").splitlines())) for path in paths))
