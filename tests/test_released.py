@@ -33,7 +33,7 @@ def number(value):
 
 
 def assert_table_kept(old, new):
-    """Every row is there, with the old columns first and in order, and the same numbers to the maximiser's precision."""
+    """Every row is there, with the old columns first and in order, and the same numbers."""
     naming = [key for key in NAMING if key in old[0]] or list(old[0])[:1]
     rows = {tuple(row[key] for key in naming): row for row in new}
     for was in old:

@@ -6,7 +6,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable
 
-from .blocks import Block, Heading, Table, printable
+from .blocks import DIGIT_SPACE, Block, Heading, Key, Table, printable
 
 WIDTH = 80
 _GAP = "  "
@@ -20,14 +20,18 @@ def render(blocks: Iterable[Block]) -> str:
 def _block(block: Block) -> str:
     if isinstance(block, Table):
         return _table(block)
+    if isinstance(block, Key):
+        return "\n".join(_wrapped(f"{code}: {meaning}", indent="    ") for code, meaning in block.entries)
     text = _wrapped(block.text)
     if isinstance(block, Heading):
         return f"{text}\n{('=' if block.level == 1 else '-') * min(WIDTH, _width(text))}"
     return text
 
 
-def _wrapped(text: str) -> str:
-    return textwrap.fill(printable(text), WIDTH, break_long_words=False, break_on_hyphens=False)
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        printable(text), WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def _width(text: str) -> int:
@@ -62,6 +66,6 @@ def _table(table: Table) -> str:
         for i, row in enumerate(zip(*panel)):
             if not i or len(panels) == 1 or "".join(row[len(keys) :]).strip():
                 lines += [_wrapped(long[i])] if i in long else []
-                lines.append(_GAP.join(row).rstrip())
+                lines.append(_GAP.join(row).replace(DIGIT_SPACE, " ").rstrip())
         parts.append("\n".join(lines).lstrip("\n"))
     return (_wrapped(table.caption) + "\n" if table.caption else "") + "\n\n".join(parts)

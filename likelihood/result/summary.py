@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..display import ESTIMATE, Block, Column, Heading, Table, Text
+from ..display import Block, Column, Heading, Table, Text
 from ..errors import listed
 from ..inference.intervals import hugs_a_bound
 from ..maximising.maxima import Status
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def estimates_table(rows: Iterable[Sequence[Any]], alpha: float = 0.05, caption: str = "") -> Table:
     """Rows of name, estimate, standard error, lower limit, upper limit and note."""
     level = f"{100 * (1 - alpha):g}%"
-    numbers = [Column(name, ESTIMATE) for name in ("estimate", "SE", f"{level} lower", f"{level} upper")]
+    numbers = [Column(name, error="SE") for name in ("estimate", "SE", f"{level} lower", f"{level} upper")]
     return Table([Column("parameter"), *numbers, Column("")], [list(row) for row in rows], caption)
 
 

@@ -1,0 +1,146 @@
+"""Estimates laid out for a reader: each kind of rate in its own table, survival first, with years and groups."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from likelihood.declaring.parser import NAME
+from likelihood.declaring.space import name_parts
+from likelihood.display import Block, Column, Table
+from likelihood.result.summary import estimates_table
+
+from .data import Releases
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# In the order in which they are shown: what each rate is called, and what it is the chance of.
+RATES = {
+    "phi": ("apparent survival", "staying alive and in the study area until the next occasion"),
+    "S": ("survival", "living from one year's banding to the next"),
+    "h": ("survival over the season", "living from the banding before the hunting season to the one after it"),
+    "n": ("survival between seasons", "living from the banding after the hunting season to the one before the next"),
+    "p": ("capture", "being caught or seen on an occasion, if alive and present"),
+    "f": ("recovery", "being killed or found dead within the year and reported, if alive at its start"),
+    "r": ("reporting", "being found and reported, for a bird that has died"),
+}
+RATIO, PRODUCT, DERIVED, COEFFICIENT = "ratio of rates", "product of rates", "derived", "coefficient"
+_OTHERS = {
+    RATIO: "Ratios of one group's rate to another's: 1 means no difference.",
+    PRODUCT: "Products of rates. The data may estimate a product though not its factors.",
+    DERIVED: "Other quantities.",
+    COEFFICIENT: "Coefficients of the formulas, on the scale of the link. They are not rates.",
+}
+_CLASSES = {
+    "young": "in the first year of life",
+    "second": "banded as young, in the second year of life",
+    "subadult": "in the second year of life",
+    "new": "in the first interval after marking",
+    "age0": "in the first interval after marking (age1 in the second, and so on)",
+}
+
+
+class About(NamedTuple):
+    """What an estimate is of. None stands for what does not apply, such as the year of a constant rate."""
+
+    rate: str | None = None
+    year: int | None = None
+    group: str | None = None
+    age: str | None = None
+    occasion: int | None = None
+    kind: str = DERIVED
+
+    def record(self) -> dict[str, Any]:
+        return dict(zip(("rate", "year", "group", "class", "occasion", "kind"), self))
+
+
+def about_each(
+    names: Iterable[str], data: Releases, coefficients: Collection[str] = (), derived: Collection[str] = ()
+) -> dict[str, About]:
+    """Read from names such as `S3_young_male` and `phi6*p7`. `derived` are labels that a user chose."""
+    names = list(names)
+    factors = {part for name in names if name not in (*coefficients, *derived) for part in NAME.findall(name)}
+    rates = {name: about for name in factors if (about := _rate(name, data, factors))}
+    found = {}
+    for name in names:
+        if name in coefficients:
+            found[name] = About(kind=COEFFICIENT)
+        elif name in derived:
+            found[name] = About()
+        else:
+            found[name] = rates.get(name) or _combination(name, rates)
+    return found
+
+
+def _group(name: str, data: Releases) -> str | None:
+    endings = [group for group in data.groups if data.suffix(group) and name.endswith(data.suffix(group))]
+    return max(endings, key=lambda group: len(data.suffix(group)), default=None)
+
+
+def _rate(name: str, data: Releases, names: Collection[str]) -> About | None:
+    stem, number, suffix = name_parts(name)
+    if stem not in RATES or (number and not 1 <= int(number) <= len(data.times)) or suffix[:1] not in "_":
+        return None
+    group = _group(name, data)
+    # A group may be called "new" or "young". The ending is then a group's only if another group has this rate too.
+    if group in _CLASSES and {_group(n, data) for n in names if name_parts(n)[0] == stem} <= {group, None}:
+        group = None
+    age = (suffix if group is None else suffix.removesuffix(data.suffix(group))).strip("_").replace("_", " ")
+    occasion = int(number) if number else None
+    year = data.times[occasion - 1] if occasion and data.times[0] != 1 else None
+    return About(stem, year, group, age or None, occasion, RATES[stem][0])
+
+
+def _combination(name: str, rates: dict[str, About]) -> About:
+    """A product or a ratio has the time of its first rate."""
+    parts = [rates.get(part) for part in NAME.findall(name)]
+    known = [part for part in parts if part]
+    if len(known) < max(2, len(parts)) or re.search(r"[-+]", name):
+        return About()
+    groups = "/".join(dict.fromkeys(part.group for part in known if part.group))
+    rate = NAME.sub(lambda match: name_parts(match[0])[0], name)
+    if "/" not in name:
+        return known[0]._replace(rate=rate, group=groups or None, kind=PRODUCT)
+    between_groups = len({part.group for part in known}) > 1
+    return known[0]._replace(rate=rate, group=groups or None, kind=RATIO if between_groups else DERIVED)
+
+
+def estimate_blocks(
+    frame: pd.DataFrame, data: Releases, coefficients: Collection[str] = (), derived: Collection[str] = ()
+) -> list[Block]:
+    """A table for each kind of estimate in `frame`, which has the columns of `Fit.to_frame`."""
+    about = about_each(frame.index, data, coefficients, derived)
+    captions = {words: _caption(rate, data, about.values()) for rate, (words, _) in RATES.items()} | _OTHERS
+    survival = [RATES[rate][0] for rate in ("phi", "S", "h", "n")]
+    rows = list(frame[["estimate", "se", "lower", "upper", "note"]].itertuples(name=None))
+    blocks: list[Block] = []
+    for kind in dict.fromkeys([*survival, RATIO, *captions]):
+        if chosen := [row for row in rows if about[row[0]].kind == kind]:
+            blocks.append(_labelled(estimates_table(chosen, caption=captions[kind]), about))
+    return blocks
+
+
+def _caption(rate: str, data: Releases, estimates: Iterable[About]) -> str:
+    words, chance = RATES[rate]
+    if rate == "phi" and set(data.intervals) - {1}:
+        chance = "staying alive and in the study area for one unit of time"
+    own = [each for each in estimates if each.rate == rate]
+    sentences = [f"{words.capitalize()} ({rate}): the chance of {chance}."]
+    if rate == "phi" and any(each.year for each in own):
+        sentences.append("The year is that in which the interval begins.")
+    classes = {word for each in own for word in (each.age or "").split()}
+    sentences += [f'"{word}" is {meaning}.' for word, meaning in _CLASSES.items() if word in classes]
+    if classes and not all(each.age for each in own):
+        sentences.append("A rate with no class is that of all the others.")
+    return " ".join(sentences)
+
+
+def _labelled(table: Table, about: dict[str, About]) -> Table:
+    """With a column for each of year, group and class that some row has."""
+    facts = [about[row[0]].record() for row in table.rows]
+    shown = [key for key in ("year", "group", "class") if any(each[key] for each in facts)]
+    columns = [table.columns[0], *map(Column, shown), *table.columns[1:]]
+    rows = [[row[0], *(each[key] for key in shown), *row[1:]] for row, each in zip(table.rows, facts)]
+    return table._replace(columns=columns, rows=rows)
