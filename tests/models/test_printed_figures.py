@@ -30,6 +30,7 @@ def test_a_printed_table(table, model):
         elif reason == "formula":  # The figure follows the printed formula; in Table 7.8, from a wrong n1.
             within = 0.015 if table == "7.8" else 5e-6
             assert by_the_books_formula(*arguments) == pytest.approx(float(text), rel=within), (row, what)
+            assert ours(*arguments) == pytest.approx(independently(*arguments), rel=1e-7), (row, what)
         elif reason == "on a bound":  # The program prints a point for an interval.
             assert math.isnan(gap), (row, what)
         elif reason in ("misprint", "row 1"):
