@@ -65,6 +65,19 @@ def records(suffix, n):
     return lambda keep=folder: read(path)
 
 
+def detections(n):
+    """Receivers' records of n / 20 fish over ten summers, nearly every one at a different second."""
+    folder = tempfile.TemporaryDirectory()
+    path = Path(folder.name, "data.csv")
+    with path.open("w") as file:
+        file.write("animal_id,detection_timestamp_utc,glatos_array,length,sex\n")
+        for _ in range(n // 10_000):
+            fish, years = RANDOM.integers(n // 20, size=10_000), RANDOM.integers(40, 50, 10_000)
+            times = years.astype("datetime64[Y]") + RANDOM.integers(10**7, 2 * 10**7, 10_000).astype("timedelta64[s]")
+            file.writelines(f"A69-{i},{t},R{i % 7},0.{i % 90},{'FM'[i % 2]}\n" for i, t in zip(fish, times.tolist()))
+    return lambda keep=folder: read(path, id="animal_id", date="detection_timestamp_utc", every="year")
+
+
 CASES = {
     **{f"H1, {n} years": (fit_years, n) for n in (10, 30, 100)},
     **{f"analyze, two ages, {n} years": (analyze_years, n) for n in (10, 30, 100)},
@@ -76,6 +89,7 @@ CASES = {
         for suffix in ("inp", "csv")
         for n in (100_000, 1_000_000)
     },
+    **{f"read, {n:,} dated detections": (detections, n) for n in (100_000, 1_000_000)},
 }
 
 if __name__ == "__main__":

@@ -34,6 +34,56 @@ def _groups(context: Any, option: Any, text: str | None) -> Any:
     return int(text) if text and text.isascii() and text.isdigit() and len(text) < 9 else _names(context, option, text)
 
 
+def _several(context: Any, option: Any, texts: tuple[str, ...]) -> list[str] | None:
+    return list(texts) or None
+
+
+def _conditions(context: Any, option: Any, texts: tuple[str, ...]) -> dict[str, list[str]] | None:
+    conditions: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, values = text.partition("=")
+        if not equals:
+            raise click.BadParameter("expected a column and its values, such as species=MALL,ABDU.")
+        conditions.setdefault(column.strip(), []).extend(values.split(","))
+    return conditions or None
+
+
+def _recodings(context: Any, option: Any, texts: tuple[str, ...]) -> dict[str, dict[str, str]] | None:
+    recodings: dict[str, dict[str, str]] = {}
+    for text in texts:
+        column, colon, codes = text.partition(":")
+        pairs = [pair.partition("=") for pair in codes.split(",")]
+        if not colon or not all(equals for _, equals, _ in pairs):
+            raise click.BadParameter("expected a column and its new codes, such as age:HY=young,AHY=adult,U=.")
+        recodings.setdefault(column.strip(), {}).update({old: new for old, _, new in pairs})
+    return recodings or None
+
+
+_records = _together(
+    click.option("--with", metavar="FILE", multiple=True, callback=_several, help="Another table to read as well."),
+    click.option("--id", metavar="COLUMN", callback=_names, help="The column that names the animal."),
+    click.option("--date", metavar="COLUMNS", callback=_names, help="The date, or those of banding and of recovery."),
+    click.option("--every", metavar="PERIOD", help="An occasion is a year, month, week or day."),
+    click.option("--starts", metavar="MM-DD", help="The day on which a year begins."),
+    click.option("--date-order", metavar="ORDER", help="dmy, mdy or ymd, where the dates leave it open."),
+    click.option("--site", metavar="COLUMN", help="The column of places along a route."),
+    click.option("--order", metavar="A,B", callback=_names, help="The places, in the order in which they are passed."),
+    click.option(
+        "--occasion", metavar="COLUMNS", callback=_names, help="The column of the occasion, or a column for each."
+    ),
+    click.option(
+        "--dead", metavar="COLUMN=A,B", multiple=True, callback=_conditions, help="Which records are recoveries."
+    ),
+    click.option("--where", metavar="COLUMN=A,B", multiple=True, callback=_conditions, help="Which records to keep."),
+    click.option(
+        "--recode",
+        metavar="COLUMN:A=B,C=",
+        multiple=True,
+        callback=_recodings,
+        help="New codes. With nothing after =, the animal is left out.",
+    ),
+)
+
 reading = _together(
     click.option(
         "--kind", type=click.Choice(["recovery", "recapture"]), help="What the file holds, if that is unclear."
@@ -50,8 +100,9 @@ reading = _together(
     click.option("--intervals", metavar="1,1,2", callback=_numbers, help="The times between occasions."),
     click.option("--protocol", metavar="NAME", help="complete, A, B, first or unknown."),
     click.option("--first-year", type=int, metavar="YEAR", help="The calendar year of the first occasion."),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--sheet", metavar="NAME", multiple=True, callback=_several, help="A sheet of a workbook."),
     click.option("--encoding", metavar="NAME", help="The encoding of a text file, such as cp1250."),
+    _records,
     click.option("--select", metavar="A,B", callback=_names, help="Use only these groups or age classes."),
     click.option("--pool", is_flag=True, help="Add the groups together."),
     click.option("--merge-subadults", is_flag=True, help="Count subadults as adults."),

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 FAILED_VERIFICATION, BAD_INPUT, FAILED_FIT = 1, 2, 3
 _OUTPUTS = ("html", "json", "csv", "xlsx")
-DATA_OPTIONS = (*READ_OPTIONS, "select", "pool", "merge_subadults", "reduce")
+DATA_OPTIONS = (*READ_OPTIONS, "with", "select", "pool", "merge_subadults", "reduce")
 
 
 def source_of(options: dict[str, Any]) -> str:
@@ -40,6 +40,7 @@ def check_outputs(options: dict[str, Any], other_inputs: Iterable[Path] = ()) ->
     from ..io.files import check_targets
 
     inputs = [Path(options[name]) for name in ("source", "counts", "restrictions") if options.get(name)]
+    inputs += [Path(name) for name in options.get("with") or []]
     if options.get("source") in DATASETS:
         inputs.append(path_of(options["source"]))
     targets = [options[name] for name in _OUTPUTS if options.get(name) is not None]
@@ -66,7 +67,8 @@ def data_from(source: str, options: dict[str, Any]) -> Data:
     given = {name: options[name] for name in READ_OPTIONS if options[name] is not None}
     if given.get("counts", "none") != "none":
         given["counts"] = given["counts"].split(",")
-    data: Any = load(source) if packaged and not given else read(path_of(source) if packaged else source, **given)
+    sources = [path_of(source) if packaged else source, *(options["with"] or [])]
+    data: Any = load(source) if packaged and not given and len(sources) == 1 else read(sources, **given)
     data.title = data.title or Path(source).name
     if options["merge_subadults"] and not isinstance(data, Recoveries):
         raise LikelihoodError("--merge-subadults is for band recoveries.")

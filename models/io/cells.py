@@ -10,7 +10,7 @@ import numpy as np
 
 from likelihood.arrays import Array
 from likelihood.declaring.counts import MAX_COUNT
-from likelihood.errors import LikelihoodError, listed, shortened
+from likelihood.errors import LikelihoodError, shortened
 
 from ..shared.data import MAX_GROUPS
 from .files import option
@@ -84,14 +84,11 @@ def grouping(
         ]
         texts = [c for c in texts if 1 < len(c.values) < len(grid.lines) and (fill or "" not in c.values)]
         chosen = [c for c in spare if c.role in ("group", "age") and any(c.values)] or texts * (len(texts) == 1)
-    if idle := [c.name for c in spare if c.name and c.role != "id" and not any(c is other for other in chosen)]:
-        options.notes.append(f"Not used: the column{'s' * (len(idle) > 1)} {listed(idle)}.")
+    options.unused += [c.name for c in spare if not any(c is other for other in chosen)]
     options.has_ages = any(c.role == "age" and "age" in c.name.lower() for c in chosen)
     if not chosen:
         return np.zeros(len(grid.lines), dtype=np.int64), None
-    options.notes += [f"The groups are from {' and '.join(repr(c.name) for c in chosen)}."] * (
-        not chosen[0].role or len(chosen) > 1
-    )
+    options.guessed["groups"] = [c.name for c in chosen]
     chosen = [_labels(grid, column, fill) for column in chosen]
     if math.prod(len(column.values) for column in chosen) > 100 * MAX_GROUPS:
         raise LikelihoodError(f"there are more groups than the limit of {MAX_GROUPS}.")

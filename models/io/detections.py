@@ -1,70 +1,149 @@
-"""Tables with a row for each detection of a live animal."""
+"""Tables with a row for each time that an animal was marked, seen or found."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError
+from likelihood.errors import LikelihoodError, listed
 
 from ..recapture.histories import Histories
 from ..shared.data import MAX_OCCASIONS
+from .animals import animal_table, identified, without_ages
+from .bandings import bandings
 from .cells import BLANKS, grouping, numbers
+from .dates import period_name
 from .encounters import encounters
 from .files import option
 from .grids import Column, Grid
 from .options import Data, Options
 from .records import column_marks, is_mark, timing
+from .selection import columns_named, counted, holds
+from .times import Times, dated, numbered_times, ordered_times, time_columns
 
 _DEAD = re.compile("dead|death|recovered|recovery|died|shot|mortality", re.I)
 
 
 def detections(grid: Grid, options: Options) -> Data:
-    if options.kind == "recovery":
-        raise LikelihoodError("recoveries need the columns `year banded` and `year recovered`.")
-    animal, time = grid.one("id"), grid.one("time")
-    assert animal is not None and time is not None
-    for code in [i for i, value in enumerate(animal.values) if value.lower() in BLANKS][:1]:
-        raise LikelihoodError(f"{grid.place(animal.first_row(code))}: the animal's {animal.name} is missing.")
-    _check_alive(grid, animal)
-    times, occasion = np.unique(numbers(grid, [time])[:, 0].astype(np.int64), return_inverse=True)
-    if not 2 <= len(times) <= MAX_OCCASIONS:
-        raise LikelihoodError(f"there are {len(times):,} occasions; the limits are 2 and {MAX_OCCASIONS}.")
-    flag = _flag(grid, animal, time, options)
-    # An animal's age is not its group.
-    lasting = grid._replace(columns=[c for c in grid.columns if c.role != "age" or options.groups is not None])
-    group, labels = grouping(lasting, [c for c in (animal, time, flag) if c], options)
-    own = _by_animal(animal, group)
-    for row in np.flatnonzero(own[animal.codes] != group)[:1]:
+    source, names = time_columns(grid, options)
+    paired = source == "date" and len(names) == 2
+    if options.kind is None:
+        recoveries = paired or (bool(options.dead) and source != "site")
+    else:
+        recoveries = options.kind == "recovery"
+    if recoveries and (source == "site" or options.every not in (None, "year")):
+        raise LikelihoodError(f"recoveries are counted by year. For live records give {option('kind', 'recapture')}.")
+    if paired and not recoveries and not options.dead and re.search("recov", names[1], re.I):
+        raise LikelihoodError("it holds band recoveries, not recaptures.")
+    grid, ids = identified(grid, options, tallies=paired and recoveries)
+    if source == "date":
+        times = dated(grid, names, recoveries, options)
+    elif source == "site" or options.order:
+        times = [ordered_times(grid, names[0], options)]
+    else:
+        times = [numbered_times(grid, names, options)]
+    dead = _dead(grid, options)
+    if paired and recoveries:
+        return bandings(grid, ids, times, dead, options)
+    if ids is None:
+        raise LikelihoodError(f"no column is known to name the animal. Give it, as in {option('id', 'COLUMN')}.")
+    if len(ids.values) == len(grid.lines) and not paired:
         raise LikelihoodError(
-            f"{grid.place(row)}: the animal {animal.values[animal.codes[row]]} is in more than one group. Mend that, or"
-            f" give {option('groups', 1)}."
+            f"no value of {ids.name!r} recurs, so these are not records of animals that were met again. If it holds "
+            "the numbers banded, call it `banded`, and give the recoveries a column for each year; if these are only "
+            "the bandings, give the file of encounters as well."
         )
-    seen, rows = np.zeros((len(own), len(times)), dtype=bool), _detected(grid, flag) if flag else slice(None)
-    seen[animal.codes[rows], occasion[rows]] = True
-    found = Histories(seen, own, seen.max(axis=1).astype(np.int64))
-    return encounters(found, "recapture", len(labels or [0]), labels, options, timing(times.tolist(), options))
+    for row in np.flatnonzero(~times[0].stated)[:1]:
+        raise LikelihoodError(
+            f"{grid.place(row)}, column {names[0]!r}: the date is missing. Fill it in, or leave such animals out with "
+            f"{option('recode', {names[0]: {'': None}})}."
+        )
+    if recoveries:
+        return bandings(grid, ids, times, dead, options)
+    return _live(grid, ids, times, dead, source, options)
 
 
-def _by_animal(animal: Column, values: Array) -> Array:
-    own = np.zeros(len(animal.values), dtype=np.int64)
-    own[animal.codes] = values
-    return own
-
-
-def _check_alive(grid: Grid, animal: Column) -> None:
-    for column in grid.columns:
-        flagged = _DEAD.fullmatch(column.name) and {v.lower() for v in column.values} - BLANKS - {"0", "false", "no"}
-        if flagged or (column is not animal and any(map(_DEAD.fullmatch, column.values[:100]))):
+def _dead(grid: Grid, options: Options) -> Array | None:
+    """The records that meet every condition of `dead`."""
+    if not options.dead:
+        return None
+    dead = np.ones(len(grid.lines), dtype=bool)
+    for column, values in zip(columns_named(grid, options.dead), options.dead.values()):
+        dead &= holds(column, values, options)
+        options.used.add(column.name)
+        if not dead.any():
             raise LikelihoodError(
-                f"the column {column.name!r} marks dead animals. Live recaptures mixed with dead recoveries are not"
-                " modelled yet."
+                f"no record is dead by {listed(values)} in {column.name!r}, which holds {listed(column.values)}."
+            )
+    return dead
+
+
+def _live(grid: Grid, ids: Column, times: Sequence[Times], dead: Array | None, source: str, options: Options) -> Data:
+    if dead is None:
+        _check_alive(grid, options)
+    flag = _flag(grid, ids, options)
+    detected = _detected(grid, flag) if flag else np.ones(len(grid.lines), dtype=bool)
+    if flag:
+        options.used.add(flag.name)
+        options.guessed["counts"] = flag.name
+    table, animal = animal_table(grid, ids, np.where(detected, times[0].moment, np.inf), options)
+    group, labels = grouping(without_ages(table, options), [], options)
+
+    # With two times on a row, the last is that of the encounter, and the first is of a live animal in any case.
+    usable = [(animal >= 0) & each.stated for each in times]
+    if dead is not None:
+        options.leave_out(int((usable[-1] & dead).sum()), "of dead animals")
+        usable[-1] &= ~dead
+    vague = np.any([rows & np.isnan(each.number) for rows, each in zip(usable, times)], axis=0)
+    options.leave_out(int(vague.sum()), "with too vague a date" if source == "date" else "from outside the order")
+    usable = [rows & ~np.isnan(each.number) for rows, each in zip(usable, times)]
+    rows = np.concatenate([np.flatnonzero(each) for each in usable])
+    periods = np.concatenate([each.number[own] for own, each in zip(usable, times)]).astype(np.int64)
+    occasions, occasion = np.unique(periods, return_inverse=True)
+    if not 2 <= len(occasions) <= MAX_OCCASIONS:
+        raise LikelihoodError(f"there are {len(occasions):,} occasions; the limits are 2 and {MAX_OCCASIONS}.")
+    seen, hits = np.zeros((len(table.lines), len(occasions)), dtype=bool), detected[rows]
+    seen[animal[rows][hits], occasion[hits]] = True
+
+    note = f"They give {counted(int(seen.sum()), 'capture')} of {counted(int(seen.any(axis=1).sum()), 'animal')}"
+    if repeats := int(hits.sum() - seen.sum()):
+        note += f", with {counted(repeats, 'repeat')} within an occasion"
+    if misses := int((~hits).sum()):
+        note += f", and {misses:,} in which the animal was not detected"
+    options.accounts.append(note + ".")
+    found = Histories(seen, group, seen.max(axis=1).astype(np.int64))
+    return encounters(found, "recapture", len(labels or [0]), labels, options, _first_year(occasions.tolist(), options))
+
+
+def _first_year(occasions: list[int], options: Options) -> int:
+    every = options.every or "year"
+    if every == "year":
+        return timing(occasions, options)
+    if options.intervals is None:
+        options.intervals = np.diff(occasions).tolist()
+        options.notes.append(f"Survival is per {every}.")
+    options.notes.append(f"The occasions are the {every}s of {listed(period_name(each, every) for each in occasions)}.")
+    return 1
+
+
+def _check_alive(grid: Grid, options: Options) -> None:
+    for column in grid.columns:
+        if column.name in options.used and column.name not in options.where:
+            continue
+        codes = [value for value in column.values[:100] if _DEAD.fullmatch(value)]
+        if _DEAD.fullmatch(column.name):
+            codes = [value for value in column.values if value.lower() not in BLANKS | {"0", "false", "no"}]
+        if codes:
+            raise LikelihoodError(
+                f"the column {column.name!r} marks dead animals. Give {option('dead', {column.name: codes[:12]})} to "
+                f"read them as recoveries, and with it {option('kind', 'recapture')} to read the live records instead."
             )
 
 
-def _flag(grid: Grid, animal: Column, time: Column, options: Options) -> Column | None:
+def _flag(grid: Grid, animal: Column, options: Options) -> Column | None:
     """The column that tells a detection from a miss, in a table that lists both."""
     if options.counts is not None:
         chosen = [] if options.counts == "none" else grid.named(options.counts)
@@ -74,10 +153,13 @@ def _flag(grid: Grid, animal: Column, time: Column, options: Options) -> Column 
     if flag := grid.one("detected", "count"):
         return flag
     for column in grid.columns:
-        if column is animal or column is time or column.role in ("group", "age"):
+        if column.name in options.used or column.role in ("group", "age"):
             continue
-        varies = (_by_animal(animal, column.codes)[animal.codes] != column.codes).any()
-        if varies and all(is_mark(value) or value.lower() in BLANKS for value in column.values):
+        if not all(is_mark(value) or value.lower() in BLANKS for value in column.values):
+            continue
+        own = np.zeros(len(animal.values), dtype=np.int64)
+        own[animal.codes] = column.codes
+        if (own[animal.codes] != column.codes).any():
             raise LikelihoodError(
                 f"the column {column.name!r} may say whether the animal was detected. If so give"
                 f" {option('counts', column.name)}, or {option('counts', 'none')} if every row is a detection."

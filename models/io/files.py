@@ -13,6 +13,8 @@ from pathlib import Path
 
 from likelihood.errors import LikelihoodError
 
+from .keywords import as_flag, as_keyword
+
 MAX_BYTES = 1_000_000_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
@@ -78,8 +80,7 @@ def decoded(content: bytes, encoding: str | None = None) -> tuple[str, list[str]
 
 def option(name: str, value: object) -> str:
     """An option as Python and the command line write it."""
-    flag = ",".join(map(str, value)) if isinstance(value, list) else value
-    return f"{name}={value!r} (--{name.replace('_', '-')} {flag})".replace("'", '"')
+    return f"{as_keyword(name, value)} ({as_flag(name, value)})"
 
 
 def line_of(text: str, position: int) -> int:

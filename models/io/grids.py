@@ -16,7 +16,7 @@ from likelihood.arrays import Array
 from likelihood.errors import LikelihoodError, listed, shortened, unknown
 
 from .files import option, plain
-from .headers import layout_of, numbered, role_of
+from .headers import date_role, layout_above, layout_of, numbered, role_of
 from .options import Options
 from .workbooks import UNSAVED, Sheets, cell_text, sheets_of
 
@@ -130,7 +130,7 @@ def _stacked(upper: Sequence[str], lower: list[str]) -> list[str]:
     return names if layout_of(names) and (fuller or not layout_of(lower)) else lower
 
 
-def _header(lines: list[Line]) -> tuple[int, list[str], str] | None:
+def _header(lines: list[Line], options: Options) -> tuple[int, list[str], str] | None:
     """Where the data begin, the names of the columns, and the layout. Titles may stand above the header."""
     found: list[tuple[int, int, list[str], str]] = []
     for i, ((_, cells), (_, below)) in enumerate(itertools.pairwise(lines)):
@@ -138,13 +138,14 @@ def _header(lines: list[Line]) -> tuple[int, list[str], str] | None:
         directly_above = i > 0 and all(-row == i - 1 for _, row, *_ in found)
         if directly_above and (stacked := _stacked(lines[i - 1][1], names)) != names:
             names, found = stacked, []
-        layout, last = layout_of(names), i
+        last = i
         if _is_units(below) and i + 2 < len(lines):
             below, last = lines[i + 2][1], i + 1
+        layout = layout_above(names, [_cleaned(cell) for cell in below], options.columns)
         # A row of rising numbers beneath a full header is data, though it could head columns of occasions.
         if layout == "occasions" and any(filled > 1 and filled + 1 >= sum(map(bool, names)) for filled, *_ in found):
             break
-        if layout and any(map(_is_number, below)):
+        if layout:
             found.append((sum(map(bool, names)), -last, names, layout))
         if sum(map(_is_number, names)) * 2 > sum(map(bool, names)) and not layout:
             break
@@ -181,7 +182,7 @@ def _is_heading(cells: Sequence[str], names: list[str]) -> bool:
 
 def _grid(lines: Iterator[Line], unit: str, options: Options) -> Grid | None:
     head = list(itertools.islice(lines, _LOOK_AHEAD))
-    header = _header(head)
+    header = _header(head, options)
     if header is None:
         return None
     start, names, layout = header
@@ -268,7 +269,7 @@ def text_grid(text: str, options: Options) -> Grid:
     widths = {}
     for delimiter in "\t;,| ":
         head = list(itertools.islice(split(text[:500_000], delimiter), _LOOK_AHEAD))
-        if header := _header(head):
+        if header := _header(head, options):
             width = len(header[1])
             widths[delimiter] = (width > 1 and delimiter != " ", len(head[header[0]][1]) == width, width)
     grid = _grid(split(text, max(widths, key=widths.__getitem__)), "line", options) if widths else None
@@ -338,7 +339,9 @@ def _sheet_with_data(sheets: Sheets, options: Options) -> str:
         if options.sheet not in sheets:
             raise unknown("sheet", options.sheet, sheets)
         return str(options.sheet)
-    names = [name for name, rows in sheets.items() if _header(list(itertools.islice(_filled(rows()), _LOOK_AHEAD)))]
+    names = [
+        name for name, rows in sheets.items() if _header(list(itertools.islice(_filled(rows()), _LOOK_AHEAD)), options)
+    ]
     if len(names) > 1:
         raise LikelihoodError(
             f"the sheets {listed(names)} all hold data. Choose one, as in {option('sheet', names[0])}."
@@ -353,7 +356,7 @@ def _with_saved_values(grid: Grid, options: Options) -> Grid:
         if cells := [value for value in [column.name, *column.values] if value.startswith(UNSAVED)]:
             asked_for = column.name.lower() in str(vars(options)).lower()
             known = column.role not in ("", "total") or numbered(column.name) or column.name == cells[0]
-            if asked_for or known or grid.layout not in ("arrays", "histories", "animals"):
+            if asked_for or known or date_role(column.name) or grid.layout not in ("arrays", "histories", "animals"):
                 raise LikelihoodError(
                     f"cell {cells[0].removeprefix(UNSAVED)} holds a formula with no saved value. Open the workbook in a"
                     " spreadsheet, let it calculate, and save it."

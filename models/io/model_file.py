@@ -18,6 +18,7 @@ from ..datasets import DATASETS, load
 from ..recovery.data import Recoveries
 from . import READ_OPTIONS
 from .cells import BLANKS, whole_number
+from .keywords import texts
 from .options import Data
 from .reading import read
 
@@ -26,8 +27,15 @@ VERSION = 1
 _SETTINGS = {"bounded": bool, "information": str, "intervals": str, "c_hat": int | float, "bootstrap": int, "seed": int}
 _COMMON = {"version": int, "title": str, "hypotheses": dict, "derived": dict, **_SETTINGS}
 _OWN_MODEL = {"cells": list, "counts": list, "released": list | int, "rows": list, "columns": list, "bounds": dict}
-_CATALOGUE = {"data": str, "read": dict, "covariates": dict}
-_KINDS = {bool: "true or false", str: "text in quotes", int: "a whole number", dict: "a table", list: "a list"}
+_CATALOGUE = {"data": str | list, "read": dict, "covariates": dict}
+_KINDS = {
+    str | list: "text in quotes, or a list",
+    bool: "true or false",
+    str: "text in quotes",
+    int: "a whole number",
+    dict: "a table",
+    list: "a list",
+}
 
 
 @dataclass
@@ -141,11 +149,9 @@ def _own_model(content: dict[str, Any]) -> Job:
 def _catalogue(content: dict[str, Any], folder: Path) -> Job:
     options, source = content.get("read", {}), content["data"]
     _check_keys(options, dict.fromkeys(READ_OPTIONS, object), "option of `read`")
-    data = (
-        load(source)
-        if source in DATASETS and not options and not (folder / source).is_file()
-        else read(folder / source, **options)
-    )
+    paths = [folder / name for name in texts(source)]
+    packaged = isinstance(source, str) and source in DATASETS and not options and not paths[0].is_file()
+    data = load(source) if packaged else read(paths, **options)
     if not content.get("hypotheses"):
         raise LikelihoodError('`data` needs [hypotheses], such as constant = { phi = "~1", p = "~1" }.')
     return catalogue_job(data, _hypotheses(content, {}), content.get("covariates"))

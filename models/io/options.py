@@ -29,11 +29,39 @@ class Options:
     protocol: str | None = None
     first_year: int | None = None
     sheet: str | None = None
+    id: list[str] | None = None
+    date: list[str] | None = None
+    every: str | None = None
+    starts: str | None = None
+    date_order: str | None = None
+    site: list[str] | None = None
+    order: list[str] | None = None
+    occasion: list[str] | None = None
+    dead: dict[str, list[str]] = field(default_factory=dict)
+    where: dict[str, list[str]] = field(default_factory=dict)
+    recode: dict[str, dict[str, str | None]] = field(default_factory=dict)
     # Filled in while reading.
     title: str = ""
     notes: list[str] = field(default_factory=list)
     has_ages: bool = False
     stated_labels: dict[int, str] = field(default_factory=dict)
+
+    # The options that a table was read by, where the user did not state them or stated them in part.
+    guessed: dict[str, Any] = field(default_factory=dict)
+    # What became of a table's columns, and of its records.
+    used: set[str] = field(default_factory=set)
+    unused: list[str] = field(default_factory=list)
+    accounts: list[str] = field(default_factory=list)
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that the options name, by which a header can be known."""
+        named = [self.id, self.date, self.site, self.occasion, None if self.site else self.order]
+        return [name for names in named for name in names or []]
+
+    def leave_out(self, records: int, reason: str) -> None:
+        if records:
+            self.accounts.append(f"Left out: {records:,} {'record' if records == 1 else 'records'} {reason}.")
 
     def take_hints(self, text: str) -> None:
         """Settings that a file states in a header or a comment. Those that the user gave stand."""
@@ -58,7 +86,7 @@ class Options:
             if len(self.labels) != size:
                 raise LikelihoodError(f"there are {size} groups, but {len(self.labels)} labels: {listed(self.labels)}.")
             own = [label_text(name) for name in given or []]
-            given = _matched(own, self.labels) if own else self.labels
+            given = _matched(own, self.labels, "groups" in self.guessed) if own else self.labels
             if renamed := [f"{old} is {new}" for old, new in zip(own, given) if old != new]:
                 self.notes.append(f"By the labels given, {listed(renamed)}.")
         if given is not None and len(set(given)) < size:
@@ -104,8 +132,12 @@ class Options:
         return {"intervals": self.intervals, "protocol": self.protocol, "first_year": year}
 
 
-def _matched(own: Sequence[str], labels: Sequence[str]) -> list[str]:
-    """The user's labels for the file's own: by name where one is plainly meant, and the rest in order."""
+def _matched(own: Sequence[str], labels: Sequence[str], from_rows: bool) -> list[str]:
+    """The user's labels for the file's own: by name where one is plainly meant, and the rest in order.
+
+    The order of a table's rows means nothing. There, numbers take the labels in rising order, and other codes only if
+    they come in alphabetical order, so that both ways of counting agree.
+    """
     found: dict[int, int] = {}
     likenesses: list[Callable[[str, str], object]] = [
         lambda a, b: a == b,
@@ -118,8 +150,19 @@ def _matched(own: Sequence[str], labels: Sequence[str]) -> list[str]:
             (i, j) for i, a in enumerate(own) if i not in found for j in free if alike(a.lower(), labels[j].lower())
         ]
         found |= {i: j for i, j in pairs if sum(i == x or j == y for x, y in pairs) == 1}
-    rest = (j for j in range(len(labels)) if j not in found.values())
-    return [labels[found[i] if i in found else next(rest)] for i in range(len(own))]
+    codes, rest = (
+        [i for i in range(len(own)) if i not in found],
+        [j for j in range(len(own)) if j not in found.values()],
+    )
+    if from_rows and all(re.fullmatch(rf"{_NUMBER}( {_NUMBER})*", own[i]) for i in codes):
+        codes.sort(key=lambda i: [float(part) for part in own[i].split()])
+    elif from_rows and codes != sorted(codes, key=lambda i: own[i].casefold()):
+        raise LikelihoodError(
+            f"it is not plain which of {listed(own[i] for i in codes)} is {labels[rest[0]]}. Say so in place of the "
+            f"labels, as in {option('recode', {'COLUMN': {own[i]: labels[j] for i, j in zip(codes, rest)}})}."
+        )
+    found |= dict(zip(codes, rest))
+    return [labels[found[i]] for i in range(len(own))]
 
 
 def _key(name: Any) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,25 +13,31 @@ from likelihood.declaring.matrix import is_frame, is_sequence
 from likelihood.errors import LikelihoodError, check_choice, check_whole
 
 from ..shared.data import MAX_OCCASIONS
-from . import records
+from . import READ_OPTIONS
 from .arrays import arrays
 from .brownie import is_brownie, read_brownie
+from .dates import ORDERS, PERIODS
 from .detections import detections
 from .files import decoded, read_bytes
 from .grids import Grid, frame_grid, text_grid, workbook_grid
+from .headers import layout_of, series_of
 from .inp import is_inp, read_inp
 from .jolly import is_jolly, read_jolly
+from .keywords import as_flag, as_keyword, conditions, recodings, texts
+from .occasions import holds_marks, occasions
 from .options import Data, Options
+from .records import histories
+from .selection import column_named, columns_named, counted, kept, recoded, stacked, without_unwanted
 from .trees import is_eqn, is_restrictions
 from .workbooks import is_workbook
 
 _LAYOUTS = {
     "arrays": arrays,
-    "histories": records.histories,
-    "occasions": records.occasions,
-    "animals": records.animals,
-    "detections": detections,
+    "histories": histories,
+    "occasions": occasions,
 }
+_FOR_RECORDS = ("id", "date", "every", "starts", "date_order", "site", "order", "occasion", "dead", "where", "recode")
+Table = tuple[str, Grid]
 
 
 def read(
@@ -45,30 +51,148 @@ def read(
     intervals: Any = None,
     protocol: str | None = None,
     first_year: int | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     encoding: str | None = None,
+    id: str | Sequence[str] | None = None,
+    date: str | Sequence[str] | None = None,
+    every: str | None = None,
+    starts: str | None = None,
+    date_order: str | None = None,
+    site: str | None = None,
+    order: Sequence[str] | None = None,
+    occasion: str | Sequence[str] | None = None,
+    dead: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | None = None,
+    recode: Mapping[str, Mapping[Any, Any]] | None = None,
 ) -> Data:
-    """`Recoveries` or `Recaptures` from a path or a DataFrame. The options settle what a file leaves open.
+    """`Recoveries` or `Recaptures` from a path, a DataFrame or a list of them. Options settle what a file leaves open.
 
     `kind` is "recovery" or "recapture". `groups` is their number in a MARK file, and the column that holds them in a
     table; `labels` names them, or their age classes. `counts` is the column of counts. `occasions` restores the
     leading zeros of histories.
+
+    In a table of records `id` is the column of the animal. The occasions come from `occasion`; or from `date`, with
+    `every` year (which `starts` on a day such as "07-01"), month, week or day; or from `site`, in the given `order`.
+    `dead` and `where` give values by column: those of recoveries, and those to keep. `recode` gives new codes by
+    column, where None leaves the animal out.
     """
     check_choice("kind", kind, (None, "recovery", "recapture"))
     if occasions is not None:
         check_whole("occasions", occasions, 2, MAX_OCCASIONS)
     labels = None if labels is None else list(map(str, labels)) if is_sequence(labels) else [str(labels)]
     intervals = list(intervals) if is_sequence(intervals) else intervals
-    options = Options(kind, groups, labels, counts, occasions, intervals, protocol, first_year, sheet)
-    if not is_frame(source) and not isinstance(source, str | os.PathLike):
-        raise LikelihoodError(f"`read` takes a path or a DataFrame, but got {type(source).__name__}.")
-    with located("The DataFrame" if is_frame(source) else os.fspath(source)):
-        data = (
-            _table(frame_grid(source, options), options) if is_frame(source) else _file(Path(source), encoding, options)
-        )
-    data.title, data.notes = options.title, tuple(options.notes)
-    data.files = () if is_frame(source) else (Path(source).resolve(),)
+    check_choice("every", every, (None, *PERIODS))
+    check_choice("date_order", date_order, (None, *ORDERS))
+    options = Options(kind, groups, labels, counts, occasions, intervals, protocol, first_year)
+    options.every, options.starts, options.date_order = every, starts, date_order
+    options.id, options.date, options.site, options.order, options.occasion = (
+        None if given is None else texts(given) for given in (id, date, site, order, occasion)
+    )
+    options.dead, options.where, options.recode = (
+        conditions("dead", dead),
+        conditions("where", where),
+        recodings(recode),
+    )
+    sheets = None if sheet is None else texts(sheet)
+    stated = {name: getattr(options, name, None) for name in READ_OPTIONS} | {"sheet": sheets, "encoding": encoding}
+
+    sources = list(source) if isinstance(source, list | tuple) and source else [source]
+    for each in sources:
+        if not is_frame(each) and not isinstance(each, str | os.PathLike):
+            raise LikelihoodError(f"`read` takes a path or a DataFrame, but got {type(each).__name__}.")
+    files = tuple(Path(each).resolve() for each in sources if not is_frame(each))
+    if len(set(files)) < len(files) or len(set(sheets or [])) < len(sheets or []):
+        raise LikelihoodError("A file or sheet is given twice, and its records would count twice.")
+    data = _data(sources, sheets, encoding, stated, options)
+    data.title, data.notes, data.files = options.title, tuple(options.notes), files
     return data
+
+
+def _data(
+    sources: list[Any], sheets: list[str] | None, encoding: str | None, stated: dict[str, Any], options: Options
+) -> Data:
+    names = ["The DataFrame" if is_frame(each) else os.fspath(each) for each in sources]
+    tables: list[Table] = []
+    for i, (name, source) in enumerate(zip(names, sources), 1):
+        has_sheets = sheets and not is_frame(source) and _has_sheets(Path(source))
+        for sheet in sheets if sheets and has_sheets else [""]:
+            options.sheet = sheet or None
+            with located(name):
+                found = frame_grid(source, options) if is_frame(source) else _file(Path(source), encoding, options)
+                if not isinstance(found, Grid):
+                    if len(sources) > 1:
+                        raise LikelihoodError("it is not a table, and only tables can be read together.")
+                    _refuse(stated, _FOR_RECORDS, "a table")
+                    return found
+            own = f"table {i}" if is_frame(source) else Path(name).name
+            tables.append((f"{own}, sheet {sheet}" if sheet else own, found))
+    with located(" and ".join(names)):
+        return _from_tables(tables, stated, options)
+
+
+def _has_sheets(path: Path) -> bool:
+    if not path.is_file() or not os.access(path, os.R_OK):  # A pipe cannot be read twice.
+        return False
+    with path.open("rb") as file:
+        return is_workbook(file.read(8))
+
+
+def _refuse(stated: dict[str, Any], names: Sequence[str], meant_for: str) -> None:
+    for name in names:
+        if stated[name]:
+            raise LikelihoodError(f"`{name}` is for {meant_for}, and this is none.")
+
+
+def _layout(grid: Grid, options: Options) -> str:
+    """What the options say comes before what the header suggests."""
+    columns = options.occasion or (options.order if not options.site else None) or []
+    found = [column for name in columns if (column := column_named(grid, name))]
+    if len(found) > 3 or (len(found) > 1 and 2 * sum(map(holds_marks, found)) > len(found)):
+        return "occasions"
+    if options.date or options.site or options.occasion or options.order:
+        return "detections"
+    # Numbered columns beside an id and a time are occasions if they hold marks, and otherwise measurements.
+    series = [grid.columns[i] for i in series_of([column.name for column in grid.columns])]
+    others = [column.name for column in grid.columns if not any(column is each for each in series)]
+    if len(series) > 1 and grid.layout in ("occasions", "detections") and layout_of(others) == "detections":
+        ids = grid.having("id")[0]
+        return "occasions" if len(ids.values) == len(grid.lines) and any(map(holds_marks, series)) else "detections"
+    return grid.layout if grid.layout in _LAYOUTS else "detections"
+
+
+def _from_tables(tables: list[Table], stated: dict[str, Any], options: Options) -> Data:
+    size = sum(len(grid.lines) for _, grid in tables)
+    grid = recoded(stacked(kept(tables, options), options), options)
+    tables.clear()
+    if options.groups is not None and not isinstance(options.groups, int):
+        options.groups = [column.name for column in columns_named(grid, texts(options.groups))]
+    layout = _layout(grid, options)
+    if layout == "detections":
+        data = detections(grid, options)
+    else:
+        _refuse(stated, ["starts", "dead"], "a table with a row for each record")
+        ids = columns_named(grid, options.id) if options.id else []
+        options.used.update(column.name for column in ids)
+        grid = grid._replace(columns=[column for column in grid.columns if not any(column is each for each in ids)])
+        data = _LAYOUTS[layout](without_unwanted(grid, options), options)
+    data.file_columns = tuple(column.name for column in grid.columns)
+    if layout == "detections" or options.accounts:
+        options.notes += [f"There {'is' if size == 1 else 'are'} {counted(size, 'record')}.", *options.accounts]
+    if unused := [name for name in dict.fromkeys(options.unused) if name and name not in options.used]:
+        options.notes.append(f"Not used: the {'column' if len(unused) == 1 else 'columns'} {', '.join(unused)}.")
+    if layout == "detections" or options.guessed or any(stated[name] for name in _FOR_RECORDS):
+        options.notes.append(_reproduction(stated | options.guessed))
+    return data
+
+
+def _reproduction(settings: dict[str, Any]) -> str:
+    given = {
+        name: value[0] if isinstance(value, list) and len(value) == 1 and name not in ("intervals", "order") else value
+        for name, value in settings.items()
+        if value is not None and value != {}
+    }
+    keywords, flags = ([spell(*each) for each in given.items()] for spell in (as_keyword, as_flag))
+    return f"Read with {', '.join(keywords)} ({' '.join(flags)})."
 
 
 @contextmanager
@@ -81,15 +205,12 @@ def located(name: str) -> Iterator[None]:
         raise LikelihoodError(f"{name}{joint} {error}") from None
 
 
-def _table(grid: Grid, options: Options) -> Data:
-    return _LAYOUTS[grid.layout](grid, options)
-
-
-def _file(path: Path, encoding: str | None, options: Options) -> Data:
+def _file(path: Path, encoding: str | None, options: Options) -> Data | Grid:
     content = read_bytes(path)
     if is_workbook(content):
-        return _table(workbook_grid(content, options), options)
-    text, options.notes = decoded(content, encoding)
+        return workbook_grid(content, options)
+    text, notes = decoded(content, encoding)
+    options.notes += notes
     del content
     if "Program RELEASE" in text[:500] or "Program  MARK" in text[:500]:
         raise LikelihoodError("it is the output of a program, not its input.")
@@ -105,4 +226,4 @@ def _file(path: Path, encoding: str | None, options: Options) -> Data:
         return read_brownie(text, options)
     if is_eqn(text) or re.search(r"^\s*(cells|data)\s*=", text[:100_000], re.M):
         raise LikelihoodError("it is a model, not data. `likelihood fit` takes it.")
-    return _table(text_grid(text, options), options)
+    return text_grid(text, options)

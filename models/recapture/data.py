@@ -144,6 +144,7 @@ class Recaptures(Releases):
 
     def _like(self, other: Recaptures) -> Recaptures:
         other.title, other.notes, other.files = self.title, self.notes, self.files
+        other.file_columns = self.file_columns
         return other
 
     def _regrouped(self, names: Mapping[str, str]) -> Recaptures:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
@@ -27,6 +28,17 @@ def check_data(data: object) -> None:
         raise LikelihoodError(f"Expected Recaptures, but got {type(data).__name__}.")
 
 
+def _warn_of_clashes(data: Recaptures, formulas: dict[str, Any]) -> None:
+    for column in data.file_columns:
+        meaning = {"age": "the time since marking", "cohort": "the occasion of marking"}.get(column.lower())
+        if meaning and any(mentions(formula, (column.lower(),)) for formula in formulas.values()):
+            warnings.warn(
+                f"In a formula `{column.lower()}` is {meaning}, and not the column {column!r}. To use that, read the "
+                f'file with groups="{column}" (--groups {column}) and write `group`.',
+                stacklevel=4,
+            )
+
+
 def _declared(
     data: Recaptures, name: str | None, formulas: dict[str, Any], covariates: Any, link: Any, bounded: bool
 ) -> Declared:
@@ -34,6 +46,7 @@ def _declared(
     check_one_way(name, formulas, covariates, link, sequence(data))
     if name is None:
         split = any(mentions(formula, ("age", "new", "cohort")) for formula in formulas.values())
+        _warn_of_clashes(data, formulas)
         rows = data.by_cohort() if split else data
         found, predictors = formula_model(structure(data, rows), formulas, covariates, link, bounded)
         return Declared(found, rows, predictors)

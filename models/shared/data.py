@@ -68,6 +68,8 @@ class Releases(Summarised):
     title: str = ""
     # How a file was understood, where that took a choice.
     notes: tuple[str, ...] = ()
+    # The names of the columns, if these data were read from a table.
+    file_columns: tuple[str, ...] = ()
     # The files that these data were read from, which are never written over.
     files: tuple[Path, ...] = ()
 

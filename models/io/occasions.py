@@ -1,0 +1,131 @@
+"""Tables with a column for each occasion, which is named by a number, a date or a place."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from likelihood.arrays import Array
+from likelihood.errors import LikelihoodError, listed
+
+from ..shared.data import MAX_OCCASIONS
+from .cells import BLANKS
+from .dates import PERIODS, ambiguous, is_date, readings, without_clock
+from .encounters import kind_of, recovery_arrays
+from .files import option
+from .grids import Column, Grid
+from .headers import numbered, series_of
+from .options import Data, Options
+from .records import column_marks, counted_encounters, counted_rows, is_mark, timing
+from .selection import columns_named, counted
+
+# So many recaptured animals would hardly all be caught just twice by chance.
+_CONVINCING = 20
+
+
+def holds_marks(column: Column) -> bool:
+    return all(is_mark(value) or value.lower() in BLANKS | {"x"} for value in column.values)
+
+
+def occasions(grid: Grid, options: Options) -> Data:
+    columns, first_year = _timed(_columns(grid, options), options)
+    if not 2 <= len(columns) <= MAX_OCCASIONS:
+        raise LikelihoodError(f"there are {len(columns)} columns of 0 and 1; a history needs 2 to {MAX_OCCASIONS}.")
+    seen = _seen(grid, columns, options)
+    for row in np.flatnonzero(~seen.any(axis=1))[:1]:
+        raise LikelihoodError(f"{grid.place(row)}: the history has no capture.")
+    distinct = len(set(map(bytes, np.packbits(seen[:100_000], axis=1))))
+    captures = seen.sum(axis=1)
+    in_pairs = seen.shape[1] % 2 == 0 and (seen[:, ::2].sum(axis=1) == 1).all() and first_year == 1
+    if options.kind == "recovery" and not in_pairs:
+        return _ringed_and_recovered(grid, seen, columns, distinct, first_year, options)
+    kind = "recapture" if first_year != 1 else kind_of(seen, grid.place, options)
+    if kind == "recapture" and not (options.kind or options.protocol) and captures.max() == 2:
+        plain = first_year != 1 or (captures == 2).sum() >= _CONVINCING
+        if plain and seen.shape[1] > 2 and not seen[:, 0].all():
+            raise LikelihoodError(
+                "no animal has a third 1, so the second could be a dead recovery or a live recapture. Give "
+                f"{option('kind', 'recovery')} or {option('kind', 'recapture')}."
+            )
+    return counted_encounters(grid, seen, kind, columns, distinct, options, first_year)
+
+
+def _columns(grid: Grid, options: Options) -> list[Column]:
+    if stated := options.occasion or options.order:
+        return columns_named(grid, stated)
+    series = [grid.columns[i] for i in series_of([column.name for column in grid.columns])]
+    dated = [column for column in grid.columns if is_date(column.name)]
+    if len(dated) > 1 or len(series) > 1:
+        columns = dated if len(dated) > 1 else series
+        releases = [c for c in grid.having("time", "released") if c.values == ["1"]]
+        return [c for c in releases if not any(c is other for other in columns)][:1] + columns
+    columns = [c for c in grid.columns if c.name and c.role in ("", "time", "released") and holds_marks(c)]
+    options.guessed["occasion"] = [column.name for column in columns]
+    return columns
+
+
+def _timed(columns: list[Column], options: Options) -> tuple[list[Column], int]:
+    """The columns in the order of time, and the first year. Their names may also give the intervals."""
+    if len({id(column) for column in columns}) < len(columns):
+        raise LikelihoodError("a column is named twice as an occasion.")
+    names, stated = [column.name for column in columns], options.occasion or options.order
+    if len(names) > 1 and all(map(is_date, names)):
+        return _by_date(columns, options), 1
+    series = series_of(names)
+    if len(series) < max(2, len(names) - 1) or "occasion" in options.guessed:
+        return columns, 1
+    times = {found[1]: columns[i] for i in series if (found := numbered(names[i]))}
+    if stated and (list(times) != sorted(times) or len(times) < len(columns)):
+        return columns, 1
+    if len(times) < len(series):
+        raise LikelihoodError("two columns are for the same occasion.")
+    release, ordered = columns[: len(columns) - len(times)], [times[time] for time in sorted(times)]
+    return release + ordered, 1 if release else timing(sorted(times), options)
+
+
+def _by_date(columns: list[Column], options: Options) -> list[Column]:
+    texts = [without_clock(column.name) for column in columns]
+    found = readings(texts, lambda i: "the header", options.date_order)
+    days, *others = (dates.days() for dates in found.values())
+    if others and (days != others[0]).any():
+        raise ambiguous("the header", texts[(days != others[0]).argmax()])
+    gaps = np.diff(np.sort(days))
+    if not gaps.all():
+        raise LikelihoodError("two columns are for the same day.")
+    if options.intervals is None:
+        unit = options.every or ("year" if np.median(gaps) > 300 else "day")
+        options.guessed["every"], options.intervals = unit, (gaps / PERIODS[unit]).tolist()
+        options.notes.append(f"The intervals are in {unit}s, from the dates in the header, and survival is per {unit}.")
+    return [columns[i] for i in np.argsort(days)]
+
+
+def _seen(grid: Grid, columns: list[Column], options: Options) -> Array:
+    """A blank is a miss where no cell says so otherwise, and an x a capture where no cell says that otherwise."""
+    values = {value.lower() for column in columns for value in column.values}
+    meanings = {"": "0"} if values <= {"", "1"} or values <= {"", "x"} else {}
+    if values <= {"", "x"} or values <= {"0", "x"}:
+        meanings["x"] = "1"
+    if meanings := {old: new for old, new in meanings.items() if old in values}:
+        said = [f"{old or 'blank'} is {new}" for old, new in meanings.items()]
+        options.notes.append(f"Among the occasions, {listed(said)}.")
+    plain = [c._replace(values=[meanings.get(value.lower(), value) for value in c.values]) for c in columns]
+    return np.column_stack([column_marks(grid, column) for column in plain])
+
+
+def _ringed_and_recovered(
+    grid: Grid, seen: Array, columns: list[Column], distinct: int, first_year: int, options: Options
+) -> Data:
+    """A 1 for the ringing and one for the recovery. They cannot share a column, so the next is the first year."""
+    for row in np.flatnonzero(seen.sum(axis=1) > 2)[:1]:
+        raise LikelihoodError(f"{grid.place(row)}: the animal has a third 1, but it is ringed once and recovered once.")
+    rows, group, count, labels = counted_rows(grid, columns, distinct, options)
+    for i in np.flatnonzero(count < 0)[:1]:
+        raise LikelihoodError(f"{grid.place(rows[i])}: the count is negative.")
+    years = seen.shape[1] - 1
+    ringed, last = seen[rows].argmax(axis=1), years - seen[rows, ::-1].argmax(axis=1)
+    options.notes.append("A recovery in the column after the ringing is taken to be in the first year.")
+    if late := int(count[ringed == years].sum()):
+        options.notes.append(f"Left out: {counted(late, 'animal')} ringed in the last column, with no year to follow.")
+    recovered, count = np.where(last > ringed, last - 1, -1), np.where(ringed < years, count, 0)
+    return options.recoveries(
+        recovery_arrays(group, len(labels or [0]), ringed, recovered, count, years), labels, first_year
+    )
