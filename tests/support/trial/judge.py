@@ -157,7 +157,7 @@ class Judge:
         if near is not None:
             distances = np.nansum(np.abs(self.parameters.user(tops) - near) / self.parameters.units, axis=1)
         nearest = [z for z, distance in zip(points, distances) if distance <= distances.min() + 1e-3]
-        z = min(nearest, key=lambda z: (((z == lower) | (z == upper)).sum(), self._is_on_a_step(z)))
+        z = min(nearest, key=lambda z: ((z == lower) | (z == upper)).sum())
         peak = self._describe(self._polished(z if near is None else self._emptied(z, np.isnan(near))))
         if near is None or peak.regular:
             return peak
@@ -171,12 +171,6 @@ class Judge:
         return Peak(
             peak.llf, np.where(missing, np.nan, peak.params), np.where(missing, np.nan, peak.bse), status, False
         )
-
-    def _is_on_a_step(self, z):
-        """Whether differences cross a step in a curve here, and so show an upward curvature that no maximum has."""
-        free = (z > self._box[0]) & (z < self._box[1])
-        information = self.surface.derivatives(z[None], np.array([NO_LEAD]), order=4)[1][0]
-        return np.linalg.eigvalsh(np.nan_to_num(information)[np.ix_(free, free)]).min(initial=0) < -1e-2
 
     def _emptied(self, z, missing):
         """A maximum at which a mixture's classes with `missing` rates have no share, if there is one; or else `z`."""
@@ -194,9 +188,6 @@ class Judge:
         lead, (lower, upper) = np.array([NO_LEAD]), self._box
         gradient, information, _ = (x[0] for x in self.surface.derivatives(z[None], lead, order=1))
         free, moved = (z > lower) & (z < upper), z.copy()
-        if np.linalg.eigvalsh(np.nan_to_num(information)[np.ix_(free, free)]).min(initial=0) < -1:
-            # No maximum curves upward. The differences have crossed a step in a curve, which spoils the mixed terms.
-            information = np.diag(information.diagonal())
         curvatures, directions = np.linalg.eigh(np.nan_to_num(information[np.ix_(free, free)]))
         firm = curvatures > 1e-6 * curvatures.max(initial=1)
         moved[free] += directions[:, firm] @ (gradient[free] @ directions[:, firm] / curvatures[firm])
@@ -213,6 +204,9 @@ class Judge:
         parameters, lead, (lower, upper) = self.parameters, np.array([NO_LEAD]), self._box
         gradient, information, _ = (x[0] for x in self.surface.derivatives(z[None], lead, order=4))
         free, size = (z > lower) & (z < upper), np.maximum(1, np.abs(z))
+        if np.linalg.eigvalsh(np.nan_to_num(information)[np.ix_(free, free)]).min(initial=0) < -1:
+            # No maximum curves upward. The differences have crossed a step in a curve, which spoils the mixed terms.
+            information = np.diag(information.diagonal())
         curvatures, directions = np.linalg.eigh(np.nan_to_num(information * np.outer(size, size))[np.ix_(free, free)])
         flat = curvatures < FLAT + 1e-11 * curvatures.max(initial=0)
         stepped = parameters.user(parameters.natural(z + 1j * COMPLEX_STEP * np.diag(size), lead))
