@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import itertools
 import re
 import warnings
@@ -22,7 +23,8 @@ from .workbooks import UNSAVED, Sheets, cell_text, sheets_of
 
 Line = tuple[int, Sequence[str]]
 _LOOK_AHEAD = 40
-_CHUNK = 20_000
+# Rows taken at a time: few enough that they are freed before the garbage collector grows interested in them.
+_CHUNK = 300
 _MAX_COLUMNS = 2_000
 _TOTALS = re.compile(r"(grand |column |overall )?(totals?|sum)\b.{0,20}|all|[mz] ?\(j\)", re.I)
 
@@ -52,7 +54,7 @@ class Column(NamedTuple):
         return Column(self.name, codes, [self.values[i] for i in used.tolist()])
 
     def where(self, test: Any) -> Array:
-        return np.asarray(np.array([bool(test(value)) for value in self.values], dtype=bool)[self.codes])
+        return np.asarray(np.fromiter(map(bool, map(test, self.values)), bool, len(self.values))[self.codes])
 
 
 class Grid(NamedTuple):
@@ -96,6 +98,8 @@ class Grid(NamedTuple):
 def _cleaned(cell: str) -> str:
     """Without its padding, or what keeps it text in a spreadsheet."""
     cell = (cell if cell.isascii() else plain(cell)).strip()
+    if not cell.startswith(("=", "'")):
+        return cell
     return (cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")).strip()
 
 
@@ -211,8 +215,11 @@ def _grid(lines: Iterator[Line], unit: str, options: Options) -> Grid | None:
 
 
 def _column(name: str, codes: list[Array], index: dict[str, int]) -> Column:
+    cleaned = list(map(_cleaned, index))
+    if cleaned == list(index):
+        return Column(name, np.concatenate(codes), cleaned)
     distinct: dict[str, int] = {}
-    merged = np.array([distinct.setdefault(_cleaned(cell), len(distinct)) for cell in index], dtype=np.int32)
+    merged = np.array([distinct.setdefault(cell, len(distinct)) for cell in cleaned], dtype=np.int32)
     return Column(name, merged[np.concatenate(codes)], list(distinct))
 
 
@@ -245,9 +252,15 @@ def _data_only(grid: Grid, options: Options) -> Grid:
     return grid.take(~(drop | footer)) if (drop | footer).any() else grid
 
 
+def _text_lines(text: str) -> Iterator[str]:
+    """By blocks, so that a large file is not held twice."""
+    blocks = (match[0] for match in re.finditer(r"(?s).{1,100000}[^\n]*\n?", text))
+    return itertools.chain.from_iterable(map(io.StringIO, blocks))
+
+
 def split(text: str, delimiter: str) -> Iterator[Line]:
     """The cells of each line that is not blank."""
-    lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    lines = _text_lines(text)
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
