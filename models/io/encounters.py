@@ -74,6 +74,12 @@ def kind_of(seen: Array, place: Place, options: Options) -> str:
                 f"Give {option('kind', 'recapture')} or {option('kind', 'recovery')}."
             )
     if pure.all():
+        at_once = (dead <= live).all() and dead.any(axis=0).sum() > 2
+        if at_once and options.kind is None:
+            raise LikelihoodError(
+                "in these live-dead pairs no animal is found after its first year, so they seem to be known-fate data,"
+                f" which are not modelled yet. If they are band recoveries, give {option('kind', 'recovery')}."
+            )
         options.notes.append("The histories were read as live-dead pairs.")
         return "recovery"
     if not paired.all():

@@ -15,7 +15,7 @@ from ..recovery.data import Recoveries, class_of
 from .files import option
 
 Data = Recoveries | Recaptures
-_NUMBER = r"[0-9]*\.?[0-9]+"
+_NUMBER = r"[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?"
 
 
 @dataclass

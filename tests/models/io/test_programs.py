@@ -52,6 +52,7 @@ def test_declared_covariates_are_no_groups(saved, statement):
                 ("Novel", "etype=Novel"),
             ]
         ),
+        ("".join(f"{('00' * i + x).ljust(16, '0')} 9;\n" for i in range(8) for x in ("10", "11")), "known-fate"),
         (JOLLY.replace("120", "121"), "line 7.*loss on capture"),
         (JOLLY.replace("(3I1", "(A5,3I1"), "JOLLY with FORMAT"),
         ("G1 < G2 < G3\n\nDn = Do\n", "restrictions on a tree model"),
