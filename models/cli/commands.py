@@ -59,11 +59,13 @@ def main() -> None:
 @click.argument("source", required=False, metavar="FILE|DATASET")
 @click.option("--bounded", is_flag=True, help="Keep every rate within 0 and 1.")
 @click.option("--fpool", is_flag=True, help="Count 2 by 2 tables by Fisher's test, as RELEASE's FPOOL does.")
+@click.option("--control", metavar="GROUP", help="Analyse an experiment, with this group as its control.")
+@click.option("--c-hat", type=float, metavar="X", help="Allow for this much overdispersion, in place of the estimate.")
 @click.option("--details", is_flag=True, help="Show the data, every model and every contingency table.")
 @writing
 @reading
 def analyze(**options: Any) -> None:
-    """Run every classical model and test that the data allow.
+    """Estimate survival, test what it depends on, and check the fit.
 
     \b
     Examples:
@@ -76,11 +78,11 @@ def analyze(**options: Any) -> None:
     from ..report.analyses import analysis_report
 
     if not isinstance(data, Recoveries):
-        analysis = recapture.analyze(data, options["bounded"], options["fpool"])
-    elif options["fpool"]:
-        raise lk.LikelihoodError("--fpool is for release-recapture data.")
+        analysis = recapture.analyze(data, options["bounded"], options["fpool"], options["control"], options["c_hat"])
+    elif options["fpool"] or options["control"] is not None:
+        raise lk.LikelihoodError(f"{'--fpool' if options['fpool'] else '--control'} is for release-recapture data.")
     else:
-        analysis = recovery.analyze(data, options["bounded"])
+        analysis = recovery.analyze(data, options["bounded"], options["c_hat"])
     deliver(analysis_report(data, analysis, options["details"], page=bool(options["html"])), options)
 
 

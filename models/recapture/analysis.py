@@ -1,155 +1,182 @@
-"""The whole analysis of release-recapture data, after Program RELEASE."""
+"""The whole analysis of release-recapture data: RELEASE's sequence for an experiment, and else the usual set."""
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from functools import partial
 
 import likelihood as lk
-from likelihood.errors import check_choice, listed
-from likelihood.result.summary import derived_row
+from likelihood.errors import check_choice
 
-from ..shared.analysis import ALPHA, Analysis, estimate_words, fit_each, fit_verdict, ranking, stated, trusted
+from ..shared import wording
+from ..shared.analysis import Analysis, by_name, c_hat_of
 from ..shared.closed import ClosedForm
-from ..shared.contingency import total
+from ..shared.selection import OnDemand, dispersion, far_above_1, fit_each, quietly, rank, trusted
 from ..shared.structure import check_size
+from . import conclusion, experiment, usual
 from .closed_forms import APPROXIMATE
 from .data import Recaptures
 from .hypotheses import check_data, closed_form, fit
 from .structures import sequence
-from .tests import beyond, contingency_tests
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .tests import contingency_tests
 
 # The tests and closed forms cover the whole sequence; the engine fits no more of a long one than this.
 _MOST_FITTED = 30
-_ONE_GROUP = {"phi(.) p(.)": ("~1", "~1"), "phi(.) p(t)": ("~1", "~time"), "phi(t) p(.)": ("~time", "~1")}
+# The models among which one group's `chosen` is, each with its name in the usual set.
+_ONE_GROUP = {name: name for name in ("phi(.) p(.)", "phi(.) p(t)", "phi(t) p(.)")} | {"phi(t) p(t)": "H0"}
+_FIT_TESTS = ("TEST 2", "TEST 3", "TEST 2 + 3")
 
 
-def analyze(data: Recaptures, bounded: bool = False, fpool: bool = False) -> Analysis:
-    """Every model and test that the protocol allows. Estimates are unbounded, as in RELEASE, unless `bounded`.
+def analyze(
+    data: Recaptures,
+    bounded: bool = False,
+    fpool: bool = False,
+    control: str | None = None,
+    c_hat: float | None = None,
+) -> Analysis:
+    """Survival by group, whether the groups and occasions differ, and how far to trust that.
 
-    With `fpool`, each 2 by 2 table counts by Fisher's exact P-value, turned back into a chi-square.
+    An experiment has a group called control, or one named by `control`, or a protocol other than complete histories.
+    It is judged by RELEASE's sequence of models, which are unbounded unless `bounded`. Any other study is judged by the
+    usual set of bounded models. `c_hat` is the overdispersion to allow for. With `fpool`, each 2 by 2 table counts by
+    its exact P-value, turned back into a chi-square.
     """
     check_data(data)
     check_size(data)
     check_choice("bounded", bounded, (True, False))
     check_choice("fpool", fpool, (True, False))
-    tests, names = contingency_tests(data, fpool), list(sequence(data))
-    has_likelihood = data.protocol != "unknown"
-    closed = {name: closed_form(data, name) for name in names if has_likelihood or name != "H0"}
-    chosen = _chosen(data, tests)
-    wanted = list(dict.fromkeys([*names[:_MOST_FITTED], chosen])) * has_likelihood
-    if len(data.groups) == 1 and data.releases > 2:
-        wanted += list(_ONE_GROUP)
+    if control is not None:
+        data = data.with_control(control)
+    tests = contingency_tests(data, fpool)
+    names = [name for name in sequence(data) if data.protocol != "unknown" or name != "H0"]
+    closed = OnDemand(names, partial(closed_form, data))
+    if len(data.groups) == 1:
+        is_experiment = data.protocol != "complete" and data.releases <= 2
+    else:
+        is_experiment = data.protocol != "complete" or data.named_control is not None
+    return (_of_experiment if is_experiment else _of_usual_set)(data, tests, closed, bounded, c_hat)
 
-    def fitted(name: str) -> lk.Fit:
-        if name in _ONE_GROUP:
-            return fit(data, phi=_ONE_GROUP[name][0], p=_ONE_GROUP[name][1])
+
+def _fitted(data: Recaptures, bounded: bool, name: str) -> lk.Fit:
+    if name in sequence(data):
         return fit(data, name, bounded=bounded, information="expected")
-
-    fits, failures = fit_each(wanted, fitted)
-    goodness = tests.get("TEST 2 + 3")
-    conclusion = [fit_verdict("the Cormack-Jolly-Seber model", goodness) + _untested(data, tests) + _transients(tests)]
-    best, ranked = ranking(fits)
-    effects = None
-    if len(data.groups) > 1:
-        conclusion.append(_choice(data, tests, chosen) + f" {ranked}" * bool(best))
-        shown = "H1phi" if chosen == "H0" else chosen
-        effects = _effects(closed[shown], fits.get(shown) if bounded else None)
-        conclusion.append(_effect_words(data, shown, effects, chosen))
-    elif best:
-        chosen, choice = best, [ranked, "With one group, H0 is phi(t) p(t)."] * (len(fits) > 1)
-        conclusion.append(" ".join([*choice, *_rate_words(fits[best])]) or "Only products of rates can be estimated.")
-    conclusion += _gaps(closed.get(chosen)) + failures + [APPROXIMATE] * (not has_likelihood)
-    if len(names) > _MOST_FITTED:
-        conclusion.append(
-            f"AICc is given for the first {_MOST_FITTED} of the {len(names)} models; `fit` gives any other."
-        )
-    components = tests["TEST 1"].components[:_MOST_FITTED] if "TEST 1" in tests else ()
-    leading = ("TEST 2", "TEST 3", "TEST 2 + 3", "TEST 1", *(part.name for part in components))
-    leading += (f"fit {chosen}", "losses", "losses by occasion")
-    c_hat = goodness.statistic / goodness.df if goodness and goodness.df else math.nan
-    shown_model = chosen if chosen in closed or chosen in fits else next(iter(closed), None)
-    return Analysis(data, fits, closed, tests, shown_model, tuple(conclusion), c_hat, effects, bounded, leading)
+    return fit(data, name)
 
 
-def _chosen(data: Recaptures, tests: dict[str, lk.TestResult]) -> str:
-    """The simplest model that is rejected neither by the next component of TEST 1 nor by the sum of all the rest."""
-    judged = {"TEST 1": trusted(tests["TEST 1"])} if "TEST 1" in tests else {}
-    for name, parts in beyond(data, judged).items():
-        if not any(test.pvalue < ALPHA for test in [*parts[:1], total("", parts)]):
-            return name
-    return name
+def _classical(data: Recaptures, chosen: str) -> list[str]:
+    return [] if data.protocol == "unknown" else list(dict.fromkeys([*list(sequence(data))[:_MOST_FITTED], chosen]))
 
 
-def _untested(data: Recaptures, tests: dict[str, lk.TestResult]) -> str:
-    if data.protocol == "complete" and not data.has_histories:
-        return " TEST 3 needs capture histories."
-    return " This protocol has no TEST 2 or TEST 3." * (data.protocol in ("first", "unknown"))
-
-
-def _transients(tests: dict[str, lk.TestResult]) -> str:
-    again = total("", [test for name, test in tests.items() if name.split()[0] == "3.SR"])
-    if not (again.df and trusted(tests["TEST 2 + 3"]).pvalue < ALPHA and trusted(again).pvalue < ALPHA):
+def _impossible(data: Recaptures, closed: Mapping[str, ClosedForm]) -> str:
+    """Judged under the most general model, whose closed form costs next to nothing."""
+    if data.protocol == "unknown":
         return ""
-    return (
-        f" But new and old animals differ in being seen again (3.SR: {stated(again)}), as with transients "
-        "or an effect of age, and that biases survival. The formula phi ~ new allows for it."
+    general = list(closed)[-1]
+    return wording.impossible_words(general, far_above_1(closed[general].to_frame()))
+
+
+def _of_usual_set(
+    data: Recaptures,
+    tests: dict[str, lk.TestResult],
+    closed: Mapping[str, ClosedForm],
+    bounded: bool,
+    c_hat: float | None,
+) -> Analysis:
+    fitted = partial(_fitted, data, bounded)
+    found = usual.examine(data, tests, fitted, c_hat)
+    choice = experiment.choose(data, tests, found.dispersion.c_hat if found.dispersion.given else 1.0)
+    names, chosen, effects = _classical(data, choice.chosen), choice.chosen, None
+    if len(data.groups) == 1:
+        names += [name for name in _ONE_GROUP if name not in found.errors]
+        plain = rank({name: each for name, each in found.plain_fits.items() if name in _ONE_GROUP}, True, c_hat or 1.0)
+        chosen = _ONE_GROUP.get(plain.top or "", "H0")
+    else:
+        shown = choice.effects_model
+        effects = experiment.effects_of(closed[shown], quietly(fitted, shown) if bounded else None, c_hat or 1.0)
+    differences = by_name([found.groups, found.groups_otherwise, found.times])
+    judged = by_name([found.transients, found.dispersion.test])
+    sentences = [_impossible(data, closed), *conclusion.of_usual_set(data, found)]
+    return Analysis(
+        data=data,
+        fits=OnDemand(names, fitted, found.plain_fits),
+        closed_forms=closed,
+        tests=tests | differences | judged,
+        chosen=chosen,
+        best=found.ranking.best,
+        conclusion=tuple(filter(None, sentences)),
+        c_hat=c_hat_of(tests.get("TEST 2 + 3"), found.dispersion),
+        ranking=found.ranking,
+        dispersion=found.dispersion,
+        rates=(*found.by_group, *found.common, *found.newly_marked, *found.capture),
+        effects=effects,
+        bounded=bounded,
+        leading=(*differences, *_FIT_TESTS, *judged),
     )
 
 
-def _choice(data: Recaptures, tests: dict[str, lk.TestResult], chosen: str) -> str:
-    if not tests["TEST 1"].df:
-        return "TEST 1 has no degrees of freedom, so these data cannot show whether the groups differ."
-    meaning = "no difference between the groups is shown" if chosen == "H0" else sequence(data)[chosen].meaning
-    text = f"The tests choose {chosen}: {meaning} (TEST 1: {stated(tests['TEST 1'])})."
-    rest = total("", beyond(data, tests)[chosen])
-    if rest.df and trusted(rest).pvalue < ALPHA:
-        text += f" But the groups differ beyond it ({stated(rest)}), so its estimate of the effect may be biased."
-    if data.protocol in ("first", "unknown"):
-        text += " That the groups are equally catchable is assumed, and cannot be tested."
-    return text
+def _of_experiment(
+    data: Recaptures,
+    tests: dict[str, lk.TestResult],
+    closed: Mapping[str, ClosedForm],
+    bounded: bool,
+    c_hat: float | None,
+) -> Analysis:
+    goodness = tests.get("TEST 2 + 3")
+    found = dispersion(trusted(goodness) if goodness else None, c_hat, estimate=False)
+    choice = experiment.choose(data, tests, found.c_hat)
+    several = len(data.groups) > 1
+    shown = choice.effects_model if several else "H0"
+    fits, errors = fit_each(_classical(data, choice.chosen), partial(_fitted, data, bounded))
+    ranking = rank(fits, bounded, found.c_hat)
+    within = None
+    if shown in fits:
+        within = fits[shown] if bounded else quietly(partial(_fitted, data, True), shown)
+    rates = experiment.first_survival(data, shown, within.with_dispersion(found.c_hat)) if within else []
+    effects = experiment.effects_of(closed[shown], within if bounded else None, found.c_hat) if several else None
+    transients = usual.transients_test(data, tests)
 
+    sentences = [_impossible(data, closed)]
+    if effects is not None:
+        ranked = wording.ranking_words(ranking) if ranking.top else ""
+        sentences.append(wording.paragraph(conclusion.choice_words(data, choice), ranked))
+        sentences.append(conclusion.effect_words(data, choice, effects))
+    sentences.append(conclusion.first_survival_words(data, rates))
+    sentences.append(conclusion.experiment_fit_words(data, found, transients))
+    if choice.chosen in closed:
+        sentences.append(conclusion.gap_words(closed[choice.chosen].to_frame()))
+    sentences.append(wording.failure_words(ranking, errors))
+    if data.protocol == "unknown":
+        sentences.append(APPROXIMATE)
+    if len(closed) > _MOST_FITTED:
+        sentences.append(f"Only the first {_MOST_FITTED} models of the sequence are ranked; `fit` gives any other.")
 
-def _effects(form: ClosedForm, bounded: lk.Fit | None) -> pd.DataFrame:
-    effects = form.effects
-    if bounded is not None:
-        for key in effects.index:
-            effects.loc[key] = derived_row(bounded, key, key)[1:]
-    return effects
-
-
-def _effect_words(data: Recaptures, name: str, effects: pd.DataFrame, chosen: str) -> str:
-    """On the first interval that has an estimate."""
-    treated = [group for group in data.groups if group != data.control]
-    ratios = effects[effects.index.str.contains("/")]
-    if ratios.estimate.isna().all():
-        return f"No ratio of survival between the groups can be estimated under {name}."
-    skipped = int(ratios.estimate.notna().argmax()) // len(treated)
-    rows = ratios[skipped * len(treated) :].itertuples(index=False)
-    parts = [f"{estimate_words(*row)} for group {group}" for group, row in zip(treated, rows)]
-    span = f"intervals 1 to {sequence(data)[name].phi}" if "'" in name else f"interval {skipped + 1}"
-    opening = f"Under {name}," + " which the tests do not call for," * (name != chosen)
-    method = " This is Ricker's relative recovery rate." * (data.occasions == 2)
-    later = " The table of estimates has the other intervals." * (len(ratios) > len(treated))
-    ratio = f"survival over {span}, as a ratio to that of group {data.control},"
-    return f"{opening} {ratio} is {' and '.join(parts)}.{method}{later}"
-
-
-def _rate_words(chosen: lk.Fit | None) -> list[str]:
-    sentences = []
-    for rate, words in {"phi": "Apparent survival", "p": "The capture rate"}.items() if chosen else ():
-        assert chosen is not None
-        known = chosen.params.filter(regex=rf"^{rate}[0-9]*$").dropna()
-        if rate in known:
-            sentences.append(f"{words} is {estimate_words(*derived_row(chosen, rate, rate)[1:])}.")
-        elif len(known):
-            sentences.append(f"{words} varies from {known.min():.3f} to {known.max():.3f}.")
-    return sentences
-
-
-def _gaps(form: ClosedForm | None) -> list[str]:
-    missing = [] if form is None else list(form.params.index[form.params.isna()])
-    return [f"Too few were released or recaptured to estimate {listed(missing)}."] * bool(missing)
+    between = by_name([choice.overall, choice.remainder if choice.chosen != "H0" else None])
+    judged = by_name([transients, found.test])
+    components = [part.name for part in tests["TEST 1"].components[:_MOST_FITTED]] if several else []
+    chosen = choice.chosen if choice.chosen in closed else next(iter(closed), None)
+    return Analysis(
+        data=data,
+        fits=fits,
+        closed_forms=closed,
+        tests=tests | between | judged,
+        chosen=chosen,
+        best=chosen,
+        conclusion=tuple(filter(None, sentences)),
+        c_hat=c_hat_of(goodness, found),
+        ranking=ranking,
+        dispersion=found,
+        rates=tuple(rates),
+        effects=effects,
+        effects_model=shown,
+        bounded=bounded,
+        leading=(
+            "TEST 1",
+            *between,
+            *components,
+            *_FIT_TESTS,
+            *judged,
+            f"fit {chosen}",
+            "losses",
+            "losses by occasion",
+        ),
+    )

@@ -20,7 +20,7 @@ from likelihood.errors import LikelihoodError
 
 from ..shared.closed import Estimates, Estimator
 from ..shared.data import block_totals
-from ..shared.estimates import Estimate, Shares
+from ..shared.estimates import Estimate, Shares, undefined
 from .data import Recaptures
 from .structures import SHARED_CAPTURE, Hypothesis, hypothesis_for, survival
 
@@ -67,6 +67,18 @@ class _Form:
     def lam(self, i: int, group: str) -> Estimate:
         return self._share("r", "R", i, group)
 
+    def onward(self, i: int, group: str) -> Estimate:
+        """lambda(i), as a factor of the rates from i on.
+
+        If none of release i is seen again but others outlive occasion i, a survival of 0 is ruled out. The unbounded
+        likelihood then only nears its maximum, as phi(i) falls to 0 and phi(i-1) grows without limit.
+        """
+        if i > 1 and self.statistics.pair("r", i, group)[0] == 0 and self.statistics.pair("r", i, group)[1] != 0:
+            sharing = self.data.groups if self.statistics.owner("r", i, group) is None else [group]
+            if any(m != T for m, T in (self.statistics.pair("m", i, each) for each in sharing)):
+                return undefined(f"r{i} is 0 but z{i} is not, which leaves it undetermined")
+        return self.lam(i, group)
+
     def tau(self, i: int, group: str) -> Estimate:
         return Estimate(1) if i == self.data.occasions else self._share("m", "T", i, group)
 
@@ -76,10 +88,11 @@ class _Form:
     def phi(self, i: int, group: str) -> Estimate:
         tau = self.tau(i + 1, group)
         inverse = self.share.inverse(self.lam(i + 1, group), *self.statistics.pair("r", i + 1, group))
-        return self.per_unit(self.lam(i, group) * (tau + (1 - tau) * inverse), i)
+        return self.per_unit(self.onward(i, group) * (tau + (1 - tau) * inverse), i)
 
     def p(self, i: int, group: str) -> Estimate:
-        tau, lam = self.tau(i, group), self.lam(i, group)
+        tau = self.tau(i, group)
+        lam = self.lam(i, group) if tau.value == 0 else self.onward(i, group)
         return tau * lam / (tau * lam + (1 - tau)).named(f"r{i} + z{i}")
 
     def survival_name(self, i: int, group: str) -> str:
@@ -87,7 +100,7 @@ class _Form:
 
     def tail(self, group: str) -> list[tuple[str, Estimate, Estimate]]:
         """Each cell of the last release: its name, its probability, and that of being seen then or later."""
-        name, later, cells = "", self.lam(self.data.releases, group), []
+        name, later, cells = "", self.onward(self.data.releases, group), []
         for j in range(self.data.releases + 1, self.data.occasions + 1):
             phi, p, tau = self.survival_name(j - 1, group), self.name("p", j, group), self.tau(j, group)
             cells.append((f"{name}{phi}*{p}", later * tau, later))
@@ -124,7 +137,7 @@ class _Form:
             for group in self.treated:
                 above, below = self.name("phi", i, group), self.name("phi", i, control)
                 if self.statistics.owner("m", i + 1, group) is None:  # The rest cancels, even where it is undefined.
-                    ratio = self.per_unit(self.lam(i, group) / self.lam(i, control), i)
+                    ratio = self.per_unit(self.onward(i, group) / self.onward(i, control), i)
                 else:
                     ratio = self.phi(i, group) / self.phi(i, control).named(below)
                 effects[f"{above}/{below}"] = ratio

@@ -45,6 +45,8 @@ class Recaptures(Releases):
     Under the protocol "unknown" the one row has all the captures on each occasion. `losses` are by column.
     """
 
+    _control: str | None = None
+
     def __init__(
         self,
         counts: Any,
@@ -128,10 +130,26 @@ class Recaptures(Releases):
         )
 
     @property
-    def control(self) -> str:
-        """The group that the others are compared with: one called c or control, or else the last."""
+    def named_control(self) -> str | None:
+        """The group that was made the control, or is called control, or is the one of two that is called c."""
+        if self._control is not None:
+            return self._control
         named = [group for group in self.groups if group.lower().split()[:1] in (["c"], ["control"], ["controls"])]
-        return named[0] if len(named) == 1 and (named[0].lower() != "c" or len(self.groups) == 2) else self.groups[-1]
+        return named[0] if len(named) == 1 and (named[0].lower() != "c" or len(self.groups) == 2) else None
+
+    @property
+    def control(self) -> str:
+        """The group that the others are compared with: the one that is named as the control, or else the last."""
+        return self.named_control or self.groups[-1]
+
+    def with_control(self, group: object) -> Recaptures:
+        if len(self.groups) == 1:
+            raise LikelihoodError("A control needs another group to be compared with, but these data have one group.")
+        if str(group) not in self.groups:
+            raise unknown("control group", str(group), self.groups)
+        other = copy.copy(self)
+        other._control = str(group)
+        return other
 
     @property
     def has_histories(self) -> bool:

@@ -12,6 +12,7 @@ from ..shared.closed import ClosedForm, verified
 from ..shared.fitting import Declared, RatesFit, check_one_way, split_options
 from ..shared.formulas import formula_model
 from ..shared.grammar import mentions
+from ..shared.model_names import spelled_out
 from .closed_forms import APPROXIMATE, estimator
 from .data import Recaptures
 from .printed import printed
@@ -43,6 +44,7 @@ def _declared(
     data: Recaptures, name: str | None, formulas: dict[str, Any], covariates: Any, link: Any, bounded: bool
 ) -> Declared:
     check_data(data)
+    name, formulas, link = spelled_out(name, formulas, covariates, link, _RATES)
     check_one_way(name, formulas, covariates, link, sequence(data))
     if name is None:
         split = any(mentions(formula, ("age", "new", "cohort")) for formula in formulas.values())
@@ -68,7 +70,7 @@ def model(
 def fit(
     data: Recaptures, hypothesis: str | None = None, *, covariates: Any = None, link: Any = None, **options: Any
 ) -> RatesFit:
-    """Fit a named hypothesis such as "H1phi", or formulas such as `phi="~group + flood", p="~time"`.
+    """Fit a named hypothesis such as "H1phi" or "phi(g) p(t)", or formulas such as `phi="~group + flood"`.
 
     A rate with no formula is constant. The other options are those of `Model.fit`.
     """

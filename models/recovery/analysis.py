@@ -4,108 +4,152 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import likelihood as lk
 from likelihood.arrays import Array
 from likelihood.errors import LikelihoodError, check_choice
 
-from ..shared.analysis import (
-    ALPHA,
-    Analysis,
-    estimate_words,
-    fit_each,
-    fit_verdict,
-    likelihood_ratio,
-    ranking,
-    stated,
-    trusted,
-)
+from ..shared.analysis import Analysis, by_name, c_hat_of
 from ..shared.closed import ClosedForm, Estimates
 from ..shared.estimates import Shares
+from ..shared.selection import (
+    Rate,
+    allowing_for,
+    dispersion,
+    far_above_1,
+    fit_each,
+    likelihood_ratio,
+    rank,
+    rates_by_group,
+    trusted,
+)
 from ..shared.structure import check_size
 from .closed_forms import CLOSED
+from .conclusion import YOUNG_ONLY, Findings, conclusion
 from .data import Recoveries
 from .hypotheses import check_data, closed_form, fit
-from .structures import HYPOTHESES, available
+from .structures import available
 from .tests import contingency_tests, pooling_test
 
 _RATIOS = [("M3", "M2"), ("M2", "M1"), ("M3", "M1"), ("H01", "H02"), ("H02", "H1"), ("H01", "H1")]
-_YOUNG_ONLY = (
-    "Survival cannot be estimated from birds banded only as young. Their first-year rates differ from their later "
-    "ones, and with no adults banded the recoveries give only products of survival and recovery rates. Adults banded "
-    "in the same years would separate them (Brownie et al. 1985). What can be estimated is the recovery rate in the "
-    "first year."
-)
+# The pairs that differ only in whether survival varies by year.
+_YEARS = [("M2", "M1"), ("H02", "H1")]
 
 
-def analyze(data: Recoveries, bounded: bool = False) -> Analysis:
-    """Every model and test that the data allow. Estimates are unbounded, as in the literature, unless `bounded`."""
+def analyze(data: Recoveries, bounded: bool = False, c_hat: float | None = None) -> Analysis:
+    """Every model and test that the data allow. Estimates are unbounded, as in the literature, unless `bounded`.
+
+    `c_hat` is the overdispersion to allow for. By default it is estimated if the most general model does not fit.
+    """
     check_data(data)
     check_size(data)
     check_choice("bounded", bounded, (True, False))
     names = available(data)
     if not names:
-        return _without_adults(data)
-    fits, failures = fit_each(names, lambda name: fit(data, name, bounded=bounded, information="expected"))
+        return _without_adults(data, c_hat)
+    fits, errors = fit_each(names, partial(_fitted, data, bounded))
+    tests = _tests(data, names, fits)
+    closed = {name: closed_form(data, name) for name in names if name in CLOSED}
+    judged = {name: trusted(tests[f"fit {name}"]) for name in names if f"fit {name}" in tests}
+    testable = [name for name in judged if judged[name].df]
+    general = min(testable, key=lambda name: judged[name].df or 0, default=names[0])
+    found = dispersion(judged.get(general), c_hat)
+
+    # A model must not win, nor survival be stated, by way of rates that cannot be.
+    ranking = within = rank(fits, bounded, found.c_hat)
+    strays = [name for name, each in fits.items() if not bounded and _strays(each)]
+    if ranking.top in strays or not all(each.converged for each in fits.values()):
+        within = rank(fits | fit_each(strays, partial(_fitted, data, True))[0], True, found.c_hat)
+        if within.top != ranking.top:
+            ranking = within
+    best = ranking.best
+    survival = _survival(data, best, within.fits[best]) if best else {}
+    widest = list(closed)[-1]
+    findings = Findings(
+        ranking=ranking,
+        errors=errors,
+        survival=survival,
+        life_spans=[_life_span(rate) for rate in survival.get("adult", []) if 0 < rate.estimate < 1],
+        held=best in strays,
+        years=next((allowing_for(tests[f"{a} vs {b}"], found.c_hat) for a, b in _YEARS if a in names), None),
+        pooling=allowing_for(trusted(tests["pooling"]), found.c_hat) if "pooling" in tests else None,
+        fit=judged.get(best or ""),
+        general=general,
+        dispersion=found,
+        impossible=(widest, far_above_1(closed[widest].to_frame())),
+    )
+    chosen = rank(fits, bounded, c_hat or 1.0).top
+    return Analysis(
+        data=data,
+        fits=fits,
+        closed_forms=closed,
+        tests=tests | by_name([findings.years, findings.pooling, findings.fit, found.test]),
+        chosen=chosen,
+        best=best,
+        conclusion=conclusion(findings),
+        c_hat=c_hat_of(tests.get(f"fit {chosen}"), found),
+        ranking=ranking,
+        dispersion=found,
+        rates=(*(rate for each in survival.values() for rate in each), *findings.life_spans),
+        bounded=ranking.bounded,
+    )
+
+
+def _fitted(data: Recoveries, bounded: bool, name: str) -> lk.Fit:
+    return fit(data, name, bounded=bounded, information="expected")
+
+
+def _strays(unbounded: lk.Fit) -> bool:
+    """Whether bounds could change a fit."""
+    rates = unbounded.params.dropna()
+    return not unbounded.converged or bool(unbounded.at_boundary) or not rates.between(0, 1).all()
+
+
+def _tests(data: Recoveries, names: list[str], fits: dict[str, lk.Fit]) -> dict[str, lk.TestResult]:
     tests = contingency_tests(data)
     tests |= {f"{a} vs {b}": likelihood_ratio(fits, a, b) for a, b in _RATIOS if a in names}
     for name, each in fits.items():
         if f"fit {name}" not in tests and each.converged:
             tests[f"fit {name}"] = replace(each.goodness_of_fit(), name=f"fit {name}")
-    tests = dict(
-        sorted(
-            tests.items(),
-            key=lambda item: (not item[0].startswith("fit"), names.index(item[0].removeprefix("fit ").split()[0])),
-        )
-    )
-    chosen, sentence = ranking(fits)
-    closed = {name: closed_form(data, name) for name in names if name in CLOSED}
-    conclusion = [sentence]
-    test = tests.get(f"fit {chosen}")
-    if chosen:
-        conclusion = [f"{sentence} {chosen} has {HYPOTHESES[chosen].meaning}.".replace(" has as ", " is as ")]
-        conclusion += [fit_verdict(chosen, test), *_survival(data, fits[chosen])]
+    order = sorted(tests, key=lambda key: (not key.startswith("fit"), names.index(key.removeprefix("fit ").split()[0])))
+    tests = {key: tests[key] for key in order}
     if len(data.groups) > 1:
-        tests["pooling"] = pooling = pooling_test(data)
-        if pooling.df:
-            verdict = "differ" if trusted(pooling).pvalue < ALPHA else "show no difference, and could be pooled"
-            conclusion.append(f"Each group has its own rates here. The groups {verdict} ({stated(pooling)}).")
-    c_hat = test.statistic / test.df if test and test.df else math.nan
-    return Analysis(data, fits, closed, tests, chosen, (*conclusion, *failures), c_hat, None, bounded)
+        tests["pooling"] = pooling_test(data)
+    return tests
 
 
-def _survival(data: Recoveries, chosen: lk.Fit) -> list[str]:
-    """A sentence on the mean annual survival of each class, over the years that have an estimate."""
-    sentences = []
-    for group in data.groups:
-        for age in data.classes[: 1 if "pre" in data.classes else None]:
-            suffix = f"_{age}" * (age in ("young", "subadult")) + data.suffix(group)
-            if age == "young" and not any("_young" in name for name in chosen.model.parameters):
-                continue  # Under H0 they have the adults' rates.
-            if f"S{suffix}" in chosen.model.parameters:
-                rates, years = [f"S{suffix}"], ""
-            else:
-                form = "h{0}{1}*n{0}{1}" if age == "pre" else "S{0}{1}"
-                rates = [form.format(i, suffix) for i in range(1, min(data.banding_years + 1, len(data.times)))]
-                known = chosen.params.dropna().index
-                rates = [rate for rate in rates if all(name in known for name in rate.split("*"))]
-                years = f", averaged over {len(rates)} years," * (len(rates) > 1)
-            who = f"{group} {'adult' if age == 'pre' else age}".strip()
-            if not rates:
-                sentences.append(f"No annual survival rate can be estimated for {who} birds under this model.")
-                continue
-            mean = chosen.derive(f"({' + '.join(rates)})/{len(rates)}" if len(rates) > 1 else rates[0])
-            words = estimate_words(mean.value, mean.se, *mean.conf_int(), mean.note)
-            span = (
-                f" That is a mean life span of {-1 / math.log(mean.value):.2f} years."
-                if 0 < mean.value < 1 and age in ("adult", "pre")
-                else ""
-            )
-            sentences.append(f"Annual survival of {who} birds{years} is {words}.{span}")
-    return [" ".join(sentences)]
+def _survival(data: Recoveries, name: str, best: lk.Fit) -> dict[str, list[Rate]]:
+    """The mean annual survival of each class and group, over the years that have an estimate."""
+    years = range(1, min(data.banding_years + 1, len(data.times)))
+    if "pre" in data.classes:
+        series = {g: [f"h{i}{data.suffix(g)}*n{i}{data.suffix(g)}" for i in years] for g in data.groups}
+        return {"adult": rates_by_group(best, name, "adult survival", series)}
+    survival = {}
+    for age in ("adult",) if name == "H0" else data.classes:  # Under H0 the young have the adults' rates.
+        series = {}
+        for group in data.groups:
+            suffix = ("" if age == "adult" else f"_{age}") + data.suffix(group)
+            constant = f"S{suffix}" in best.model.parameters
+            series[group] = [f"S{suffix}"] if constant else [f"S{i}{suffix}" for i in years]
+        survival[age] = rates_by_group(best, name, f"{age} survival", series)
+    return survival
 
 
-def _without_adults(data: Recoveries) -> Analysis:
+def _life_span(survival: Rate) -> Rate:
+    """-1 / ln S, with its standard error by the delta method, and the limits of S carried over."""
+
+    def span(S: float) -> float:
+        return 0.0 if S == 0 else math.inf if S == 1 else -1 / math.log(S)
+
+    value = span(survival.estimate)
+    se = survival.se * value**2 / survival.estimate
+    return Rate(
+        "life span, years", survival.group, value, se, span(survival.lower), span(survival.upper), 1, survival.model, ""
+    )
+
+
+def _without_adults(data: Recoveries, c_hat: float | None) -> Analysis:
     if data.classes != ("young",):
         raise LikelihoodError(
             f"No model has just the classes {' and '.join(data.classes)}. Count subadults as adults with "
@@ -120,4 +164,15 @@ def _without_adults(data: Recoveries) -> Analysis:
         return Estimates(rates, {})
 
     closed = {"direct": ClosedForm(data, "Direct recovery rates", direct)}
-    return Analysis(data, {}, closed, {}, None, (_YOUNG_ONLY,), math.nan, None, False)
+    return Analysis(
+        data=data,
+        fits={},
+        closed_forms=closed,
+        tests={},
+        chosen=None,
+        best=None,
+        conclusion=(YOUNG_ONLY,),
+        c_hat=math.nan,
+        ranking=rank({}, False),
+        dispersion=dispersion(None, c_hat),
+    )

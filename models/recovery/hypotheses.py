@@ -10,6 +10,7 @@ from likelihood.errors import LikelihoodError, check_choice
 from ..shared.closed import ClosedForm, verified
 from ..shared.fitting import Declared, RatesFit, check_one_way, split_options
 from ..shared.formulas import formula_model
+from ..shared.model_names import spelled_out
 from .closed_forms import estimator
 from .data import Recoveries
 from .printed import printed
@@ -32,6 +33,7 @@ def _rates(data: Recoveries) -> str:
 def _declared(
     data: Recoveries, name: str | None, formulas: dict[str, Any], covariates: Any, link: Any, bounded: bool
 ) -> Declared:
+    name, formulas, link = spelled_out(name, formulas, covariates, link, _rates(data))
     check_one_way(name, formulas, covariates, link, available(data))
     if name is None:
         if "f" in formulas and "r" in formulas:

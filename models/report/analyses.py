@@ -38,14 +38,17 @@ def _family(data: Data) -> Any:
 
 def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool) -> Report:
     """With `page`, the figures and the cross-check are made too."""
-    shown, chosen = analysis.sections(details), analysis.chosen
-    fit = analysis.fits.get(chosen or "")
+    shown, chosen = analysis.sections(details), analysis.best
+    fit = analysis.ranking.fits.get(chosen or "")
     residuals = (residual_figure(chosen, fit),) if chosen and fit and fit.converged else ()
     sections = [
+        Section(shown["survival"]),
         Section([Heading("Data", 2), *data.summary().blocks[1:]], brief=details),
         Section(shown.get("tests", []), residuals),
         Section(shown.get("comparison", []), weight_figures(analysis.comparison)),
-        Section(shown["estimates"], estimate_figures(chosen or "the data", analysis.to_frame(), data) if page else ()),
+        Section(
+            shown["estimates"], estimate_figures(chosen or "the data", analysis.to_frame(chosen), data) if page else ()
+        ),
         *([_cross_check(data, analysis)] if page else []),
         Section(shown.get("tables", []), folded=True),
     ]
@@ -54,23 +57,25 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool) -
         "estimates": lambda: [
             row for name in names for row in records(analysis.to_frame(name), "parameter", model=name)
         ],
-        "models": lambda: model_records(analysis.fits, analysis.comparison),
+        "models": lambda: model_records(analysis.ranking.fits, analysis.comparison),
         "tests": lambda: test_records(analysis.tests.values()),
         "data": lambda: data_records(data),
     }
     failed = (
         bool(analysis.fits)
-        and not any(each.converged for each in analysis.fits.values())
+        and not any(each.converged for each in analysis.ranking.fits.values())
         and chosen not in analysis.closed_forms
     )
     return Report(
-        data.title, data.describe(), list(analysis.conclusion), sections, tables, "fit" * failed, chosen=chosen
+        data.title, data.describe(), list(analysis.conclusion), sections, tables, "fit" * failed, chosen=analysis.chosen
     )
 
 
 def _cross_check(data: Data, analysis: Analysis) -> Section:
     usable = [
-        name for name in analysis.comparison.index if name in analysis.closed_forms and analysis.fits[name].converged
+        name
+        for name in dict.fromkeys([analysis.chosen or "", *analysis.comparison.index])
+        if name in analysis.closed_forms and name in analysis.fits and analysis.fits[name].converged
     ]
     name = analysis.chosen if analysis.chosen in usable else next(iter(usable), None)
     heading = Heading("Cross-check", 2)

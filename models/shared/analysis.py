@@ -1,110 +1,196 @@
-"""The result of analysing data under every model and test that they allow."""
+"""The result of an analysis: its conclusion, the tables that it quotes, and every model and test by name."""
 
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import likelihood as lk
 from likelihood.declaring.parser import NAME
 from likelihood.declaring.space import name_parts
-from likelihood.display import Block, Column, Heading, Summarised, Summary, Text
-from likelihood.errors import listed
+from likelihood.display import Block, Column, Heading, Summarised, Summary, Table, Text
+from likelihood.errors import unknown
 from likelihood.inference.choice import comparison_table
-from likelihood.inference.significance import p_text, table_of
-from likelihood.result.summary import estimate_rows, estimates_frame, estimates_table, remarks
-from likelihood.simulation.running import run
+from likelihood.inference.significance import table_of
+from likelihood.result.summary import estimate_rows, estimates_frame, remarks
 
-from .closed import ClosedForm, frame_of
-from .contingency import Contingency, by_fisher, leaves
+from .closed import ClosedForm
+from .contingency import Contingency, leaves
 from .data import Releases
+from .rate_tables import estimate_blocks
+from .selection import Dispersion, Ranking, Rate, dispersion, far_above_1, rank, trusted
+from .wording import dispersion_words, fit_words, paragraph, ranking_words
 
 if TYPE_CHECKING:
     import pandas as pd
 
-ALPHA = 0.05
 
-
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Analysis(Summarised):
-    """`fits`, `closed_forms` and `tests` are dicts by name. `chosen` names the model that the evidence favours."""
+    """`best` names the model behind the conclusion, and `chosen` the one that the classical procedure picks.
+
+    `fits`, `closed_forms` and `tests` are by name. The first two take no account of overdispersion; the tables do.
+    """
 
     data: Releases
-    fits: dict[str, lk.Fit]
-    closed_forms: dict[str, ClosedForm]
+    fits: Mapping[str, lk.Fit]
+    closed_forms: Mapping[str, ClosedForm]
     tests: dict[str, lk.TestResult]
     chosen: str | None
+    best: str | None
     conclusion: tuple[str, ...]
     c_hat: float
-    # The treatment effects under the chosen model, for release-recapture.
-    effects: pd.DataFrame | None
-    _bounded: bool
+    ranking: Ranking
+    dispersion: Dispersion
+    # The rates that the conclusion quotes.
+    rates: tuple[Rate, ...] = ()
+    # For release-recapture: the treatment effects, and their model if the conclusion quotes them.
+    effects: pd.DataFrame | None = None
+    effects_model: str | None = None
+    # Whether a model that has a closed form is shown by its bounded fit.
+    bounded: bool = False
     # The tests that a short summary shows.
-    _leading: tuple[str, ...] = field(default=())
+    leading: tuple[str, ...] = ()
 
-    @cached_property
+    @property
     def comparison(self) -> pd.DataFrame:
-        """The fits by AICc, best first. Empty where the data have no model."""
+        """The models that the conclusion weighed, best first. They are all bounded, or all unbounded."""
+        return self.ranking.table
+
+    @property
+    def survival(self) -> pd.DataFrame:
+        """The rates that the conclusion quotes, by group."""
         import pandas as pd
 
-        empty = pd.DataFrame(columns=["n_estimable", "llf", "aicc", "delta", "weight", "note"])
-        return lk.compare(self.fits) if self.fits else empty
+        return pd.DataFrame(list(self.rates), columns=list(Rate._fields))
+
+    def shown_fit(self, name: str) -> lk.Fit:
+        """A fit as the tables show it, with the c-hat that they allow for."""
+        if name in self.ranking.fits:
+            return self.ranking.fits[name]
+        return self.fits[name].with_dispersion(self.dispersion.c_hat)
+
+    def _by_formula(self, name: str) -> bool:
+        return name in self.closed_forms and not (self.bounded and name in self.fits)
 
     def to_frame(self, name: str | None = None) -> pd.DataFrame:
         """The estimates under one model, by default the chosen: from its closed form, unless bounds were asked for."""
         name = name or self.chosen or next(iter(self.closed_forms), None)
-        if name in self.closed_forms and not (self._bounded and name in self.fits):
-            return frame_of(self.closed_forms[name]._all())
-        frame = estimates_frame(estimate_rows(self.fits[name]) if name else [])
-        rates = ~frame.index.isin(getattr(self.fits.get(name or ""), "coefficients", ()))
+        if name is None:
+            return estimates_frame([])
+        if self._by_formula(name):
+            return self.closed_forms[name].full_frame(self.dispersion.c_hat)
+        if name not in self.fits:
+            raise unknown("model", name, {*self.fits, *self.closed_forms})
+        fit = self.shown_fit(name)
+        frame = estimates_frame(estimate_rows(fit))
+        rates = ~frame.index.isin(getattr(fit, "coefficients", ()))
         return frame.assign(note=frame.note.mask(rates & (frame.estimate > 1 + 1e-9), "above 1"))
 
     def _estimates(self, name: str | None) -> list[Block]:
         frame = self.to_frame(name)
+        if name and not self._by_formula(name):
+            frame = frame[~frame.index.isin(getattr(self.shown_fit(name), "coefficients", ()))]
         if frame.empty:
             return []
-        table = estimates_table(frame.itertuples(name=None))
-        if self.data.times[0] != 1:
-            rows = [[row[0], calendar_year(self.data, row[0]), *row[1:]] for row in table.rows]
-            table = table._replace(columns=[table.columns[0], Column("year"), *table.columns[1:]], rows=rows)
-        blocks: list[Block] = [Heading(f"Estimates under {name}" if name else "Estimates", 2), table]
-        if name and (self._bounded or name not in self.closed_forms) and name in self.fits:
-            blocks += remarks(self.fits[name])
-        if ((frame.note == "on a bound") & frame.lower.isna()).any():
-            blocks.append(Text("On a bound the closed form has no interval. The bounded analysis gives the profile's."))
-        if (frame.note == "above 1").any():
+        blocks: list[Block] = [Heading(f"Estimates under {name}" if name else "Estimates", 2)]
+        blocks += estimate_blocks(frame, self.data)
+        if name and not self._by_formula(name):
+            blocks += remarks(self.shown_fit(name))
+        return [*blocks, *map(Text, cautions_on(frame))]
+
+    def _survival(self) -> list[Block]:
+        numbers = [Column(name, ".3f") for name in ("estimate", "SE", "95% lower", "95% upper")]
+        blocks: list[Block] = []
+        if self.rates:
+            grouped = any(rate.group for rate in self.rates)
+            rows = [
+                [_label(rate), (rate.group or "all") if grouped else None, *rate[2:6], rate.model]
+                for rate in self.rates
+            ]
+            columns = [Column("rate"), Column("group" if grouped else ""), *numbers, Column("model")]
+            blocks.append(Table(columns, rows, keys=2))
+            if any(rate.note in ("profile interval", "on a bound") for rate in self.rates):
+                blocks.append(Text("Where a rate is on or near 0 or 1, the interval is from the profile likelihood."))
+        if self.effects is not None and self.effects_model and len(self.effects):
+            rows = [list(row) for row in self.effects.itertuples(name=None)]
+            blocks.append(Table([Column("effect"), *numbers, Column("")], rows, f"Effects under {self.effects_model}"))
+        return [Heading("Survival", 2), *blocks] if blocks else []
+
+    def _tests(self) -> list[Block]:
+        shown = [self.tests[name] for name in dict.fromkeys(self.leading or self.tests) if name in self.tests]
+        blocks: list[Block] = [table_of(_with_c_hat(test, self.dispersion) for test in shown)] if shown else []
+        if any("(exact)" in test.name for test in shown):
             blocks.append(
-                Text("An estimate above 1 is sampling error. The bounded analysis keeps rates within 0 and 1.")
+                Text(
+                    "A test marked (exact) counts each sparse 2 by 2 table by Fisher's test, since Pearson's statistic "
+                    "can be far too large there. The conclusion goes by it."
+                )
             )
-        return blocks
+        return [Heading("Tests", 2), *blocks] if blocks else []
+
+    def _models(self) -> list[Block]:
+        if not self.ranking.fits:
+            return []
+        caption = "Rates held within 0 and 1" if self.ranking.bounded else "Rates not bounded, as in the literature"
+        if self.dispersion.c_hat != 1:
+            caption += f"; c-hat {self.dispersion.c_hat:.2f}"
+        return [Heading("Models", 2), comparison_table(self.comparison, caption)]
 
     def sections(self, details: bool = False) -> dict[str, list[Block]]:
         """The parts of the summary, by name and in order."""
-        shown = [self.tests[name] for name in self._leading or self.tests if name in self.tests]
-        sections: dict[str, list[Block]] = {"conclusion": [Heading("Conclusion", 2), *map(Text, self.conclusion)]}
-        if shown:
-            sections["tests"] = [Heading("Tests", 2), table_of(shown)]
-        if self.fits:
-            sections["comparison"] = [Heading("Models", 2), comparison_table(self.comparison)]
-        others = [name for name in self.fits if name != self.chosen] * details
-        sections["estimates"] = [block for name in [self.chosen, *others] for block in self._estimates(name)]
+        names = [self.best or self.chosen]
+        if details:
+            names += [name for name in dict.fromkeys([*self.ranking.fits, self.chosen]) if name and name not in names]
+        sections: dict[str, list[Block]] = {
+            "conclusion": [Heading("Conclusion", 2), *map(Text, self.conclusion)],
+            "survival": self._survival(),
+            "tests": self._tests(),
+            "comparison": self._models(),
+            "estimates": [block for name in names for block in self._estimates(name)],
+        }
         if details:
             tables = {
-                id(leaf): leaf for test in self.tests.values() for leaf in leaves(test) if isinstance(leaf, Contingency)
+                id(leaf): leaf
+                for name, test in self.tests.items()
+                for leaf in leaves(test)
+                if isinstance(leaf, Contingency) and "(exact)" not in name and "beyond" not in name
             }
             blocks = [block for leaf in tables.values() for block in leaf.summary().blocks[1:]]
             sections["tables"] = [Heading("Contingency tables", 2), *blocks] if blocks else []
         return sections
 
     def summary(self, details: bool = False) -> Summary:
-        """What was read and the conclusion, then the tables. With `details`, of every model and test."""
+        """What was read and the conclusion, then the tables. With `details`, of every ranked model and every test."""
         opening: list[Block] = [Heading(self.data.title)] if self.data.title else []
         opening += self.data.summary().blocks if details else [Text(self.data.describe())]
         return Summary([*opening, *(block for blocks in self.sections(details).values() for block in blocks)])
+
+
+def _label(rate: Rate) -> str:
+    return f"{rate.rate}, mean of {rate.periods}" if rate.periods > 1 else rate.rate
+
+
+def _with_c_hat(test: lk.TestResult, found: Dispersion) -> lk.TestResult:
+    if found.test is None or test.name != found.test.name or not test.df:
+        return test
+    return replace(test, note=f"c-hat {test.statistic / test.df:.2f}")
+
+
+def cautions_on(estimates: pd.DataFrame) -> list[str]:
+    """What must be said beside a table of unbounded estimates."""
+    sentences = []
+    if ((estimates.note == "on a bound") & estimates.lower.isna()).any():
+        sentences.append("On a bound the closed form has no interval. The bounded analysis gives the profile's.")
+    if (estimates.note == "above 1").any() and far_above_1(estimates):
+        sentences.append("An estimate so far above 1 suggests that the model or the coding of the data has failed.")
+    elif (estimates.note == "above 1").any():
+        sentences.append(
+            "An estimate above 1 is within sampling error of it. The bounded analysis keeps rates within 0 and 1."
+        )
+    return sentences
 
 
 def calendar_year(data: Releases, name: str) -> int | None:
@@ -112,74 +198,24 @@ def calendar_year(data: Releases, name: str) -> int | None:
     return data.times[int(number) - 1] if number else None
 
 
-def fit_each(names: Iterable[str], fit: Callable[[str], lk.Fit]) -> tuple[dict[str, lk.Fit], list[str]]:
-    """The fits, and a sentence on those that failed."""
-    fits, sentences = {}, []
-
-    def attempt(name: str) -> None:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", lk.ConvergenceWarning)
-                fits[name] = fit(name)
-        except lk.LikelihoodError as error:
-            sentences.append(f"{name} was not fitted. {error}")
-
-    run(attempt, [(name,) for name in names], executor=None, progress=None)
-    if failed := [name for name, each in fits.items() if not each.converged]:
-        sentences.append(
-            f"The search did not converge for {listed(failed)}. With sparse counts an unbounded rate can run off to "
-            "infinity; the bounded analysis prevents that."
-        )
-    return fits, sentences
+def by_name(tests: Iterable[lk.TestResult | None]) -> dict[str, lk.TestResult]:
+    return {test.name: test for test in tests if test is not None}
 
 
-def likelihood_ratio(fits: Mapping[str, lk.Fit], simple: str, general: str) -> lk.TestResult:
-    try:
-        return lk.lr_test(fits[simple], fits[general])
-    except (lk.LikelihoodError, KeyError):
-        usable = all(name in fits and fits[name].converged for name in (simple, general))
-        note = "the data cannot tell them apart" if usable else "a fit failed"
-        return lk.TestResult(f"{simple} vs {general}", 0.0, 0, math.nan, note=note)
-
-
-def trusted(test: lk.TestResult) -> lk.TestResult:
-    """A test as it should be judged: a sparse table can give Pearson's statistic any size, so Fisher's stands in."""
-    return by_fisher(test)
-
-
-def stated(test: lk.TestResult) -> str:
-    judged = trusted(test)
-    exact = ", with exact tests of the sparse tables" * (abs(judged.statistic - test.statistic) > 1e-9)
-    return f"chi-square {judged.statistic:.2f} on {judged.df} df, {p_text(judged.pvalue)}{exact}"
-
-
-def fit_verdict(subject: str, test: lk.TestResult | None) -> str:
-    if test is None or not test.df:
-        return f"The fit of {subject} cannot be tested with these data."
-    judged = trusted(test)
-    tables = [leaf for leaf in leaves(test) if isinstance(leaf, Contingency)]
-    weak = " Most tables are sparse, so the test has little power." * (2 * sum(t.sparse for t in tables) > len(tables))
-    if judged.pvalue >= ALPHA:
-        return f"The data show no lack of fit to {subject} ({stated(test)}).{weak}"
-    c_hat = judged.statistic / test.df
-    return (
-        f"The data do NOT fit {subject} ({stated(test)}). If overdispersion is the cause, c-hat is {c_hat:.2f}, and "
-        f"the standard errors here are too small by a factor of {math.sqrt(c_hat):.2f}."
-    )
+def c_hat_of(test: lk.TestResult | None, found: Dispersion) -> float:
+    """The c-hat that was given, or else a test of fit over its df."""
+    if found.given:
+        return found.c_hat
+    return test.statistic / test.df if test and test.df else math.nan
 
 
 def ranking(fits: Mapping[str, lk.Fit]) -> tuple[str | None, str]:
-    """The best model by AICc, and a sentence on how clear that is."""
-    table = lk.compare(fits).dropna() if fits else None
-    if table is None or table.empty:
-        return None, "No model could be ranked."
-    best, close = table.index[0], list(table.index[1:][table.delta[1:] < 2])
-    rivals = f", but {' and '.join(close)} {'is' if len(close) == 1 else 'are'} within 2 units of it" * bool(close)
-    return best, f"{'Q' * ('qaicc' in table)}AICc favours {best} (weight {table.weight.iloc[0]:.2f}){rivals}."
+    """The best of a user's own fits, which share one c-hat, and a sentence on how clear that is."""
+    found = rank(fits, True, next(iter(fits.values())).c_hat)
+    return found.top, ranking_words(found)
 
 
-def estimate_words(value: float, se: float, lower: float, upper: float, note: str = "") -> str:
-    if math.isnan(value):
-        return f"not estimable ({note})"
-    spread = f"SE {se:.3f}" if se > 0 else note
-    return f"{value:.3f} ({spread}" + f"; 95% interval {lower:.3f} to {upper:.3f}" * (upper > lower) + ")"
+def fit_verdict(subject: str, test: lk.TestResult) -> str:
+    """On a test of fit whose overdispersion has not been allowed for."""
+    judged = trusted(test)
+    return paragraph(fit_words(subject, judged), dispersion_words(dispersion(judged, None, estimate=False)))

@@ -65,7 +65,7 @@ class ClosedForm(Summarised):
         return self.to_frame().se
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald's intervals, as in the books."""
+        """Wald's intervals, as in the books; for a ratio, on the log scale."""
         return self.to_frame(alpha)[["lower", "upper"]]
 
     def cov_params(self) -> pd.DataFrame:
@@ -119,6 +119,10 @@ class ClosedForm(Summarised):
         means = {f"mean {rate}": self.mean(rate) for rate, each in self._by_rate().items() if len(each) > 1}
         return self._params | self._extras | means
 
+    def full_frame(self, c_hat: float = 1.0) -> pd.DataFrame:
+        """The estimates, the effects and the means, with their variances multiplied by `c_hat`."""
+        return frame_of({key: each.with_dispersion(c_hat) for key, each in self._all().items()})
+
     def summary(self, alpha: float = 0.05) -> Summary:
         blocks: list[Block] = [Heading(f"{self.name}, closed form" + ", bias-adjusted" * self._adjusted)]
         blocks.append(estimates_table(frame_of(self._all(), alpha).itertuples(name=None), alpha))
@@ -127,7 +131,13 @@ class ClosedForm(Summarised):
 
 def frame_of(estimates: dict[str, Estimate], alpha: float = 0.05) -> pd.DataFrame:
     rows = [
-        [key, float(e.value), e.se, *e.conf_int(alpha), "above 1" if e.value > 1 + 1e-12 and "/" not in key else e.note]
+        [
+            key,
+            float(e.value),
+            e.se,
+            *e.named(key).conf_int(alpha),
+            "above 1" if e.value > 1 + 1e-12 and "/" not in key else e.note,
+        ]
         for key, e in estimates.items()
     ]
     return estimates_frame(rows)

@@ -38,8 +38,14 @@ class Estimate:
         return "no SE: a subtotal is 0" if math.isnan(self.se) else "on a bound" if self.se == 0 else ""
 
     def conf_int(self, alpha: float = 0.05) -> Interval:
-        """Wald's, as in the books. On a bound it would be a point, so there is none."""
+        """Wald's, as in the books; for a ratio, on the log scale. On a bound it would be a point, so there is none."""
+        if self.value > 0 and self.se > 0 and _is_ratio(self.name):
+            return log_interval(float(self.value), self.se, alpha)
         return Interval(*wald(np.array(float(self.value)), np.array(self.se or math.nan), alpha).tolist())
+
+    def with_dispersion(self, c_hat: float) -> Estimate:
+        loadings = {key: loading * math.sqrt(c_hat) for key, loading in self._loadings.items()}
+        return Estimate(self.value, loadings, self._why, self.name)
 
     def named(self, name: str) -> Estimate:
         return Estimate(self.value, self._loadings, self._why, name)
@@ -109,6 +115,17 @@ class Estimate:
 
     def __repr__(self) -> str:
         return estimate_text(self.name or "estimate", self.value, self.se, self.note)
+
+
+def log_interval(value: float, se: float, alpha: float = 0.05) -> Interval:
+    with np.errstate(over="ignore"):
+        return Interval(*(value * np.exp(wald(np.array(0.0), np.array(se / value), alpha))).tolist())
+
+
+def _is_ratio(name: str) -> bool:
+    """Whether a name is one product of rates over another, such as `phi1_t*phi2_t/(phi1_c*phi2_c)`."""
+    _, slash, below = name.partition("/")
+    return bool(slash) and any(c.isalpha() for c in below) and not {"+", "-"} & set(name) and "log(" not in name
 
 
 def _lifted(value: Any) -> Estimate:

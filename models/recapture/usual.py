@@ -1,0 +1,145 @@
+"""The usual set of models (Lebreton et al. 1992), and what it says of a study that is no experiment."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import likelihood as lk
+
+from ..shared.contingency import total
+from ..shared.model_names import model_name, terms_of, varies, without_and_with
+from ..shared.selection import (
+    ALPHA,
+    Dispersion,
+    Ranking,
+    Rate,
+    dispersion,
+    fit_each,
+    likelihood_ratio,
+    rank,
+    rates_by_group,
+    simplest,
+    trusted,
+)
+from .data import Recaptures
+
+_FORMS = (".", "t", "g", "g+t", "g*t")
+_WITH_TRANSIENTS = ("new", "new+t", "new+g", "new*g", "new+g+t", "new*g+t", "new+g*t")
+# A model by time is fitted only with so many recaptures for each of its coefficients, and with no more than so many.
+RECAPTURES_EACH = 2
+MOST_COEFFICIENTS = 250
+
+
+class Findings(NamedTuple):
+    """All that the conclusion says. A test is None where it does not apply, or its models were not fitted."""
+
+    plain_fits: dict[str, lk.Fit]
+    errors: dict[str, str]
+    too_sparse: list[str]
+    too_large: list[str]
+    ranking: Ranking
+    transients: lk.TestResult | None
+    dispersion: Dispersion
+    groups: lk.TestResult | None
+    times: lk.TestResult | None
+    # The test of the groups in a close rival of the best model, where its verdict is the opposite.
+    groups_otherwise: lk.TestResult | None
+    by_group: list[Rate]
+    common: list[Rate]
+    newly_marked: list[Rate]
+    capture: list[Rate]
+
+
+def transients_test(data: Recaptures, tests: dict[str, lk.TestResult]) -> lk.TestResult | None:
+    """3.SR over all groups, if it shows that newly marked animals differ from the others in being seen again."""
+    again = trusted(total("3.SR", [test for name, test in tests.items() if name.split()[0] == "3.SR"]))
+    return again if again.df and again.pvalue < ALPHA and data.histories().first.any() else None
+
+
+def _remaining_fit(tests: dict[str, lk.TestResult]) -> lk.TestResult:
+    """The fit of the model with transients is what is left without 3.SR (Pradel et al. 1997)."""
+    parts = [test for name, test in tests.items() if name == "TEST 2" or name.split()[0] == "3.Sm"]
+    return total("TEST 2 + 3.Sm", parts)
+
+
+def usual_set(data: Recaptures, transients: bool) -> list[str]:
+    survival = _FORMS + _WITH_TRANSIENTS if transients else _FORMS
+    names = [model_name(phi=phi, p=p) for phi in survival for p in _FORMS]
+    if len(data.groups) > 1:
+        return names
+    return [name for name in names if not (varies(name, "phi", "g") or varies(name, "p", "g"))]
+
+
+def _coefficients(data: Recaptures, name: str) -> int:
+    contrasts = {"g": len(data.groups) - 1, "t": data.occasions - 2, "new": 1}
+    return 2 + sum(math.prod(contrasts[variable] for variable in variables) for _, variables in terms_of(name))
+
+
+def _rates(data: Recaptures, ranking: Ranking, name: str, rate: str, label: str, new: bool = False) -> list[Rate]:
+    """By group, if the model tells them apart."""
+    occasions = range(1, data.occasions) if rate == "phi" else range(2, data.occasions + 1)
+    stems = [f"{rate}{i}" for i in occasions] if varies(name, rate, "t") else [rate]
+    suffixes = {group: data.suffix(group) for group in data.groups} if varies(name, rate, "g") else {"": ""}
+    age = "_new" if new else ""
+    series = {group: [stem + age + suffix for stem in stems] for group, suffix in suffixes.items()}
+    return rates_by_group(ranking.fits[name], name, label, series)
+
+
+def _effect(ranking: Ranking, name: str, variable: str) -> lk.TestResult | None:
+    pair = without_and_with(name, "phi", variable, ranking.fits)
+    return likelihood_ratio(ranking.fits, *pair) if pair else None
+
+
+def _contrary(ranking: Ranking, groups: lk.TestResult | None) -> lk.TestResult | None:
+    """A difference between groups may lie in survival or in capture, and sparse data cannot say which."""
+    if groups is None or ranking.best is None or not groups.df:
+        return None
+    for name in ranking.close:
+        if varies(name, "p", "g") != varies(ranking.best, "p", "g"):
+            other = _effect(ranking, name, "g")
+            if other and other.df and (other.pvalue < ALPHA) != (groups.pvalue < ALPHA):
+                return other
+    return None
+
+
+def examine(
+    data: Recaptures, tests: dict[str, lk.TestResult], fit: Callable[[str], lk.Fit], c_hat: float | None
+) -> Findings:
+    transients = transients_test(data, tests)
+    goodness = _remaining_fit(tests) if transients else tests.get("TEST 2 + 3")
+    found = dispersion(trusted(goodness) if goodness else None, c_hat)
+
+    names = usual_set(data, transients is not None)
+    sizes = {name: _coefficients(data, name) for name in names if varies(name, "phi", "t") or varies(name, "p", "t")}
+    too_sparse = [name for name, size in sizes.items() if size * RECAPTURES_EACH > data.counts.sum()]
+    too_large = [name for name, size in sizes.items() if size > MOST_COEFFICIENTS and name not in too_sparse]
+    fits, errors = fit_each([name for name in names if name not in too_sparse + too_large], fit)
+    ranking = simplest(rank(fits, True, found.c_hat), "p")
+    # The groups are compared even where the model that does it is just beyond those limits.
+    pair = without_and_with(ranking.best, "phi", "g", names) if ranking.best else None
+    if pair and pair[1] in too_sparse + too_large:
+        fits |= fit_each([pair[1]], fit)[0]
+        too_sparse, too_large = ([name for name in each if name not in fits] for each in (too_sparse, too_large))
+        ranking = rank(fits, True, found.c_hat)._replace(best=ranking.best)
+
+    best = ranking.best
+    findings = Findings(
+        fits, errors, too_sparse, too_large, ranking, transients, found, None, None, None, [], [], [], []
+    )
+    if best is None:
+        return findings
+    groups = _effect(ranking, best, "g")
+    grouped = pair[1] if pair and pair[1] in fits and fits[pair[1]].converged else best
+    has_transients = varies(best, "phi", "new")
+    label = "later survival" if has_transients else "survival"
+    return findings._replace(
+        groups=groups,
+        times=_effect(ranking, best, "t"),
+        groups_otherwise=_contrary(ranking, groups),
+        by_group=_rates(data, ranking, grouped, "phi", label),
+        common=_rates(data, ranking, best, "phi", label) if grouped != best else [],
+        newly_marked=_rates(data, ranking, best, "phi", "first survival", new=True) if has_transients else [],
+        capture=_rates(data, ranking, best, "p", "capture"),
+    )

@@ -1,0 +1,75 @@
+"""The findings of an analysis of band recoveries, in words."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import likelihood as lk
+
+from ..shared import wording
+from ..shared.selection import ALPHA, Dispersion, Ranking, Rate
+from ..shared.wording import paragraph, stated
+from .structures import HYPOTHESES
+
+YOUNG_ONLY = (
+    "Survival cannot be estimated from birds banded only as young. Their first-year rates differ from their later "
+    "ones, and with no adults banded the recoveries give only products of survival and recovery rates. Adults banded "
+    "in the same years would separate them (Brownie et al. 1985). What can be estimated is the recovery rate in the "
+    "first year."
+)
+
+
+class Findings(NamedTuple):
+    """`survival` is by age, from a bounded fit if `held`. `impossible` is a model and its rates far above 1."""
+
+    ranking: Ranking
+    errors: dict[str, str]
+    survival: dict[str, list[Rate]]
+    life_spans: list[Rate]
+    held: bool
+    years: lk.TestResult | None
+    pooling: lk.TestResult | None
+    fit: lk.TestResult | None
+    general: str
+    dispersion: Dispersion
+    impossible: tuple[str, list[str]]
+
+
+def _survival_words(found: Findings) -> str:
+    sentences = []
+    for age, rates in found.survival.items():
+        sentences.append(wording.rate_words(f"Annual survival of {age} birds", rates, "years"))
+        if age == "adult" and found.life_spans:
+            spans = [
+                f"{each.estimate:.2f} years" + (f" for {each.group}" if each.group else "") for each in found.life_spans
+            ]
+            sentences.append(f"That is a mean life span of {wording.joined(spans)}.")
+    if found.held:
+        sentences.append(
+            "These come from the fit that holds every rate within 0 and 1, which the classical one does not."
+        )
+    if found.years:
+        sentences.append(wording.difference_words("survival", "years", found.years))
+    if found.pooling and found.pooling.df:
+        differ = found.pooling.pvalue < ALPHA
+        verdict = "differ in survival or in recovery" if differ else "show no difference, and could be pooled"
+        sentences.append(f"The groups {verdict} ({stated(found.pooling)}).")
+    return paragraph(*sentences, wording.precision_words(rate for each in found.survival.values() for rate in each))
+
+
+def conclusion(found: Findings) -> tuple[str, ...]:
+    best = found.ranking.best
+    sentences = [wording.impossible_words(*found.impossible)]
+    if best is None:
+        sentences.append("No model could be ranked, so survival cannot be estimated.")
+    else:
+        meaning = HYPOTHESES[best].meaning
+        verb = "is" if meaning.startswith("as ") else "has"
+        trust = [wording.fit_words(best, found.fit)]
+        general = found.dispersion.test
+        if general and general.pvalue < ALPHA and best != found.general:
+            trust.append(wording.fit_words(f"the most general model, {found.general}", general))
+        sentences.append(_survival_words(found))
+        sentences.append(paragraph(wording.ranking_words(found.ranking), f"{best} {verb} {meaning}."))
+        sentences.append(paragraph(*trust, wording.dispersion_words(found.dispersion)))
+    return tuple(filter(None, [*sentences, wording.failure_words(found.ranking, found.errors)]))

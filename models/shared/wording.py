@@ -1,0 +1,140 @@
+"""The sentences that conclusions share. They decide nothing, and quote only what the tables of an analysis hold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import likelihood as lk
+from likelihood.errors import listed
+from likelihood.inference.significance import p_text
+
+from .contingency import Contingency, leaves
+from .selection import ALPHA, Dispersion, Ranking, Rate
+
+# Above this, overdispersion alone seldom explains a lack of fit (Burnham and Anderson 2002).
+_LARGE_C_HAT = 4
+# An interval for a probability that is wider than this says little.
+_WIDE = 0.5
+
+
+def paragraph(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def joined(words: Sequence[str]) -> str:
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def stated(test: lk.TestResult) -> str:
+    exact = ", with exact tests of the sparse tables" if "(exact)" in test.name else ""
+    return f"chi-square {test.statistic:.2f} on {test.df} df, {p_text(test.pvalue)}{exact}"
+
+
+def estimate_words(value: float, se: float, lower: float, upper: float, note: str = "") -> str:
+    if math.isnan(value):
+        return "not estimable" if note in ("", "not estimable") else f"not estimable ({note})"
+    details = [f"SE {se:.3f}" if se > 0 else note, f"95% interval {lower:.3f} to {upper:.3f}" if upper > lower else ""]
+    return f"{value:.3f} ({'; '.join(filter(None, details))})"
+
+
+def rate_words(subject: str, rates: Sequence[Rate], periods: str) -> str:
+    """One rate for each group. `periods` is what a mean is over, such as "years"."""
+    if all(math.isnan(rate.estimate) for rate in rates):
+        return f"{subject} cannot be estimated from these data."
+    counts = {rate.periods for rate in rates if rate.periods}
+    if counts != {1}:
+        over = f"{counts.pop()} {periods}" if len(counts) == 1 else f"the {periods} that have an estimate"
+        subject += f", averaged over {over},"
+    parts = []
+    for rate in rates:
+        words = estimate_words(rate.estimate, rate.se, rate.lower, rate.upper, rate.note)
+        group = f"group {rate.group}" if len(rate.group) < 3 or rate.group.isdigit() else rate.group
+        parts.append(f"{words} for {group}" if rate.group else words)
+    return f"{subject} is {joined(parts)}."
+
+
+def precision_words(rates: Iterable[Rate]) -> str:
+    rates = list(rates)
+    sentences = []
+    if any(rate.note == "on a bound" for rate in rates):
+        sentences.append("An estimate of exactly 0 or 1 is the edge of what is possible: go by its interval.")
+    if any(rate.upper - rate.lower > _WIDE for rate in rates):
+        sentences.append("An interval so wide says little about survival.")
+    return paragraph(*sentences)
+
+
+def difference_words(subject: str, between: str, test: lk.TestResult | None) -> str:
+    if test is None or not test.df:
+        return f"These data cannot show whether {subject} differs between {between}."
+    if test.pvalue < ALPHA:
+        return f"{subject.capitalize()} differs between {between} ({stated(test)})."
+    return f"No difference in {subject} between {between} is shown ({stated(test)})."
+
+
+def fit_words(subject: str, test: lk.TestResult | None) -> str:
+    if test is None or not test.df:
+        return f"The fit of {subject} cannot be tested with these data."
+    if test.pvalue < ALPHA:
+        return f"The data do NOT fit {subject} ({stated(test)})."
+    tables = [leaf for leaf in leaves(test) if isinstance(leaf, Contingency)]
+    weak = 2 * sum(table.sparse for table in tables) > len(tables)
+    return paragraph(
+        f"The data show no lack of fit to {subject} ({stated(test)}).",
+        "Most tables are sparse, so the test has little power." if weak else "",
+    )
+
+
+def dispersion_words(found: Dispersion) -> str:
+    allowed = "The standard errors, intervals, tests of differences and ranking allow for"
+    if found.given:
+        return f"{allowed} the c-hat that was given, {found.c_hat:.2f}." if found.c_hat > 1 else ""
+    test = found.test
+    if test is None or not test.df or test.pvalue >= ALPHA:
+        return ""
+    c_hat = test.statistic / test.df
+    if found.c_hat == 1:
+        text = (
+            f"If overdispersion is the cause, c-hat is {c_hat:.2f} and the standard errors here are too small; "
+            "--c-hat (c_hat= in Python) allows for it."
+        )
+    else:
+        text = f"{allowed} this as overdispersion, with c-hat {c_hat:.2f}."
+    if c_hat > _LARGE_C_HAT:
+        text += " So large a c-hat points to a wrong model, and wider intervals do not cure the bias of that."
+    return text
+
+
+def ranking_words(ranking: Ranking) -> str:
+    if ranking.top is None:
+        return "No model could be ranked."
+    text = f"{ranking.criterion} favours {ranking.top} (weight {ranking.table.weight[ranking.top]:.3f})"
+    if ranking.best != ranking.top:
+        text += f", but {ranking.best} is within 2 units of it and is taken as the simpler"
+    rivals = [name for name in ranking.close if name not in (ranking.top, ranking.best)]
+    if not rivals:
+        return f"{text}."
+    if len(rivals) > 3:
+        return f"{text}. Several other models do about as well."
+    return f"{text}. {joined(rivals)} {'does' if len(rivals) == 1 else 'do'} about as well."
+
+
+def impossible_words(model: str, names: Sequence[str]) -> str:
+    if not names:
+        return ""
+    return (
+        f"The model or the coding of the data has failed: without bounds, {model} puts {listed(names, 4)} further "
+        "above 1 than sampling error can. Check the order of the occasions, the numbers released, and whether animals "
+        "were away for a time. Until then, do not rely on these estimates."
+    )
+
+
+def failure_words(ranking: Ranking, errors: Mapping[str, str]) -> str:
+    sentences = [f"{name} was not fitted. {error}" for name, error in errors.items()]
+    if failed := [name for name, fit in ranking.fits.items() if not fit.converged]:
+        sentences.append(f"The search did not converge for {listed(failed)}, so the ranking leaves that out.")
+        if not ranking.bounded:
+            sentences.append(
+                "With sparse counts an unbounded rate can run off to infinity; the bounded analysis prevents that."
+            )
+    return paragraph(*sentences)
