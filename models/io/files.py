@@ -31,6 +31,7 @@ _TYPOGRAPHIC = {
     "\u2007": " ",
     "\u200b": "",
     "\u2212": "-",
+    **{chr(ord("０") + digit): str(digit) for digit in range(10)},
 }
 
 
@@ -46,7 +47,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def plain(text: str) -> str:
-    """With one form for what looks the same: spaces, minus signs, line ends and accented letters."""
+    """With one form for what looks the same: spaces, digits, minus signs, line ends and accented letters."""
     for old, new in _TYPOGRAPHIC.items():
         text = text.replace(old, new)
     return unicodedata.normalize("NFC", text)

@@ -29,7 +29,7 @@ _MAX_COLUMNS = 2_000
 _TOTALS = re.compile(r"(grand |column |overall )?(totals?|sum)\b.{0,20}|all|[mz] ?\(j\)", re.I)
 
 _UNIT = re.compile(
-    r"\(.*\)|\[.*\]|[mck]?m|[mk]?g|grams?|%|°c|(yr|year|month|week|day|hour)s?|[ymd]{2,4}([-/.][ymd]{1,4}){0,2}|date|utc"
+    r"[-–#]+|\(.*\)|\[.*\]|[mck]?m|[mk]?g|grams?|%|°c|(yr|year|month|week|day|hour)s?|[ymd]{2,4}([-/.][ymd]{1,4}){0,2}|date|utc"
     r"|n|no\.?|number|counts?|birds|fish|animals|individuals|ind\.?|text|code|id|units?|0/1|1/0|m/f|f/m|y/n",
     re.I,
 )
@@ -112,9 +112,9 @@ def _is_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+]?[0-9][0-9.,]*([eE]\+[0-9]+)?", _cleaned(cell)))
 
 
-def _is_units(cells: Sequence[str]) -> bool:
+def is_units(cells: Sequence[str]) -> bool:
     """Whether a row beneath the header only gives units, such as "yyyy" or "(mm)"."""
-    filled = [cell for cell in map(_cleaned, cells) if cell.strip("-–#")]
+    filled = [cell for cell in map(_cleaned, cells) if cell]
     return bool(filled) and all(map(_UNIT.fullmatch, filled))
 
 
@@ -143,7 +143,7 @@ def _header(lines: list[Line], options: Options) -> tuple[int, list[str], str] |
         if directly_above and (stacked := _stacked(lines[i - 1][1], names)) != names:
             names, found = stacked, []
         last = i
-        if _is_units(below) and i + 2 < len(lines):
+        if is_units(below) and i + 2 < len(lines):
             below, last = lines[i + 2][1], i + 1
         layout = layout_above(names, [_cleaned(cell) for cell in below], options.columns)
         # A row of rising numbers beneath a full header is data, though it could head columns of occasions.
@@ -181,7 +181,7 @@ def _filled(lines: Iterable[Line]) -> Iterator[Line]:
 
 def _is_heading(cells: Sequence[str], names: list[str]) -> bool:
     """Whether a row above the data is part of the header, and no title."""
-    return _is_units(cells) or any(cell and cell in name for cell, name in zip(map(_cleaned, cells), names))
+    return is_units(cells) or any(cell and cell in name for cell, name in zip(map(_cleaned, cells), names))
 
 
 def _grid(lines: Iterator[Line], unit: str, options: Options) -> Grid | None:
@@ -195,7 +195,7 @@ def _grid(lines: Iterator[Line], unit: str, options: Options) -> Grid | None:
     above = [
         " ".join(filter(None, map(str.strip, cells))) for _, cells in head[:start] if not _is_heading(cells, names)
     ]
-    if start > 1 and _is_units(head[start - 1][1]) and not layout_of(head[start - 1][1]):
+    if start > 1 and is_units(head[start - 1][1]) and not layout_of(head[start - 1][1]):
         options.notes.append(f"{unit.capitalize()} {head[start - 1][0]} is taken to be part of the header.")
     options.take_hints("\n".join(above))
     options.title = next((line.lstrip("# ") for line in above if "=" not in line and "time interval" not in line), "")

@@ -13,7 +13,7 @@ from likelihood.declaring.parser import expression
 from likelihood.errors import LikelihoodError, listed, shortened
 
 from .cells import whole_number
-from .grids import is_comment, split
+from .grids import is_comment, is_units, split
 
 # The branches of each category, by tree.
 Trees = dict[str, dict[str, list[str]]]
@@ -161,6 +161,8 @@ def tree_counts(text: str, trees: Trees) -> list[list[Array]]:
     if header is not None:
         order, width = [rows[header][1].index(category) for category in categories], len(rows[header][1])
         rows = rows[header + 1 :]
+        if is_units(rows[0][1]):
+            rows = rows[1:]
     else:
         if len(rows) > 1 and all(map(str.isdigit, categories)) and not any(map(_is_count, rows[0][1])):
             rows = rows[1:]  # Numbered categories are in order, whatever a header calls them.

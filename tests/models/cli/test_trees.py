@@ -33,7 +33,7 @@ def fit(run, saved):
 @pytest.mark.parametrize("title", ["", "6\n", "old new recognition model\n", "old vs new\n", "\nold and new (2HT)\n"])
 def test_a_title_may_begin_with_the_name_of_a_tree(run, saved, title):
     """Two high thresholds: d is hits less false alarms, and g is false alarms over 1 - d."""
-    counts = saved("1,2,3,4\n75,25,20,80\n")
+    counts = saved("1,2,3,4\nn,n,-,-\n75,25,20,80\n")
     report = json.loads(run("fit", saved(title + BRANCHES, "m.eqn"), "--counts", counts, "--json").stdout)
     assert {x["parameter"]: x["estimate"] for x in report["estimates"]} == pytest.approx({"d": 0.55, "g": 0.2 / 0.45})
 

@@ -72,6 +72,7 @@ def check(data):
     [
         [HEADER, *BODY],
         [HEADER, ["yyyy", "birds", "n", "n", "n", "n"], *BODY],
+        [HEADER, ["-"] * 6, [1990, "１２００", *BODY[0][2:]], *BODY[1:]],
         [HEADER, [None, "(both sexes)"], *BODY],
         [["year", "banded", "Recoveries"], [None, None, *HEADER[2:]], *BODY],
         [["Year", "Number", "Year of recovery"], ["banded", "banded", *HEADER[2:]], *BODY],
