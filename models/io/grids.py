@@ -166,7 +166,10 @@ def _header(lines: list[Line], options: Options) -> tuple[int, list[str], str] |
             and (len(names) == 1 or (len(names) == 2 and _is_number(names[1])))
         ):
             return i, ["history", "count"][: len(names)], "histories"
-        if len(names) > 2 and set(names) <= {"0", "1"}:
+        if len(cells) > 2 and {"0", "1"} & set(names) and set(names) <= {"0", "1", "", "NA"}:
+            # A blank may end the first row, so the width is that of the widest.
+            width = max(j for _, row in lines[i:] for j, cell in enumerate(row, 1) if cell.strip())
+            names += [""] * (min(width, len(cells)) - len(names))
             above = [_cleaned(cell) for cell in lines[i - 1][1]] if i else []
             named = sum(map(bool, above)) == len(names)
             return i, above if named else [str(j + 1) for j in range(len(names))], "occasions"

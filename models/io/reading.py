@@ -18,7 +18,7 @@ from .arrays import arrays
 from .brownie import is_brownie, read_brownie
 from .dates import ORDERS, PERIODS
 from .detections import detections
-from .files import decoded, read_bytes
+from .files import decoded, plain, read_bytes
 from .grids import Grid, frame_grid, text_grid, workbook_grid
 from .headers import layout_of, series_of
 from .inp import is_inp, read_inp
@@ -79,7 +79,7 @@ def read(
     check_choice("kind", kind, (None, "recovery", "recapture"))
     if occasions is not None:
         check_whole("occasions", occasions, 2, MAX_OCCASIONS)
-    labels = None if labels is None else list(map(str, labels)) if is_sequence(labels) else [str(labels)]
+    labels = None if labels is None else [plain(str(x)) for x in (labels if is_sequence(labels) else [labels])]
     intervals = list(intervals) if is_sequence(intervals) else intervals
     check_choice("every", every, (None, *PERIODS))
     check_choice("date_order", date_order, (None, *ORDERS))

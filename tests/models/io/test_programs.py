@@ -55,6 +55,8 @@ def test_declared_covariates_are_no_groups(saved, statement):
         ("".join(f"{('00' * i + x).ljust(16, '0')} 9;\n" for i in range(8) for x in ("10", "11")), "known-fate"),
         (JOLLY.replace("120", "121"), "line 7.*loss on capture"),
         (JOLLY.replace("(3I1", "(A5,3I1"), "JOLLY with FORMAT"),
+        ("1,0,,1\n1,1,0,0\n0,1,1,0\n", "line 1, column '3': the value is missing"),
+        ("1,0,1,\n1,1,0,0\n0,1,1,0\n", "line 1, column '4': the value is missing"),
         ("G1 < G2 < G3\n\nDn = Do\n", "restrictions on a tree model"),
         ("d + (1-d)*g\n(1-d)*(1-g)\n", "a model, not data"),
     ],

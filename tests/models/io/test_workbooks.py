@@ -156,6 +156,7 @@ def test_the_two_unicode_forms_of_a_label_are_one_group(saved):
     studies = [read(saved(form(rows))) for form in (xlsx, ods, text)]
     studies.append(read(pd.DataFrame(rows[1:], columns=rows[0])))
     studies.append(Recaptures.from_histories(["110", "011", "111"], groups=[*labels, "Oléron"]))
+    studies.append(read(saved(text(rows)), labels=["Oléron", labels[1]]))
     for data in studies:
         assert data.groups == (labels[0], "Oléron")
         assert data.select(labels[1]).released.tolist() == [1, 2]
