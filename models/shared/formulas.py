@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -41,6 +41,9 @@ class Predictor:
     design: Design
     link: str
     coefficients: tuple[str, ...]
+    # The rate in each row of the design, and the one that a slot has.
+    rates: tuple[str, ...]
+    naming: Callable[[Slot], str]
 
     def written(self, row: Array) -> str:
         """With every digit of each number."""
@@ -152,7 +155,7 @@ class _Rate:
             # Where each distinct value is free the link is no part of the hypothesis, and logit would bound it.
             saturated = not bounded and design.rank == len(np.unique(design.matrix, axis=0))
             link = "identity" if saturated else "logit"
-        predictor = Predictor(self.rate, design, link, tuple(coefficients))
+        predictor = Predictor(self.rate, design, link, tuple(coefficients), tuple(self.examples), self.name)
         return predictor, [f"{name} = {predictor.written(row)}" for name, row in zip(self.examples, design.matrix)]
 
 
