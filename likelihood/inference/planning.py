@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
-from ..display import ESTIMATE, Column, Summarised, Summary, Table, Text
+from ..display import Column, Summarised, Summary, Table, Text
 from ..errors import LikelihoodError, check_between
 from ..maximising.maxima import Maxima
 from ..model import Model, check_model
@@ -108,8 +108,8 @@ class Plan(Summarised):
         ]
         columns = [
             Column("parameter"),
-            Column("assumed", ESTIMATE),
-            Column("SE", ESTIMATE),
+            Column("assumed", error="SE"),
+            Column("SE", error="SE"),
             Column("CV", ".1%"),
             Column(""),
         ]

@@ -63,10 +63,16 @@ def plot_agreement(checks: pd.DataFrame, ax: Axes | None) -> Axes:
             if len(points):
                 x, y = (np.sign(points) * np.abs(points) ** power).T
                 ax.scatter(
-                    x, y, 24, "none", marker=marker, edgecolors=colour, label=kind + " that disagree" * (not agrees)
+                    x,
+                    y,
+                    24,
+                    "none",
+                    marker=marker,
+                    edgecolors=colour,
+                    label=kind if agrees else f"{kind} that disagree",
                 )
     wrong = int((~checks.agrees & (checks.check == "covariance") & ~variances).sum())
-    ax.set(xlabel="numerical maximum", ylabel="closed form", title=f"{wrong} covariances disagree" * bool(wrong))
+    ax.set(xlabel="numerical maximum", ylabel="closed form", title=f"{wrong} covariances disagree" if wrong else "")
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, loc="upper left")
     return ax

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,8 +17,18 @@ if TYPE_CHECKING:
 _MARKERS = "os^Dv"
 
 
-def plot_estimates(frame: pd.DataFrame, ax: Axes | None, occasions: Any) -> Axes:
-    """`frame` has `estimate`, `lower` and `upper` by name. Where names carry no occasion, each gets a line."""
+def plot_estimates(
+    frame: pd.DataFrame,
+    ax: Axes | None,
+    occasions: Any,
+    quantity: str = "estimate",
+    labels: Mapping[str, str] | None = None,
+) -> Axes:
+    """`frame` has `estimate`, `lower` and `upper` by name. Where names carry no occasion, each gets a line.
+
+    `quantity` is for the axis, and `labels` are words to show in place of names.
+    """
+    labels, axis = labels or {}, f"{plain(quantity)} with 95% interval"
     ax, frame = prepared(ax), frame[frame.estimate.notna()]
     series: dict[str, dict[int, str]] = {}
     constants = []
@@ -28,11 +39,12 @@ def plot_estimates(frame: pd.DataFrame, ax: Axes | None, occasions: Any) -> Axes
         else:
             constants.append(name)
     if any(len(names) > 1 for names in series.values()):
-        _over_time(ax, frame, series, constants, occasions)
+        _over_time(ax, frame, series, constants, occasions, labels)
+        ax.set(ylabel=axis)
     else:
         ax.errorbar(frame.estimate, range(len(frame)), xerr=_arms(frame), fmt="o", color=COLOURS[0], capsize=3)
-        label_ticks(ax.yaxis, range(len(frame)), frame.index, 40)
-        ax.set(xlabel="estimate with 95% interval", ylim=(max(len(frame), 1) - 0.5, -0.5))
+        label_ticks(ax.yaxis, range(len(frame)), [labels.get(name, name) for name in frame.index], 40)
+        ax.set(xlabel=axis, ylim=(max(len(frame), 1) - 0.5, -0.5))
     return ax
 
 
@@ -42,9 +54,17 @@ def _arms(frame: pd.DataFrame) -> Any:
 
 
 def _over_time(
-    ax: Axes, frame: pd.DataFrame, series: dict[str, dict[int, str]], constants: list[str], occasions: Any
+    ax: Axes,
+    frame: pd.DataFrame,
+    series: dict[str, dict[int, str]],
+    constants: list[str],
+    occasions: Any,
+    labels: Mapping[str, str],
 ) -> None:
-    for i, (label, names) in enumerate(series.items()):
+    for i, (stem, names) in enumerate(series.items()):
+        label = labels.get(next(iter(names.values())), stem)
+        if label in [labels.get(name, name) for name in constants]:
+            label += " by occasion"
         rows, shift = frame.loc[list(names.values())], 0.4 * ((i + 0.5) / len(series) - 0.5)
         style: dict[str, Any] = {
             "color": COLOURS[i % len(COLOURS)],
@@ -56,11 +76,14 @@ def _over_time(
         )
     for i, name in enumerate(constants, len(series)):
         row, colour = frame.loc[name], COLOURS[i % len(COLOURS)]
-        ax.axhline(row.estimate, color=colour, linestyle="--", linewidth=1, label=plain(name))
+        ax.axhline(row.estimate, color=colour, linestyle="--", linewidth=1, label=plain(labels.get(name, name)))
         if np.isfinite(row.upper - row.lower):
             ax.axhspan(row.lower, row.upper, color=colour, alpha=0.12, linewidth=0)
     times = sorted({time for names in series.values() for time in names})
     known = dict(enumerate(occasions, 1)) if occasions is not None else {}
     label_ticks(ax.xaxis, times, [known.get(time, time) for time in times], 10)
-    ax.set(xlabel="" if known else "occasion", ylabel="estimate with 95% interval")
-    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + (len(series) + len(constants)) // 15)
+    ax.set(xlabel="year" if known else "occasion")
+    if len(series) + len(constants) > 1 or not labels:
+        ax.legend(
+            frameon=False, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + (len(series) + len(constants)) // 15
+        )

@@ -83,19 +83,26 @@ def analyze(**options: Any) -> None:
         raise lk.LikelihoodError(f"{'--fpool' if options['fpool'] else '--control'} is for release-recapture data.")
     else:
         analysis = recovery.analyze(data, options["bounded"], options["c_hat"])
-    deliver(analysis_report(data, analysis, options["details"], page=bool(options["html"])), options)
+    deliver(
+        analysis_report(data, analysis, options["details"], page=bool(options["html"] or options["figures"])), options
+    )
 
 
 @main.command()
 @click.argument("source", required=False, metavar="FILE|DATASET")
 @click.option(
-    "--model", multiple=True, metavar="NAME|FORMULAS", help="A hypothesis for a data file. Repeat it to compare."
+    "--model",
+    multiple=True,
+    metavar="NAME|FORMULAS",
+    help="Formulas, or a name as a report prints it. Repeat it to compare.",
 )
 @click.option("--covariate", multiple=True, metavar="NAME=0,1,1", help="Values by occasion, or GROUP:VALUE pairs.")
+@click.option("--covariates", multiple=True, metavar="FILE", help="A table of covariates by year, occasion or group.")
 @click.option(
     "--link", type=click.Choice(["logit", "log", "cloglog", "identity"]), help="For formulas; logit by default."
 )
-@click.option("--constraint", multiple=True, metavar="'a = b'", help="A constraint on a tree model.")
+@click.option("--constraint", multiple=True, metavar="'a = b'", help="A constraint on every model, such as 'p7 = 1'.")
+@click.option("--average", is_flag=True, help="Add the estimates averaged over the models.")
 @click.option("--restrictions", metavar="FILE", help="MPTinR's file of restrictions on a tree model.")
 @click.option("--derive", multiple=True, metavar="[NAME=]EXPR", help="A function of the parameters to estimate.")
 @click.option("--profile", is_flag=True, help="Give profile-likelihood intervals.")
@@ -128,8 +135,9 @@ def fit(**options: Any) -> None:
     from .jobs import job_from
 
     job = job_from(source, options)
-    check_outputs(options, () if job.data is None else job.data.files)
-    deliver(trees_report(job) if isinstance(job, TreesJob) else fit_report(job), options)
+    inputs = (*job.files, *(() if job.data is None else job.data.files))
+    check_outputs(options, inputs)
+    deliver(trees_report(job) if isinstance(job, TreesJob) else fit_report(job), options, inputs)
 
 
 @main.command()

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import Any
 
-from likelihood.errors import LikelihoodError, shortened
+from likelihood.errors import LikelihoodError, listed, shortened, unknown
 
+from ..io.covariate_file import read_covariate_file
 from ..io.files import decoded, read_bytes
 from ..io.model_file import Job, catalogue_job, is_model_file, read_model_file
+from ..io.model_names import read_model_name
 from ..io.reading import located
 from ..io.trees import is_eqn
 from .running import DATA_OPTIONS, data_from, is_dataset
 from .trees import tree_job
 
-_CATALOGUE = ("model", "covariate", "link")
+_CATALOGUE = ("model", "covariate", "covariates", "link")
 
 
 def job_from(source: str, options: dict[str, Any]) -> Job:
@@ -25,20 +26,27 @@ def job_from(source: str, options: dict[str, Any]) -> Job:
             content = read_bytes(Path(source))
             text = "" if content[:2] in (b"PK", b"\xd0\xcf") else decoded(content, options["encoding"])[0]
     if is_model_file(text) or source.lower().endswith(".toml"):
-        _refuse(options, {*DATA_OPTIONS, *_CATALOGUE, "constraint", "restrictions"} - {"encoding"}, "a model file")
+        _refuse(
+            options, {*DATA_OPTIONS, *_CATALOGUE, "constraint", "restrictions"} - {"encoding", "model"}, "a model file"
+        )
         with located(source):
             job = read_model_file(text, Path(source).parent)
+        for name in options["model"]:
+            if name not in job.hypotheses:
+                raise unknown("hypothesis", name, job.hypotheses, source)
+        job.hypotheses = {name: job.hypotheses[name] for name in options["model"] or job.hypotheses}
     elif source.lower().endswith((".eqn", ".model")) or is_eqn(text):
-        _refuse(options, {*DATA_OPTIONS, *_CATALOGUE} - {"encoding", "counts"}, "a tree model")
+        _refuse(options, {*DATA_OPTIONS, *_CATALOGUE} - {"encoding", "counts"} | {"average"}, "a tree model")
         job = tree_job(source, text, options)
     else:
-        _refuse(options, {"constraint", "restrictions"}, "a data file")
+        _refuse(options, {"restrictions"}, "a data file")
         job = _formulas(source, options)
     job.title = job.title or Path(source).name
     job.derived |= dict(_assignment(each, "--derive") if "=" in each else (each, each) for each in options["derive"])
     names = ("bounded", "information", "c_hat", "bootstrap", "seed")
     job.settings |= {name: options[name] for name in names if options[name] is not None}
     job.settings |= {"intervals": "profile"} if options["profile"] else {}
+    job.settings |= {"average": True} if options["average"] else {}
     return job
 
 
@@ -78,17 +86,23 @@ def _formulas(source: str, options: dict[str, Any]) -> Job:
             'Say what to fit, as in --model H1 or --model "phi ~ time; p ~ 1". `likelihood analyze` fits every '
             "classical model."
         )
-    hypotheses: dict[str, Any] = {}
-    for text in options["model"]:
-        parts = re.split(r"[;,]?\s*\b(\w+)\s*=?\s*~", text)
-        formulas = {rate: f"~{formula.strip(' ;')}" for rate, formula in zip(parts[1::2], parts[2::2])}
-        if "~" in text and (parts[0].strip() or len(formulas) < len(parts) // 2):
-            raise LikelihoodError(f'--model {shortened(text)} must give each rate once, as in "phi ~ time; p ~ 1".')
-        name = " ".join(f"{rate}({formula[1:]})" for rate, formula in formulas.items())
-        hypotheses[name or text] = (
-            formulas | ({"link": options["link"]} if options["link"] else {}) if formulas else text
-        )
     covariates = {
         name: _covariate(values) for name, values in (_assignment(x, "--covariate") for x in options["covariate"])
     }
-    return catalogue_job(data, hypotheses, covariates or None)
+    files = tuple(map(Path, options["covariates"]))
+    for path in files:
+        columns = read_covariate_file(path, data)
+        if twice := [name for name in columns if name in covariates]:
+            raise LikelihoodError(f"{path}: {listed(twice)} is given elsewhere too. Rename one of them.")
+        covariates |= columns
+    hypotheses: dict[str, Any] = {}
+    for text in options["model"]:
+        name, formulas = read_model_name(text, covariates)
+        if formulas and options["link"]:
+            if "link" in formulas:
+                raise LikelihoodError(f"--model {shortened(text)} names its own links. Leave out --link.")
+            formulas["link"] = options["link"]
+        hypotheses[name] = formulas or text
+    job = catalogue_job(data, hypotheses, covariates or None, options["constraint"])
+    job.files = files
+    return job

@@ -118,6 +118,7 @@ writing = _together(
         "--csv", metavar="[FILE]", is_flag=False, flag_value="-", help="Write the main table as CSV, or print it."
     ),
     click.option("--xlsx", metavar="FILE", help="Write all the tables as a workbook."),
+    click.option("--figures", metavar="FOLDER", help="Write each plot as SVG, PDF and PNG at 600 dpi."),
 )
 
 RATE = click.FloatRange(0, 1, min_open=True, max_open=True)

@@ -35,8 +35,11 @@ def source_of(options: dict[str, Any]) -> str:
     return str(options["source"])
 
 
-def check_outputs(options: dict[str, Any], other_inputs: Iterable[Path] = ()) -> None:
-    """Before any work is done. `other_inputs` are files that the command line does not name itself."""
+def check_outputs(options: dict[str, Any], other_inputs: Iterable[Path] = (), figures: Iterable[Path] = ()) -> None:
+    """Before any work is done. `other_inputs` are files that the command line does not name itself.
+
+    The files of `figures` are known only once the report is made, and are checked before any is written.
+    """
     from ..io.files import check_targets
 
     inputs = [Path(options[name]) for name in ("source", "counts", "restrictions") if options.get(name)]
@@ -46,7 +49,18 @@ def check_outputs(options: dict[str, Any], other_inputs: Iterable[Path] = ()) ->
     targets = [options[name] for name in _OUTPUTS if options.get(name) is not None]
     if targets.count("-") > 1:
         raise LikelihoodError("Two outputs are going to the same place, the terminal. Give one of them a file.")
-    check_targets([Path(target) for target in targets if target != "-"], [*inputs, *other_inputs])
+    files = [Path(target) for target in targets if target != "-"]
+    if options.get("figures"):
+        folder = Path(options["figures"])
+        if os.path.isdir(folder):
+            files += figures
+        elif os.path.lexists(folder) or not os.path.isdir(folder.parent):
+            raise LikelihoodError(
+                f"{folder} cannot be the folder for figures: it is a file, or its own folder is missing."
+            )
+        else:
+            files.append(folder)
+    check_targets(files, [*inputs, *other_inputs])
 
 
 def is_dataset(source: str) -> bool:
@@ -80,21 +94,40 @@ def data_from(source: str, options: dict[str, Any]) -> Data:
     return data.reduced(options["reduce"]) if options["reduce"] else data  # type: ignore[no-any-return]
 
 
-def deliver(report: Report, options: dict[str, Any]) -> None:
+def _write_figures(folder: Path, pictures: dict[Path, bytes]) -> None:
+    from ..io.files import write_whole
+
+    if not pictures:
+        click.echo("This report has no figures.", err=True)
+        return
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise LikelihoodError(f"{folder} cannot be made: {error.strerror or error}.") from None
+    for path, content in pictures.items():
+        write_whole(path, content)
+
+
+def deliver(report: Report, options: dict[str, Any], inputs: Iterable[Path] = ()) -> None:
     """Write the files, once all are made; print the text, unless a file goes to the terminal; and exit."""
     from ..io.files import write_whole
-    from ..report import exports, page
+    from ..report import exports, figures, page
 
     given = {
         name: value
         for name, value in options.items()
-        if name not in _OUTPUTS and value not in (None, ()) and value is not False
+        if name not in (*_OUTPUTS, "figures") and value not in (None, ()) and value is not False
     }
     if "source" in given:
         given["source"] = Path(given["source"]).name
     report.options = {"command": click.get_current_context().command_path.partition(" ")[2], **report.options, **given}
     makers = {"html": page.as_html, "json": exports.as_json, "csv": exports.as_csv, "xlsx": exports.as_xlsx}
     contents = {options[name]: make(report) for name, make in makers.items() if options[name]}
+    if options["figures"]:
+        folder = Path(options["figures"])
+        pictures = {folder / name: content for name, content in figures.figure_files(report.figures).items()}
+        check_outputs(options, [*inputs, *(() if report.data is None else report.data.files)], pictures)
+        _write_figures(folder, pictures)
     for target, content in contents.items():
         if target != "-":
             write_whole(Path(target), content)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -18,17 +18,28 @@ from ..datasets import DATASETS, load
 from ..recovery.data import Recoveries
 from . import READ_OPTIONS
 from .cells import BLANKS, whole_number
+from .covariate_file import read_covariate_file
 from .keywords import texts
+from .model_names import read_model_name
 from .options import Data
 from .reading import read
 
 VERSION = 1
 
-_SETTINGS = {"bounded": bool, "information": str, "intervals": str, "c_hat": int | float, "bootstrap": int, "seed": int}
+_SETTINGS = {
+    "bounded": bool,
+    "information": str,
+    "intervals": str,
+    "c_hat": int | float,
+    "bootstrap": int,
+    "seed": int,
+    "average": bool,
+}
 _COMMON = {"version": int, "title": str, "hypotheses": dict, "derived": dict, **_SETTINGS}
 _OWN_MODEL = {"cells": list, "counts": list, "released": list | int, "rows": list, "columns": list, "bounds": dict}
-_CATALOGUE = {"data": str | list, "read": dict, "covariates": dict}
+_CATALOGUE = {"data": str | list, "read": dict, "covariates": dict | str}
 _KINDS = {
+    dict | str: "a table, or the name of a file in quotes",
     str | list: "text in quotes, or a list",
     bool: "true or false",
     str: "text in quotes",
@@ -50,6 +61,8 @@ class Job:
     # False where the fits are of different data sets.
     comparable: bool = True
     data: Data | None = None
+    # The files that were read, beside those of the data.
+    files: tuple[Path, ...] = ()
 
 
 def is_model_file(text: str) -> bool:
@@ -61,7 +74,7 @@ def read_model_file(text: str, folder: Path) -> Job:
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        hint = " Use straight quotation marks." * bool(re.search("[“”‘’]", text))
+        hint = " Use straight quotation marks." if re.search("[“”‘’]", text) else ""
         raise LikelihoodError(f"it is not valid TOML: {error}.{hint}") from None
     content = _folded(content)
     version = content.get("version")
@@ -94,7 +107,8 @@ def _check_keys(table: Mapping[str, Any], allowed: Mapping[str, Any], what: str)
 def _hypotheses(content: dict[str, Any], default: dict[str, Any]) -> dict[str, Any]:
     hypotheses: dict[str, Any] = content.get("hypotheses") or default
     for name in hypotheses:
-        if name in (*_COMMON, *_OWN_MODEL, *_CATALOGUE):
+        is_setting = name != "average" or isinstance(hypotheses[name], bool)  # Version 1 allows a model of that name.
+        if is_setting and name in (*_COMMON, *_OWN_MODEL, *_CATALOGUE):
             raise LikelihoodError(f"`{name}` stands under [hypotheses]. Move it above the first heading in brackets.")
     return hypotheses
 
@@ -154,19 +168,32 @@ def _catalogue(content: dict[str, Any], folder: Path) -> Job:
     data = load(source) if packaged else read(paths, **options)
     if not content.get("hypotheses"):
         raise LikelihoodError('`data` needs [hypotheses], such as constant = { phi = "~1", p = "~1" }.')
-    return catalogue_job(data, _hypotheses(content, {}), content.get("covariates"))
+    covariates, files = content.get("covariates"), []
+    if isinstance(covariates, str):
+        files.append(folder / covariates)
+        covariates = read_covariate_file(files[0], data)
+    job = catalogue_job(data, _hypotheses(content, {}), covariates)
+    job.files = tuple(files)
+    return job
 
 
-def catalogue_job(data: Data, hypotheses: Mapping[str, Any], covariates: Any) -> Job:
-    """Each hypothesis is a name from the catalogue, or a dict of formulas by rate that may have a `link`."""
+def catalogue_job(data: Data, hypotheses: Mapping[str, Any], covariates: Any, constraints: Sequence[str] = ()) -> Job:
+    """Each hypothesis is a model's name, or a dict: formulas by rate and a `link`, or a `model`; and `constraints`.
+
+    The `constraints` given here hold in every one.
+    """
     fit: Any = recovery.fit if isinstance(data, Recoveries) else recapture.fit
+    keys = dict.fromkeys(["S", "f", "r", "h", "n", "phi", "p", "link"], object) | {"model": str, "constraints": list}
     fitters: dict[str, Callable[..., lk.Fit]] = {}
     for name, given in hypotheses.items():
-        if isinstance(given, dict):
-            _check_keys(
-                given, dict.fromkeys(["S", "f", "r", "h", "n", "phi", "p", "link"], object), f"rate in {name} called"
-            )
-            fitters[name] = partial(fit, data, covariates=covariates, **given)
-        else:
-            fitters[name] = partial(fit, data, given)
-    return Job(data.title, data.describe(), fitters, data=data)
+        options = dict(given) if isinstance(given, dict) else {"model": str(given)}
+        _check_keys(options, keys, f"rate in {name} called")
+        options["constraints"] = [*options.get("constraints", ()), *constraints]
+        named = options.pop("model", None)
+        if named is not None and options.keys() <= {"link", "constraints"}:
+            formulas = read_model_name(named, covariates or ())[1]
+            if formulas:
+                named, options = None, options | formulas
+        fitters[name] = partial(fit, data, named, covariates=None if named else covariates, **options)
+    description = data.describe() + (f" Constraints on every model: {'; '.join(constraints)}." if constraints else "")
+    return Job(data.title, description, fitters, data=data)

@@ -15,18 +15,9 @@ from ..recovery.closed_forms import CLOSED
 from ..recovery.data import Recoveries
 from ..recovery.structures import available
 from ..shared.analysis import Analysis
-from .content import (
-    Figure,
-    Report,
-    Section,
-    data_records,
-    estimate_figures,
-    model_records,
-    records,
-    residual_figure,
-    test_records,
-    weight_figures,
-)
+from .content import Records, Report, Section, data_records, estimate_records, model_records, records, test_records
+from .figures import Figure, estimate_figures, residual_figure, weight_figures
+from .glossary import explained
 
 # Beyond so many parameters a page does not list every entry of the covariance against the engine's.
 _MOST_CHECKED = 250
@@ -43,20 +34,19 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool) -
     residuals = (residual_figure(chosen, fit),) if chosen and fit and fit.converged else ()
     sections = [
         Section(shown["survival"]),
-        Section([Heading("Data", 2), *data.summary().blocks[1:]], brief=details),
-        Section(shown.get("tests", []), residuals),
-        Section(shown.get("comparison", []), weight_figures(analysis.comparison)),
         Section(
             shown["estimates"], estimate_figures(chosen or "the data", analysis.to_frame(chosen), data) if page else ()
         ),
+        Section(shown.get("comparison", []), weight_figures(analysis.comparison)),
+        Section(shown.get("tests", []), residuals),
+        Section([Heading("Data", 2), *data.summary().blocks[1:]], brief=details),
         *([_cross_check(data, analysis)] if page else []),
         Section(shown.get("tables", []), folded=True),
     ]
+    sections = [section._replace(blocks=explained(section.blocks, data)) for section in sections]
     names = dict.fromkeys([*analysis.comparison.index, *analysis.closed_forms])
     tables = {
-        "estimates": lambda: [
-            row for name in names for row in records(analysis.to_frame(name), "parameter", model=name)
-        ],
+        "estimates": lambda: [row for name in names for row in _estimate_records(data, analysis, name)],
         "models": lambda: model_records(analysis.ranking.fits, analysis.comparison),
         "tests": lambda: test_records(analysis.tests.values()),
         "data": lambda: data_records(data),
@@ -67,8 +57,21 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool) -
         and chosen not in analysis.closed_forms
     )
     return Report(
-        data.title, data.describe(), list(analysis.conclusion), sections, tables, "fit" * failed, chosen=analysis.chosen
+        data.title,
+        data.describe(),
+        list(analysis.conclusion),
+        sections,
+        tables,
+        "fit" if failed else "",
+        chosen=analysis.chosen,
+        data=data,
     )
+
+
+def _estimate_records(data: Data, analysis: Analysis, name: str) -> Records:
+    frame = analysis.to_frame(name)
+    coefficients = getattr(analysis.ranking.fits.get(name), "coefficients", ())
+    return estimate_records(name, frame, data, coefficients)
 
 
 def _cross_check(data: Data, analysis: Analysis) -> Section:
@@ -90,7 +93,7 @@ def _cross_check(data: Data, analysis: Analysis) -> Section:
     verdict, table, method = found.summary().blocks
     opening = Text("The book's formulas and the numerical maximum are two independent routes to the same numbers.")
     figure = Figure(f"{name} by formula against the numerical maximum.", found.plot)
-    return Section([heading, opening, verdict, *[table] * (not found.ok), method], (figure,), brief=False)
+    return Section([heading, opening, verdict, *([] if found.ok else [table]), method], (figure,), brief=False)
 
 
 def verification_report(data: Data, names: Iterable[str], as_printed: bool) -> Report:
@@ -120,10 +123,12 @@ def verification_report(data: Data, names: Iterable[str], as_printed: bool) -> R
             Section(blocks, (Figure(f"{name} by both routes.", each.plot),), brief=not each.ok or len(found) == 1)
         )
     columns = [Column(name) for name in ("model", "estimates", "scores", "covariances", "not compared", "disagree")]
-    sections.insert(0, Section([Table(columns, rows)]))
+    sections.insert(0, Section(explained([Table(columns, rows)], data)))
     tables = {
         "checks": lambda: [
             row for name, each in found.items() for row in records(each.to_frame(), "quantity", model=name)
         ]
     }
-    return Report(data.title, data.describe(), [conclusion], sections, tables, "verification" * bool(failed))
+    return Report(
+        data.title, data.describe(), [conclusion], sections, tables, "verification" if failed else "", data=data
+    )

@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import likelihood as lk
-from likelihood.declaring.parser import NAME
-from likelihood.declaring.space import name_parts
-from likelihood.display import Block, Heading, Summary, Text
+from likelihood.display import Block, Heading, Key, Summary, Text
 
 from ..shared.data import Releases
+from ..shared.rate_tables import About, about_each
+from .figures import Figure
+from .glossary import key_to
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Records = list[dict[str, Any]]
-_PER_PLOT = 7
-
-
-class Figure(NamedTuple):
-    caption: str
-    draw: Callable[[Any], object]
 
 
 class Section(NamedTuple):
@@ -50,16 +44,41 @@ class Report:
     failure: str = ""
     options: dict[str, Any] = field(default_factory=dict)
     chosen: str | None = None
+    data: Releases | None = None
+
+    @property
+    def figures(self) -> list[Figure]:
+        return [figure for section in self.sections for figure in section.figures]
+
+    def key(self) -> list[Block]:
+        """What the codes in the conclusion mean."""
+        entries = key_to(self.conclusion, self.data)
+        return [Key(entries)] if entries else []
 
     def text(self) -> str:
         blocks: list[Block] = [Heading(self.title)] if self.title else []
         blocks += [Text(self.description)] if self.description else []
-        blocks += [Heading("Conclusion", 2), *map(Text, self.conclusion)] if self.conclusion else []
+        blocks += [Heading("Conclusion", 2), *map(Text, self.conclusion), *self.key()] if self.conclusion else []
         return str(Summary([*blocks, *(block for each in self.sections if each.brief for block in each.blocks)]))
 
 
 def records(frame: pd.DataFrame, key: str, **constants: Any) -> Records:
     return [{**constants, key: name, **row} for name, row in zip(frame.index, frame.to_dict("records"))]
+
+
+def estimate_records(
+    model: str,
+    frame: pd.DataFrame,
+    data: Releases | None,
+    coefficients: Collection[str] = (),
+    derived: Collection[str] = (),
+) -> Records:
+    """Each estimate, and then what it is of. The names in a user's own model say nothing of that."""
+    about = {} if data is None else about_each(frame.index, data, coefficients, derived)
+    return [
+        row | about.get(name, About(kind="derived" if name in derived else "parameter")).record()
+        for name, row in zip(frame.index, records(frame, "parameter", model=model))
+    ]
 
 
 def test_records(tests: Iterable[lk.TestResult]) -> Records:
@@ -87,37 +106,3 @@ def data_records(data: Releases) -> Records:
         }
         for row, counts, released in zip(data.rows, data.counts.tolist(), data.released.tolist())
     ]
-
-
-def estimate_figures(name: str, frame: pd.DataFrame, data: Releases | None) -> tuple[Figure, ...]:
-    """A plot for each kind of rate, since their sizes differ; constants share one."""
-    from likelihood.plots.estimates import plot_estimates
-
-    kinds: dict[str, dict[str, list[str]]] = {}
-    for key in frame.index[frame.estimate.notna()]:
-        if NAME.fullmatch(key):
-            stem, _, suffix = name_parts(key)
-            kinds.setdefault(stem, {}).setdefault(suffix, []).append(key)
-    plots: dict[str, list[str]] = {}
-    for stem, series in kinds.items():
-        timed = any(len(keys) > 1 for keys in series.values())
-        for i, keys in enumerate(series.values()):
-            part = f" (part {i // _PER_PLOT + 1})" * (len(series) > _PER_PLOT)
-            plots.setdefault(f"{stem} over time{part}" if timed else "Estimates", []).extend(keys)
-    times = data.times if data is not None and data.times[0] != 1 else None
-    return tuple(
-        Figure(
-            f"{caption} under {name}, with 95% intervals.", partial(plot_estimates, frame.loc[keys], occasions=times)
-        )
-        for caption, keys in list(plots.items())[:8]
-    )
-
-
-def residual_figure(name: str, fit: lk.Fit) -> Figure:
-    return Figure(f"Residuals of {name}. Red cells have more than expected, and blue fewer.", fit.plot_residuals)
-
-
-def weight_figures(comparison: pd.DataFrame | None) -> tuple[Figure, ...]:
-    if comparison is None or comparison.weight.count() < 2:
-        return ()
-    return (Figure("The weight of each model by AICc.", partial(lk.plot_weights, comparison.head(15))),)

@@ -87,5 +87,16 @@ def as_xlsx(report: Report) -> bytes:
     return buffer.getvalue()
 
 
+def _in_words(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {_in_words(each)}" for key, each in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(f'"{each}"' if " " in str(each) else _in_words(each) for each in value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
 def options_text(report: Report) -> str:
-    return "Options: " + (", ".join(f"{name} = {value}" for name, value in report.options.items()) or "none") + "."
+    options = (f"{name.replace('_', '-')} = {_in_words(value)}" for name, value in report.options.items())
+    return f"Options: {'; '.join(options) or 'none'}."

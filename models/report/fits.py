@@ -9,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
-from likelihood.display import Block, Heading
+from likelihood.display import Block, Heading, Text
 from likelihood.errors import LikelihoodError, check_choice, listed
 from likelihood.inference.choice import comparison_table
 from likelihood.inference.significance import table_of
@@ -17,18 +17,12 @@ from likelihood.result.summary import derived_row, estimate_rows, estimates_fram
 
 from ..io.model_file import Job
 from ..shared.analysis import fit_verdict, ranking
-from .content import (
-    Figure,
-    Report,
-    Section,
-    data_records,
-    estimate_figures,
-    model_records,
-    records,
-    residual_figure,
-    test_records,
-    weight_figures,
-)
+from ..shared.fitting import RatesFit
+from ..shared.rate_tables import estimate_blocks
+from .averages import AVERAGE, average_rows
+from .content import Records, Report, Section, data_records, estimate_records, model_records, test_records
+from .figures import Figure, estimate_figures, residual_figure, weight_figures
+from .glossary import explained
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,14 +72,46 @@ def _ratio_tests(fits: dict[str, lk.Fit]) -> list[lk.TestResult]:
     return tests
 
 
-def _bootstrap(job: Job, fit: lk.Fit, derived: dict[str, Any]) -> tuple[list[Block], list[list[Any]], lk.TestResult]:
+def _laid_out(job: Job, name: str, rows: list[list[Any]], fit: lk.Fit | None) -> tuple[list[Block], Records]:
+    """Some estimates, for a reader and for a program."""
+    frame, coefficients = estimates_frame(rows), getattr(fit, "coefficients", ())
+    labels = [label for label, expr in job.derived.items() if label != expr]
+    records = estimate_records(name, frame, job.data, coefficients, labels)
+    if job.data is None:
+        return [estimates_table(rows)], records
+    return estimate_blocks(frame, job.data, coefficients, labels), records
+
+
+def _bootstrap(job: Job, name: str, fit: lk.Fit, derived: dict[str, Any]) -> tuple[list[Block], Records, lk.TestResult]:
     boot = fit.bootstrap(job.settings["bootstrap"], job.settings["seed"])
     rows = [list(row) for row in boot.to_frame().itertuples(name=None)]
     rows += [
         [label, q.value, q.se, *q.conf_int(), q.note] for label, expr in derived.items() for q in [boot.derive(expr)]
     ]
     opening, _, *closing = boot.summary().blocks
-    return [opening, estimates_table(rows), *closing], rows, boot.goodness_of_fit()
+    tables, records = _laid_out(job, name, rows, fit)
+    return [opening, *tables, *closing], records, boot.goodness_of_fit()
+
+
+def _averages(job: Job, fits: dict[str, lk.Fit], derived: dict[str, dict[str, Any]]) -> tuple[Section, Records]:
+    ranked = {name: fit for name, fit in fits.items() if job.comparable and fit.converged and math.isfinite(fit.aicc)}
+    shared = {label: expr for label, expr in job.derived.items() if all(label in derived[name] for name in ranked)}
+    rows = average_rows(ranked, job.data, shared)
+    if not rows:
+        raise LikelihoodError("The models have no parameter or derived quantity in common to average.")
+    tables, records = _laid_out(job, AVERAGE, rows, None)
+    method = Text(
+        f"Averaged over {len(ranked)} models by their weights. The standard errors allow for not knowing which model is"
+        " right. Only what every model has is averaged."
+    )
+    figures = estimate_figures(f"the {AVERAGE}", estimates_frame(rows), job.data, shared)
+    return Section([Heading("Model-averaged estimates", 2), method, *tables], figures), records
+
+
+def _links(fit: lk.Fit) -> list[Block]:
+    predictors = fit.declared.predictors if isinstance(fit, RatesFit) else {}
+    links = [f"{predictor.link} for {rate}" for rate, predictor in predictors.items()]
+    return [Text(f"Links: {', '.join(links)}.")] if links else []
 
 
 def fit_report(job: Job) -> Report:
@@ -109,30 +135,39 @@ def fit_report(job: Job) -> Report:
         rows = estimate_rows(fit, method=method) + [
             derived_row(fit, *item, method=method) for item in derived[name].items()
         ]
-        blocks: list[Block] = [
-            Heading(name if name != "model" else "Estimates", 2),
-            headline(fit),
-            estimates_table(rows),
-            *remarks(fit, method),
-        ]
-        frame = estimates_frame(rows)
-        estimates += records(frame, "parameter", model=name)
+        shown, records = _laid_out(job, name, rows, fit)
+        heading = Heading("Estimates" if name == "model" else f"Estimates under {name}", 2)
+        blocks: list[Block] = [heading, headline(fit), *shown, *_links(fit), *remarks(fit, method)]
+        estimates += records
         if "bootstrap" in job.settings and fit.converged:
-            more, boot_rows, test = _bootstrap(job, fit, derived[name])
+            more, records, test = _bootstrap(job, name, fit, derived[name])
             blocks += more
-            resampled += records(estimates_frame(boot_rows), "parameter", model=name)
+            resampled += records
             tests.append(replace(test, name=f"bootstrap fit {name}".removesuffix(" model")))
-        sections.append(Section(blocks, _figures(job, name, fit, frame, derived[name]) if name == best else ()))
+        figures = _figures(job, name, fit, estimates_frame(rows), derived[name]) if name == best else ()
+        sections.append(Section(blocks, figures))
+    leading, others = sections[:1], sections[1:]
+    if job.settings.get("average"):
+        section, records = _averages(job, fits, derived)
+        leading.insert(0, section)
+        estimates += records
 
     failed = [name for name, fit in fits.items() if not fit.converged]
-    conclusion = [sentence] * bool(sentence) + [f"NOT CONVERGED: {listed(failed)}."] * bool(failed)
+    conclusion = [sentence] if sentence else []
+    if failed:
+        conclusion.append(f"NOT CONVERGED: {listed(failed)}.")
     if best in goodness and job.settings.get("c_hat", 1) == 1:
         conclusion.append(fit_verdict("the model" if best == "model" else best, goodness[best]))
-    opening = [Section([Heading("Data", 2), *job.data.summary().blocks[1:]], brief=False)] if job.data else []
-    residuals = (residual_figure(best, fits[best]),) if best in goodness else ()
-    opening += [Section([Heading("Tests", 2), table_of(tests)], residuals)] if tests else []
     if comparison is not None:
-        opening.append(Section([Heading("Models", 2), comparison_table(comparison)], weight_figures(comparison)))
+        leading.append(Section([Heading("Models", 2), comparison_table(comparison)], weight_figures(comparison)))
+    if tests:
+        residuals = (residual_figure(best, fits[best]),) if best in goodness else ()
+        leading.append(Section([Heading("Tests", 2), table_of(tests)], residuals))
+    if job.data is not None:
+        others.append(Section([Heading("Data", 2), *job.data.summary().blocks[1:]], brief=False))
+    # In a model file a name such as H1 is the user's own, and may mean anything.
+    coded = job.data if all(name == fit.model.name or "(" in name for name, fit in fits.items()) else None
+    sections = [section._replace(blocks=explained(section.blocks, coded)) for section in leading + others]
     tables = {
         "estimates": lambda: estimates,
         "models": lambda: model_records(fits, comparison),
@@ -142,18 +177,15 @@ def fit_report(job: Job) -> Report:
     if job.data is not None:
         tables["data"] = partial(data_records, job.data)
     description = job.description or _described(next(iter(fits.values())))
-    return Report(
-        job.title, description, conclusion, opening + sections, tables, "fit" * bool(failed), dict(job.settings), best
-    )
+    failure = "fit" if failed else ""
+    return Report(job.title, description, conclusion, sections, tables, failure, dict(job.settings), best, coded)
 
 
 def _described(fit: lk.Fit) -> str:
     rows, columns = fit.observed.shape
     seen = int(fit.observed.sum().sum())
-    return (
-        f"A model of {rows} row{'s' * (rows > 1)} and {columns} column{'s' * (columns > 1)}, with {fit.nobs:,} in all"
-        f" and {seen:,} in its cells."
-    )
+    size = f"{rows} {'rows' if rows > 1 else 'row'} and {columns} {'columns' if columns > 1 else 'column'}"
+    return f"A model of {size}, with {fit.nobs:,} in all and {seen:,} in its cells."
 
 
 def _figures(job: Job, name: str, fit: lk.Fit, frame: pd.DataFrame, derived: dict[str, Any]) -> tuple[Figure, ...]:

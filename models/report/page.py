@@ -3,41 +3,37 @@
 from __future__ import annotations
 
 import base64
-import io
-import warnings
+import itertools
 from importlib import resources
 
 import likelihood as lk
 from likelihood.display import html
 from likelihood.display.blocks import printable
 
-from .content import Figure, Report
+from .content import Report
 from .exports import options_text
+from .figures import Figure
+
+_MEDIA = {"svg": "image/svg+xml", "png": "image/png"}
 
 
-def _picture(figure: Figure) -> str:
-    """SVG as an image source, where it can run no script."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure as Canvas
-
-    buffer = io.BytesIO()
-    with rc_context({"svg.hashsalt": "likelihood", "font.size": 9}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
-        canvas = Canvas((5.4, 3.4), layout="constrained")
-        figure.draw(canvas.subplots())
-        canvas.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+def _picture(figure: Figure, number: int) -> dict[str, str]:
+    """The SVG is shown as an image, where it can run no script."""
+    files = figure.rendered(_MEDIA, 300)
+    sources = {kind: f"data:{_MEDIA[kind]};base64,{base64.b64encode(files[kind]).decode()}" for kind in files}
+    return {"caption": printable(figure.caption), "name": figure.file_name(number), **sources}
 
 
 def as_html(report: Report) -> bytes:
     from jinja2 import Environment
 
     template = Environment(autoescape=True).from_string((resources.files(__package__) / "page.html").read_text("utf-8"))
+    numbers = itertools.count(1)
     sections = [
         {
             "body": html.render(section.blocks[section.folded :]),
             "fold": section.blocks[0][0] if section.folded else "",
-            "figures": [(printable(figure.caption), _picture(figure)) for figure in section.figures],
+            "figures": [_picture(figure, next(numbers)) for figure in section.figures],
         }
         for section in report.sections
         if section.blocks or section.figures
@@ -46,6 +42,7 @@ def as_html(report: Report) -> bytes:
         title=printable(report.title or "Report"),
         description=printable(report.description),
         conclusion=[printable(sentence) for sentence in report.conclusion],
+        key=html.render(report.key()),
         sections=sections,
         footer=printable(f"Made by likelihood {lk.__version__}. {options_text(report)}"),
     ).encode()

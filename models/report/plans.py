@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 import likelihood as lk
-from likelihood.display import ESTIMATE, Column, Heading, Table
+from likelihood.display import Column, Heading, Table
 from likelihood.errors import LikelihoodError
 
 from .. import recapture, recovery
 from ..recapture.data import Recaptures
 from ..recovery.data import Recoveries
-from .content import Figure, Report, Section
+from .content import Report, Section
+from .figures import Figure
 
 _ROW = ("quantity", "assumed", "se", "cv", "each_release_for_cv")
 
@@ -35,8 +36,8 @@ def _report(
         rows.append([label, derived.value, derived.se, derived.se / derived.value, max(plan.releases_for_cv(expr, cv))])
     columns = [
         Column("quantity"),
-        Column("assumed", ESTIMATE),
-        Column("SE", ESTIMATE),
+        Column("assumed", error="SE"),
+        Column("SE", error="SE"),
         Column("CV", ".1%"),
         Column(f"for CV {cv:.1%}"),
     ]

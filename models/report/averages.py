@@ -1,0 +1,92 @@
+"""Each rate averaged over the models, by their weights (Burnham and Anderson 2002, section 4.2)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import likelihood as lk
+from likelihood.declaring.space import name_parts
+from likelihood.errors import LikelihoodError
+
+from ..recapture import structures as recapture
+from ..recapture.data import Recaptures
+from ..recovery import structures as recovery
+from ..recovery.data import Recoveries
+from ..shared.fitting import RatesFit
+from ..shared.rate_tables import about_each
+from ..shared.structure import Slot, Structure
+
+AVERAGE = "model average"
+
+
+def average_rows(fits: Mapping[str, Any], data: Any, derived: Mapping[str, Any]) -> list[list[Any]]:
+    """Rows as in a table of estimates, for all that every one of the fits has."""
+    if len(fits) < 2:
+        raise LikelihoodError("An average needs two or more models that converged on the same data.")
+    if data is None:
+        first, *others = (fit.model.parameters for fit in fits.values())
+        quantities = [(name, name) for name in first if all(name in other for other in others)]
+    else:
+        quantities = list(_rates(fits, data).items())
+    rows = []
+    for label, expr in [*quantities, *derived.items()]:
+        mean = lk.average(fits, expr)
+        rows.append([label, mean.value, mean.se, *mean.conf_int(), mean.note])
+    return rows
+
+
+def _rates(fits: Mapping[str, RatesFit], data: Recoveries | Recaptures) -> dict[str, Any]:
+    """The rates that some model tells apart, each with its parameter in every model.
+
+    One name can mean different animals in two models, so the models are matched by which animals meet a rate, and when.
+    """
+    by_fit = [_names_met(fit, data, fits) for fit in fits.values()]
+    known = [set(fit.model.parameters) for fit in fits.values()]
+    rates: dict[str, Any] = {}
+    for names in dict.fromkeys(zip(*by_fit)):
+        if all(name in parameters for name, parameters in zip(names, known)):
+            label = _joint_name(names, data)
+            while label in rates:
+                label += "_"
+            rates[label] = dict(zip(fits, names))
+    return dict(sorted(rates.items(), key=lambda item: name_parts(item[0])[::2]))
+
+
+def _names_met(fit: RatesFit, data: Recoveries | Recaptures, fits: Mapping[str, RatesFit]) -> list[str]:
+    """A fit's name for each rate in the cells, in an order that is the same for all the fits."""
+    predictors, name = fit.declared.predictors, fit.model.name
+
+    def by_formula(slot: Slot) -> str:
+        return predictors[slot.rate].naming(slot) if slot.rate in predictors else ""
+
+    if isinstance(data, Recoveries):
+        if predictors:
+            return _in_order(recovery.structure(data), by_formula)
+        named = recovery.hypothesis_for(data, name)
+        return _in_order(recovery.structure(data, named), lambda s: named.name(s, s.age) + data.suffix(s.group))
+    finest = max((each.declared.data for each in fits.values()), key=lambda rows: len(rows.rows))
+    if predictors:
+        return _in_order(recapture.structure(data, finest), by_formula)
+    hypothesis = recapture.hypothesis_for(data, name)[1]
+    return _in_order(recapture.structure(data, finest), lambda s: hypothesis.name(data, s.rate, s.occasion, s.group))
+
+
+def _in_order(structure: Structure, naming: Callable[[Slot], str]) -> list[str]:
+    names = []
+
+    def record(slot: Slot) -> str:
+        names.append(naming(slot))
+        return ""
+
+    structure.cells(record)
+    return names
+
+
+def _joint_name(names: tuple[str, ...], data: Recoveries | Recaptures) -> str:
+    """With all that any of the names says: `phi3` and `phi_male` give `phi3_male`."""
+    facts = list(about_each(names, data).values())
+    occasion = next((each.occasion for each in facts if each.occasion), "")
+    classes = dict.fromkeys(f"_{word}" for each in facts for word in (each.age or "").split())
+    group = next((data.suffix(each.group) for each in facts if each.group), "")
+    return f"{facts[0].rate}{occasion}{''.join(classes)}{group}"

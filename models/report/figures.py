@@ -1,0 +1,113 @@
+"""A report's figures: what they show, and their files."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Collection, Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import likelihood as lk
+from likelihood.declaring.parser import NAME
+from likelihood.declaring.space import name_parts
+
+from ..shared.data import Releases
+from ..shared.rate_tables import RATES, about_each
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PER_PLOT = 7
+_MOST_PLOTS = 8
+_INCHES = (5.4, 3.4)
+# Without dates, so that the same report gives the same bytes.
+_METADATA: dict[str, Any] = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}, "png": {}}
+
+
+class Figure(NamedTuple):
+    caption: str
+    draw: Callable[[Any], object]
+
+    def file_name(self, number: int) -> str:
+        """The number and the first words of the caption."""
+        opening = re.split(r" under |[.,] ", self.caption)[0]
+        return "-".join([f"{number:02}", *re.findall(r"[a-z0-9]+", opening.lower())[:6]])[:60]
+
+    def rendered(self, formats: Iterable[str], dpi: int) -> dict[str, bytes]:
+        """The files by format: svg, pdf or png. Fonts are embedded as TrueType, as journals ask."""
+        from matplotlib import rc_context
+        from matplotlib.figure import Figure as Canvas
+
+        files = {}
+        with rc_context({"svg.hashsalt": "likelihood", "font.size": 9, "pdf.fonttype": 42}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph|constrained_layout")
+            canvas = Canvas(_INCHES, layout="constrained")
+            self.draw(canvas.subplots())
+            for kind in formats:
+                buffer = io.BytesIO()
+                canvas.savefig(buffer, format=kind, dpi=dpi if kind == "png" else 100, metadata=_METADATA[kind])
+                canvas.set_layout_engine("none")  # The first save has placed everything.
+                files[kind] = buffer.getvalue()
+        return files
+
+
+def figure_files(figures: Iterable[Figure]) -> dict[str, bytes]:
+    """Each figure as SVG, PDF and PNG at 600 dpi, and a file of their captions."""
+    files: dict[str, bytes] = {}
+    captions = []
+    for number, figure in enumerate(figures, 1):
+        name = figure.file_name(number)
+        files |= {f"{name}.{kind}": content for kind, content in figure.rendered(("svg", "pdf", "png"), 600).items()}
+        captions.append(f"{name}: {figure.caption}\n")
+    return (files | {"captions.txt": "".join(captions).encode()}) if files else {}
+
+
+def estimate_figures(
+    name: str, frame: pd.DataFrame, data: Releases | None, left_out: Collection[str] = ()
+) -> tuple[Figure, ...]:
+    """A plot for each kind of rate, survival first. The constants of a user's own model share one."""
+    from likelihood.plots.estimates import plot_estimates
+
+    keys = [key for key in frame.index[frame.estimate.notna()] if NAME.fullmatch(key) and key not in left_out]
+    about = {} if data is None else about_each(keys, data)
+    kinds: dict[str, dict[str, list[str]]] = {} if data is None else {rate: {} for rate in RATES}
+    for key in keys:
+        if data is None or about[key].rate:
+            stem, _, suffix = name_parts(key)
+            kinds.setdefault(stem, {}).setdefault(suffix, []).append(key)
+    plots: dict[tuple[str, str], list[str]] = {}
+    for stem, series in kinds.items():
+        timed = any(len(each) > 1 for each in series.values())
+        words = stem if data is None else RATES[stem][0].capitalize()
+        for i, each in enumerate(series.values()):
+            part = f" (part {i // _PER_PLOT + 1})" if len(series) > _PER_PLOT else ""
+            if timed:
+                plots.setdefault((f"{words} over time{part}", words), []).extend(each)
+            else:
+                plots.setdefault(("Estimates", "estimate") if data is None else (words, words), []).extend(each)
+    times = data.times if data is not None and data.times[0] != 1 else None
+    classed = {facts.rate for facts in about.values() if facts.age}
+    labels = {
+        key: ", ".join(filter(None, [facts.group, facts.age or ("older" if facts.rate in classed else "")])) or "all"
+        for key, facts in about.items()
+    }
+    return tuple(
+        Figure(
+            f"{caption} under {name}, with 95% intervals.",
+            partial(plot_estimates, frame.loc[chosen], occasions=times, quantity=quantity, labels=labels),
+        )
+        for (caption, quantity), chosen in list(plots.items())[:_MOST_PLOTS]
+    )
+
+
+def residual_figure(name: str, fit: lk.Fit) -> Figure:
+    return Figure(f"Residuals under {name}. Red cells have more than expected, and blue fewer.", fit.plot_residuals)
+
+
+def weight_figures(comparison: pd.DataFrame | None) -> tuple[Figure, ...]:
+    if comparison is None or comparison.weight.count() < 2:
+        return ()
+    criterion = "QAICc" if "qaicc" in comparison else "AICc"
+    return (Figure(f"The weight of each model, by {criterion}.", partial(lk.plot_weights, comparison.head(15))),)

@@ -1,0 +1,99 @@
+"""What the books' codes for models and tests mean, for a reader who has not seen the books."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+
+from likelihood.display import Block, Heading, Key, Table, Text
+
+from ..recapture.data import Recaptures
+from ..recapture.structures import SHARED_CAPTURE, sequence
+from ..recovery.structures import HYPOTHESES
+from ..shared.data import Releases
+
+_SPELLED_OUT = {
+    "H3": "rates by age and year, with their own in the second year of life, and a recovery rate for new adults",
+    "H5": "rates by year for three ages, with a recovery rate for new subadults",
+    "H6": "rates by year for three ages, with recovery rates for new subadults and new adults",
+    "H8": "recovery and survival in each season by year, with a recovery rate for new releases",
+}
+# A pattern, the code to show for it (the match itself if empty), and its meaning.
+_TERMS = (
+    (r"\bTEST 1\b", "", "do the groups differ in any rate?"),
+    (r"\bTEST 2\b", "", "are animals caught on an occasion next seen at the same times as those missed on it?"),
+    (r"\bTEST (2 \+ )?3\b", "TEST 3", "do newly marked animals fare like those caught before?"),
+    (r"\bTEST 2 \+ 3\b", "", "their sum: does the Cormack-Jolly-Seber model, with rates by group and time, fit?"),
+    (r"\b1\.R[0-9]+", "1.R1, 1.R2, ...", "do the groups differ in the share of that release that is ever seen again?"),
+    (r"\b1\.T[0-9]+", "1.T2, 1.T3, ...", "among animals known to be alive on that occasion, do the groups differ in "
+     "the share caught on it?"),
+    (r"\b2\.C", "2.C", "TEST 2 on one occasion; trap-happy or trap-shy animals fail it"),
+    (r"\b3\.SR", "3.SR", "are new and old animals equally often seen again? Transients fail it"),
+    (r"\b3\.Sm", "3.Sm", "are new and old animals seen again equally soon?"),
+    (r"^fit\b", "fit", "does that model fit the counts? A small P says that it does not"),
+    (r"^bootstrap fit\b", "bootstrap fit", "the model's deviance against those of data simulated from it"),
+    (r" vs ", "A vs B", "is the simpler model A enough? A small P says that B is needed"),
+    (r" vs \w+ Z$", "Z", "a one-sided test, whose statistic is standard normal"),
+    (r"^losses", "losses", "do the groups differ in the animals that were caught and not released again?"),
+    (r"^pooling$", "", "do the groups have the same rates?"),
+)  # fmt: skip
+_RATES = {"phi": "apparent survival", "p": "capture", "S": "survival", "f": "recovery", "r": "reporting"}
+_IN_BRACKETS = (
+    (r"\( ?~?[.1]\)", '"." or 1 is constant'),
+    (r"\b(t|time)\b", "t or time is by occasion"),
+    (r"\b(g|group)\b", "g or group is by group"),
+    (r"\bnew\b", "new sets the first interval after marking apart"),
+    (r"\btrend\b", "trend is a steady change over time"),
+    (r"\+", "+ adds effects"),
+    (r"\*", "* lets each combination have its own rate"),
+)
+_RANKING = (
+    "AICc weighs fit (-2lnL) against the number of estimable parameters, and the lowest is best. Delta is the distance"
+    " from it; under 2 is a close rival. Weight is the share of support."
+)
+
+
+def _models(data: Releases | None) -> dict[str, str]:
+    if data is None:
+        return {}
+    if not isinstance(data, Recaptures):
+        return {name: _SPELLED_OUT.get(name, each.meaning) for name, each in HYPOTHESES.items()}
+    meanings = {name: each.meaning for name, each in sequence(data).items()}
+    meanings["H0"] = "survival and capture by occasion" + (", the same in all groups" if len(data.groups) > 1 else "")
+    return meanings | {SHARED_CAPTURE: "the groups differ in survival throughout, and not in capture"}
+
+
+def key_to(texts: Iterable[str], data: Releases | None) -> list[tuple[str, str]]:
+    """The codes among some texts, each with its meaning."""
+    texts, models = list(texts), _models(data)
+    entries: dict[str, str] = {}
+    for text in texts:
+        entries |= {word: models[word] for word in re.findall(r"[\w']+", text) if word in models}
+        for pattern, code, meaning in _TERMS:
+            if found := re.search(pattern, text):
+                entries[code or found[0]] = meaning
+    titles = [found for text in texts for found in re.findall(r"\b(phi|p|S|f|r)(\([^)]*\))", text)]
+    if titles and data is not None:
+        rates = dict.fromkeys(rate for rate, _ in titles)
+        uses = [words for pattern, words in _IN_BRACKETS if any(re.search(pattern, inside) for _, inside in titles)]
+        meaning = f"what {' and '.join(_RATES[rate] for rate in rates)} {'depend' if len(rates) > 1 else 'depends'} on"
+        entries[" ".join(f"{rate}(...)" for rate in rates)] = "; ".join([meaning, *uses])
+    return list(entries.items())
+
+
+def explained(blocks: Iterable[Block], data: Releases | None) -> list[Block]:
+    """The blocks, with a key after each table of tests or models, and after a heading that names a model."""
+    return [each for block in blocks for each in (block, *_explanation(block, data))]
+
+
+def _explanation(block: Block, data: Releases | None) -> Iterator[Block]:
+    texts = []
+    if isinstance(block, Heading):
+        texts = [block.text]
+    elif isinstance(block, Table) and block.columns[0].name in ("test", "model"):
+        texts = [str(row[0]) for row in block.rows]
+        if any(column.name == "delta" for column in block.columns):
+            quasi = any(column.name == "QAICc" for column in block.columns)
+            yield Text(_RANKING + (" QAICc is AICc with -2lnL divided by c-hat, the overdispersion." if quasi else ""))
+    if entries := key_to(texts, data):
+        yield Key(entries)
