@@ -41,7 +41,10 @@ def assert_table_kept(old, new):
         assert list(now)[: len(was)] == list(was)
         skipped = WORDING | CORRECTED_FOR_RATIOS if "/" in was.get("parameter", "") else WORDING
         for key in was.keys() - skipped:
-            assert number(now[key]) == pytest.approx(number(was[key]), rel=1e-5, abs=1e-6), (key, was)
+            expected = number(was[key])
+            if isinstance(expected, float):
+                expected = pytest.approx(expected, rel=1e-5, abs=1e-6)
+            assert number(now[key]) == expected, (key, was)
 
 
 @pytest.mark.parametrize("name", COMMANDS)
