@@ -191,7 +191,7 @@ def _released(grid: Grid, seen: Array, extra: dict[str, Array], given: Column | 
     faults = {
         "the number released is missing": np.isnan(released),
         "{seen:.0f} were seen but only {released:.0f} released": (seen > released) & (not repeats),
-        "{seen:.0f} seen and those never seen do not add up to the {released:.0f} released": (
+        "{seen:.0f} seen and those never seen (`never`, `NA`) do not add up to the {released:.0f} released": (
             np.abs(seen + extra.get("never", released - seen) - released) > 0
         ),
         "the total is neither the {seen:.0f} seen nor the {released:.0f} released": (

@@ -85,6 +85,29 @@ def _check_ages(table: Grid, options: Options) -> None:
             )
 
 
+def _check_events(grid: Grid, times: Sequence[Times], banding: Array, met: Array, dead: Array | None) -> None:
+    source = tables_of(grid)
+    if not banding.any():
+        raise LikelihoodError(
+            "every animal here was recovered. The numbers banded are needed too: add those never recovered, with the"
+            " year of recovery blank, or give their file as well, in a list or with --with FILE."
+        )
+    for row in np.flatnonzero(banding & np.isnan(times[0].number))[:1]:
+        raise LikelihoodError(
+            f"{grid.place(row)}: the time of banding is missing, or too vague for a year that `starts` on that day. "
+            "Fill it in, or leave such animals out with `recode`."
+        )
+    if len(times) == 1 and dead is None and source.any():
+        share_met = np.bincount(source, met) / np.bincount(source).clip(1)
+        for row in np.flatnonzero(~met & (share_met[source] >= 0.5))[:1]:
+            raise LikelihoodError(
+                f"{grid.place(row)}: this table is mostly of recoveries, but the animal has no earlier record. Say "
+                "which records are recoveries with `dead`, or leave the animal out with `recode`."
+            )
+    for row in np.flatnonzero(dead & ~met)[:1] if dead is not None else []:
+        raise LikelihoodError(f"{grid.place(row)}: the animal is dead, but the time of its recovery is missing.")
+
+
 def bandings(grid: Grid, ids: Column | None, times: Sequence[Times], dead: Array | None, options: Options) -> Data:
     """`times` are those of banding and of an encounter, or the one time of each record."""
     animal, source = animal_numbers(grid, ids), tables_of(grid)
@@ -93,15 +116,7 @@ def bandings(grid: Grid, ids: Column | None, times: Sequence[Times], dead: Array
         _check_all_are_dead(grid, ids, met, options)
     # A table in which every record is an encounter does not tell how many were banded.
     banding = np.isin(source, source[~met]) & (dated_banding | ~met)
-    if not banding.any():
-        raise LikelihoodError(
-            "every animal here was recovered. The numbers banded are needed too: add those never recovered, with the"
-            " year of recovery blank, or give their file as well, in a list or with --with FILE."
-        )
-    for row in np.flatnonzero(banding & ~times[0].stated)[:1]:
-        raise LikelihoodError(f"{grid.place(row)}: the time of banding is missing.")
-    for row in np.flatnonzero(dead & ~met)[:1] if dead is not None else []:
-        raise LikelihoodError(f"{grid.place(row)}: the animal is dead, but the time of its recovery is missing.")
+    _check_events(grid, times, banding, met, dead)
     recovery = met if dead is None else met & dead
     placed = ~np.isnan(times[-1].number)
     banded = _one_each(grid, ids, animal, dated_banding & ~np.isnan(times[0].number), times[0].number, "banded")

@@ -106,7 +106,8 @@ def _labels(grid: Grid, column: Column, fill: bool) -> Column:
     if blank.any() and (not fill or blank[0]):
         raise LikelihoodError(
             f"{grid.place(int(blank.argmax()))}, column {column.name!r}: the group is missing. Fill it in, or give "
-            f"{option('groups', 1)} to read all as one."
+            f"{option('groups', 1)} to read all as one, or {option('recode', {column.name: {'': None}})} to leave "
+            "such animals out."
         )
     folded: dict[str, int] = {}
     same = np.array([folded.setdefault(value.casefold(), i) for i, value in enumerate(column.values)])

@@ -129,6 +129,15 @@ def is_date(text: str) -> bool:
     return len(text) < 60 and any(_date(without_clock(text), order) for order in ORDERS)
 
 
+def is_part_of_date(text: str) -> bool:
+    """Such as 5/1, May 1, June or 2020-05, but not the season 2004-05."""
+    if found := re.fullmatch(r"((?:19|20)[0-9]{2})[-/]([01][0-9])", text):
+        return (int(found[1]) + 1) % 100 != int(found[2]) and 1 <= int(found[2]) <= 12
+    if found := re.fullmatch(r"(?:[0-9]{1,4}[-. ]*)?([a-z]{3,9})[-. ]*[0-9]{0,4}", text, re.I):
+        return bool(month_number(found[1]))
+    return bool(re.fullmatch(r"[0-3]?[0-9]/[0-3]?[0-9]", text))
+
+
 def readings(texts: Sequence[str], place: Callable[[int], str], order: str | None) -> dict[str, Dates]:
     """The dates of texts with no time of day, under each order of day, month and year that fits them all.
 

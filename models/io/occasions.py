@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from likelihood.arrays import Array
@@ -9,7 +11,7 @@ from likelihood.errors import LikelihoodError, listed
 
 from ..shared.data import MAX_OCCASIONS
 from .cells import BLANKS
-from .dates import PERIODS, ambiguous, is_date, readings, without_clock
+from .dates import PERIODS, ambiguous, is_date, is_part_of_date, readings, without_clock
 from .encounters import kind_of, recovery_arrays
 from .files import option
 from .grids import Column, Grid
@@ -20,6 +22,7 @@ from .selection import columns_named, counted
 
 # So many recaptured animals would hardly all be caught just twice by chance.
 _CONVINCING = 20
+_TRAIT = re.compile("(is.?)?(male|female|adult|juvenile|young|breeder|treated|control|dead|alive|lost|removed)", re.I)
 
 
 def holds_marks(column: Column) -> bool:
@@ -53,12 +56,13 @@ def _columns(grid: Grid, options: Options) -> list[Column]:
     if stated := options.occasion or options.order:
         return columns_named(grid, stated)
     series = [grid.columns[i] for i in series_of([column.name for column in grid.columns])]
-    dated = [column for column in grid.columns if is_date(column.name)]
+    dated = [column for column in grid.columns if is_date(column.name) or is_part_of_date(column.name)]
     if len(dated) > 1 or len(series) > 1:
         columns = dated if len(dated) > 1 else series
         releases = [c for c in grid.having("time", "released") if c.values == ["1"]]
         return [c for c in releases if not any(c is other for other in columns)][:1] + columns
-    columns = [c for c in grid.columns if c.name and c.role in ("", "time", "released") and holds_marks(c)]
+    columns = [c for c in grid.columns if c.name and c.role in ("", "time", "released", "never") and holds_marks(c)]
+    columns = [column for column in columns if not _TRAIT.fullmatch(column.name)]
     options.guessed["occasion"] = [column.name for column in columns]
     return columns
 
@@ -70,6 +74,13 @@ def _timed(columns: list[Column], options: Options) -> tuple[list[Column], int]:
     names, stated = [column.name for column in columns], options.occasion or options.order
     if len(names) > 1 and all(map(is_date, names)):
         return _by_date(columns, options), 1
+    if sum(is_date(name) or is_part_of_date(name) for name in names) > 1:
+        if options.intervals is None:
+            raise LikelihoodError(
+                f"the occasions {listed(names)} are not all whole dates. Write them as in 2024-01-31, or give the "
+                f"times between them, as in {option('intervals', [7, 7, 14])}."
+            )
+        return columns, 1
     series = series_of(names)
     if len(series) < max(2, len(names) - 1) or "occasion" in options.guessed:
         return columns, 1

@@ -131,7 +131,9 @@ def kept(tables: Sequence[tuple[str, Grid]], options: Options) -> list[tuple[str
         rows = {i: holds(column, values, options) for i, column in columns.items()}
         if not any(each.any() for each in rows.values()):
             present = dict.fromkeys(value for column in columns.values() for value in column.values)
-            raise LikelihoodError(f"no record has {listed(values)} in {name!r}, which holds {listed(present)}.")
+            raise LikelihoodError(
+                f"no record has {listed(map(repr, values))} in {name!r}, which holds {listed(present)}."
+            )
         for value in values:
             if not any(holds(column, [value], options).any() for column in columns.values()):
                 options.notes.append(f"No record has {value!r} in {name!r}.")

@@ -58,6 +58,8 @@ def time_columns(grid: Grid, options: Options) -> tuple[str, list[str]]:
     if stated:
         ((name, names),) = stated.items()
         columns = columns_named(grid, names)
+        if [column.role for column in columns] == ["banded in", "recovered in"]:
+            name, options.guessed["occasion"] = "date", None
         if name == "date" and len(columns) == 1:
             event = date_role(columns[0].name) or columns[0].role.removesuffix(" in")
             if event in ("banded", "recovered") and len(pair := _pair(grid)) == 2:

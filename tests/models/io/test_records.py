@@ -113,6 +113,13 @@ def test_recoveries_from_a_row_an_event(saved):
     assert "1 record of animals that are not among the bandings" in data.describe()
 
 
+def test_a_recovery_with_no_banding_is_not_taken_for_one(saved):
+    files = [saved("id,year\nA,2001\nB,2001\n", "a.csv"), saved("id,year\nA,2002\nZ,2002\n", "b.csv")]
+    with pytest.raises(LikelihoodError, match=r"b\.csv, line 3.*no earlier record"):
+        read(files, kind="recovery")
+    assert arrays(read(files, kind="recovery", recode={"id": {"Z": None}})) == ([2], [[0, 1]])
+
+
 def test_the_age_at_marking_can_give_groups(saved):
     name = saved("band,year,age\nA,2002,AHY\nA,2001,HY\nB,2001,AHY\nB,2003,AHY\nC,2001,HY\n")
     assert re.search(r"`age` is the time since marking.*Not used: the column age", read(name).describe())
@@ -143,7 +150,9 @@ def test_dates_in_the_header_give_the_intervals(saved):
     assert read(name, every="week").intervals == pytest.approx([1, 106 / 7, 1])
 
 
-@pytest.mark.parametrize("names", [DAMS, ["2001", "2002", "2003", "2004"], ["occ1", "occ2", "occ3", "occ4"]])
+@pytest.mark.parametrize(
+    "names", [DAMS, ["GR", "NA", "MC", "BO"], ["2001", "2002", "2003", "2004"], ["occ1", "occ2", "occ3", "occ4"]]
+)
 @pytest.mark.parametrize(("seen", "missed"), [("1", "0"), ("1", ""), ("x", ""), ("X", "0")])
 def test_a_column_an_occasion_with_any_marks(saved, names, seen, missed):
     check(read(saved(wide(names, seen, missed))), "recapture")
@@ -214,6 +223,12 @@ def test_ids_are_merged_or_left_out_by_recoding(saved):
         ),
         ("id,Upper,Lower,Mouth\na,1,,0\nb,1,1,1\n", {}, "line 2.*'Lower'.*missing.*--recode"),
         ("Upper,Lower,Mouth\n1,,0\n1,1,1\n", {}, "line 2.*'Lower'.*missing"),
+        ("id,5/1,5/8,8/22\na,1,0,1\nb,1,1,1\n", {}, "not all whole dates.*--intervals"),
+        ("id,May 1,May 8,Aug 22\na,1,0,1\nb,1,1,1\n", {}, "not all whole dates"),
+        ("id,2020-05,2020-06,2020-09\na,1,0,1\nb,1,1,1\n", {}, "not all whole dates"),
+        ("id,Upper,Lower,male\na,1,0,1\nb,1,1,0\n", {}, "'male' could be a count of animals or a covariate"),
+        ("B Year,B Month,R Year,R Month\n2001,8,2001,9\n2001,99,,\n", {"starts": "07-01"}, "line 3.*too vague"),
+        ("ch,sex\n,M\n111,F\n", {}, "line 2.*history is missing"),
         ("ch,sex\n11,z\n10,k\n", {"labels": ["hen", "cock"]}, "which of z, k.*--recode"),
         ("110 3;\n011 2;\n111 1;\n", {"where": {"sex": "F"}}, "`where` is for a table"),
     ],
