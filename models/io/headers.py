@@ -97,7 +97,7 @@ def layout_above(names: Sequence[str], below: Sequence[str], stated: Sequence[st
     layout, filled = layout_of(names), [name for name in names if name]
     has_number = any(re.fullmatch(r"[-+]?[0-9][0-9.,]*([eE]\+[0-9]+)?", cell) for cell in below)
     marks = [cell.lower() for name, cell in zip(names, below) if name and cell.lower() in ("", "0", "1", "x")]
-    if layout in ("animals", "detections"):
+    if layout in ("animals", "detections") or (layout == "histories" and "" in below and len(below) == len(names)):
         return layout
     if layout and (has_number or (layout == "occasions" and "x" in marks)):
         return layout

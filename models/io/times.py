@@ -86,7 +86,7 @@ def _guessed(grid: Grid, options: Options) -> tuple[str, list[Column]]:
         return "date", pair
     numbered = grid.having("time") or grid.having("banded in", "recovered in")
     dated = [column for column in grid.columns if _holds_dates(column) or date_role(column.name)]
-    dated = [column for column in dated if any(map(is_date, column.values[:50]))]
+    dated = [column for column in dated if any(map(is_date, column.values[:50]))] or dated
     by_date = options.every or options.starts
     if len(numbered) == 1 and not (by_date and dated):
         return "date" if by_date or _holds_dates(numbered[0]) else "occasion", numbered

@@ -213,6 +213,7 @@ def test_ids_are_merged_or_left_out_by_recoding(saved):
         ("id,date\na,2001-05-01\na,2002-02-30\n", {}, "line 3.*not a date"),
         ("id,date\na,13/05/2001\na,05/13/2002\n", {}, "line 3.*line 2.*one order"),
         ("id,date\na,\na,2001-05-01\na,2002-05-01\n", {}, "line 2.*date is missing"),
+        ("id,date\na,44319\na,44700\n", {}, "line 2.*format the column as dates"),
         ("id,dam\na,Upper\na,Lower\n", {}, "--site dam"),
         ("id,dam\na,Upper\na,Lower\n", {"site": "dam", "order": ["Upper", "Lowr"]}, "no record has 'Lowr'"),
         ("band,banding date,recovery date\nA,2001-08-01,2002-01-15\nB,2001-08-01,\n", {}, "--starts 08-01"),
