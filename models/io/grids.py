@@ -115,7 +115,8 @@ def _is_number(cell: str) -> bool:
 def is_units(cells: Sequence[str]) -> bool:
     """Whether a row beneath the header only gives units, such as "yyyy" or "(mm)"."""
     filled = [cell for cell in map(_cleaned, cells) if cell]
-    return bool(filled) and all(map(_UNIT.fullmatch, filled))
+    is_code = all(len(cell) == 1 and cell.isupper() for cell in filled)  # A row with only M is of a male.
+    return not is_code and all(map(_UNIT.fullmatch, filled))
 
 
 def _stacked(upper: Sequence[str], lower: list[str]) -> list[str]:
