@@ -8,7 +8,7 @@ from html import escape
 from .blocks import Block, Heading, Key, Table, printable
 
 # The characters that fit across a phone and a tablet. A table that needs more says so in its class.
-_SCREENS = {"wider-than-phone": 48, "wider-than-tablet": 90}
+_SCREENS = {"wider-than-phone": 51, "wider-than-tablet": 90}
 
 
 def render(blocks: Iterable[Block]) -> str:

@@ -61,6 +61,7 @@ def main() -> None:
 @click.option("--fpool", is_flag=True, help="Count 2 by 2 tables by Fisher's test, as RELEASE's FPOOL does.")
 @click.option("--control", metavar="GROUP", help="Analyse an experiment, with this group as its control.")
 @click.option("--c-hat", type=float, metavar="X", help="Allow for this much overdispersion, in place of the estimate.")
+@click.option("--average", is_flag=True, help="Add the estimates averaged over the models.")
 @click.option("--details", is_flag=True, help="Show the data, every model and every contingency table.")
 @writing
 @reading
@@ -83,9 +84,8 @@ def analyze(**options: Any) -> None:
         raise lk.LikelihoodError(f"{'--fpool' if options['fpool'] else '--control'} is for release-recapture data.")
     else:
         analysis = recovery.analyze(data, options["bounded"], options["c_hat"])
-    deliver(
-        analysis_report(data, analysis, options["details"], page=bool(options["html"] or options["figures"])), options
-    )
+    page = bool(options["html"] or options["figures"])
+    deliver(analysis_report(data, analysis, options["details"], page, options["average"]), options)
 
 
 @main.command()

@@ -15,6 +15,7 @@ from ..recovery.closed_forms import CLOSED
 from ..recovery.data import Recoveries
 from ..recovery.structures import available
 from ..shared.analysis import Analysis
+from .averages import averages
 from .content import Records, Report, Section, data_records, estimate_records, model_records, records, test_records
 from .figures import Figure, estimate_figures, residual_figure, weight_figures
 from .glossary import explained
@@ -27,7 +28,7 @@ def _family(data: Data) -> Any:
     return recovery if isinstance(data, Recoveries) else recapture
 
 
-def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool) -> Report:
+def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, average: bool = False) -> Report:
     """With `page`, the figures and the cross-check are made too."""
     shown, chosen = analysis.sections(details), analysis.best
     fit = analysis.ranking.fits.get(chosen or "")
@@ -43,10 +44,14 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool) -
         *([_cross_check(data, analysis)] if page else []),
         Section(shown.get("tables", []), folded=True),
     ]
+    averaged: Records = []
+    if average:
+        section, averaged = averages(analysis.ranking.fits, data, {})
+        sections.insert(1, section)
     sections = [section._replace(blocks=explained(section.blocks, data)) for section in sections]
     names = dict.fromkeys([*analysis.comparison.index, *analysis.closed_forms])
     tables = {
-        "estimates": lambda: [row for name in names for row in _estimate_records(data, analysis, name)],
+        "estimates": lambda: [row for name in names for row in _estimate_records(data, analysis, name)] + averaged,
         "models": lambda: model_records(analysis.ranking.fits, analysis.comparison),
         "tests": lambda: test_records(analysis.tests.values()),
         "data": lambda: data_records(data),
@@ -65,6 +70,7 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool) -
         "fit" if failed else "",
         chosen=analysis.chosen,
         data=data,
+        best=analysis.best,
     )
 
 

@@ -2,25 +2,47 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import likelihood as lk
 from likelihood.declaring.space import name_parts
+from likelihood.display import Heading, Text
 from likelihood.errors import LikelihoodError
+from likelihood.result.summary import estimates_frame, estimates_table
 
 from ..recapture import structures as recapture
 from ..recapture.data import Recaptures
 from ..recovery import structures as recovery
 from ..recovery.data import Recoveries
 from ..shared.fitting import RatesFit
-from ..shared.rate_tables import about_each
+from ..shared.rate_tables import about_each, estimate_blocks
 from ..shared.structure import Slot, Structure
+from .content import Records, Section, estimate_records
+from .figures import estimate_figures
 
 AVERAGE = "model average"
 
 
-def average_rows(fits: Mapping[str, Any], data: Any, derived: Mapping[str, Any]) -> list[list[Any]]:
+def averages(fits: Mapping[str, lk.Fit], data: Any, derived: Mapping[str, Any]) -> tuple[Section, Records]:
+    """For a reader and for a program. `derived` are quantities that all the fits have."""
+    ranked = {name: fit for name, fit in fits.items() if fit.converged and math.isfinite(fit.aicc)}
+    rows = _rows(ranked, data, derived)
+    if not rows:
+        raise LikelihoodError("The models have no parameter or derived quantity in common to average.")
+    frame, labels = estimates_frame(rows), [label for label, expr in derived.items() if label != expr]
+    method = Text(
+        f"Averaged over {len(ranked)} models by their weights. The standard errors allow for not knowing which model is"
+        " right. Only what every model has is averaged."
+    )
+    tables = [estimates_table(rows)] if data is None else estimate_blocks(frame, data, derived=labels)
+    figures = estimate_figures(f"the {AVERAGE}", frame, data, labels)
+    section = Section([Heading("Model-averaged estimates", 2), method, *tables], figures)
+    return section, estimate_records(AVERAGE, frame, data, derived=labels)
+
+
+def _rows(fits: Mapping[str, Any], data: Any, derived: Mapping[str, Any]) -> list[list[Any]]:
     """Rows as in a table of estimates, for all that every one of the fits has."""
     if len(fits) < 2:
         raise LikelihoodError("An average needs two or more models that converged on the same data.")
@@ -30,7 +52,7 @@ def average_rows(fits: Mapping[str, Any], data: Any, derived: Mapping[str, Any])
     else:
         quantities = list(_rates(fits, data).items())
     rows = []
-    for label, expr in [*quantities, *derived.items()]:
+    for label, expr in (dict(quantities) | dict(derived)).items():
         mean = lk.average(fits, expr)
         rows.append([label, mean.value, mean.se, *mean.conf_int(), mean.note])
     return rows

@@ -45,6 +45,8 @@ class Report:
     options: dict[str, Any] = field(default_factory=dict)
     chosen: str | None = None
     data: Releases | None = None
+    # The model behind the conclusion, where that may be another than the classical procedure chose.
+    best: str | None = None
 
     @property
     def figures(self) -> list[Figure]:

@@ -44,7 +44,9 @@ def as_json(report: Report) -> bytes:
     tables = {
         name: [{key: _plain(x) for key, x in row.items()} for row in table()] for name, table in report.tables.items()
     }
-    return (json.dumps(content | tables, indent=1, allow_nan=False) + "\n").encode()
+    return (
+        json.dumps(content | tables | {"best": report.best or report.chosen}, indent=1, allow_nan=False) + "\n"
+    ).encode()
 
 
 def as_csv(report: Report) -> bytes:

@@ -98,7 +98,8 @@ def estimate_figures(
             f"{caption} under {name}, with 95% intervals.",
             partial(plot_estimates, frame.loc[chosen], occasions=times, quantity=quantity, labels=labels),
         )
-        for (caption, quantity), chosen in list(plots.items())[:_MOST_PLOTS]
+        for i, ((caption, quantity), chosen) in enumerate(list(plots.items())[:_MOST_PLOTS])
+        if i == 0 or len(chosen) > 1
     )
 
 

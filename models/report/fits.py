@@ -19,7 +19,7 @@ from ..io.model_file import Job
 from ..shared.analysis import fit_verdict, ranking
 from ..shared.fitting import RatesFit
 from ..shared.rate_tables import estimate_blocks
-from .averages import AVERAGE, average_rows
+from .averages import averages
 from .content import Records, Report, Section, data_records, estimate_records, model_records, test_records
 from .figures import Figure, estimate_figures, residual_figure, weight_figures
 from .glossary import explained
@@ -72,7 +72,7 @@ def _ratio_tests(fits: dict[str, lk.Fit]) -> list[lk.TestResult]:
     return tests
 
 
-def _laid_out(job: Job, name: str, rows: list[list[Any]], fit: lk.Fit | None) -> tuple[list[Block], Records]:
+def _laid_out(job: Job, name: str, rows: list[list[Any]], fit: lk.Fit) -> tuple[list[Block], Records]:
     """Some estimates, for a reader and for a program."""
     frame, coefficients = estimates_frame(rows), getattr(fit, "coefficients", ())
     labels = [label for label, expr in job.derived.items() if label != expr]
@@ -91,21 +91,6 @@ def _bootstrap(job: Job, name: str, fit: lk.Fit, derived: dict[str, Any]) -> tup
     opening, _, *closing = boot.summary().blocks
     tables, records = _laid_out(job, name, rows, fit)
     return [opening, *tables, *closing], records, boot.goodness_of_fit()
-
-
-def _averages(job: Job, fits: dict[str, lk.Fit], derived: dict[str, dict[str, Any]]) -> tuple[Section, Records]:
-    ranked = {name: fit for name, fit in fits.items() if job.comparable and fit.converged and math.isfinite(fit.aicc)}
-    shared = {label: expr for label, expr in job.derived.items() if all(label in derived[name] for name in ranked)}
-    rows = average_rows(ranked, job.data, shared)
-    if not rows:
-        raise LikelihoodError("The models have no parameter or derived quantity in common to average.")
-    tables, records = _laid_out(job, AVERAGE, rows, None)
-    method = Text(
-        f"Averaged over {len(ranked)} models by their weights. The standard errors allow for not knowing which model is"
-        " right. Only what every model has is averaged."
-    )
-    figures = estimate_figures(f"the {AVERAGE}", estimates_frame(rows), job.data, shared)
-    return Section([Heading("Model-averaged estimates", 2), method, *tables], figures), records
 
 
 def _links(fit: lk.Fit) -> list[Block]:
@@ -148,7 +133,8 @@ def fit_report(job: Job) -> Report:
         sections.append(Section(blocks, figures))
     leading, others = sections[:1], sections[1:]
     if job.settings.get("average"):
-        section, records = _averages(job, fits, derived)
+        shared = {label: expr for label, expr in job.derived.items() if all(label in derived[name] for name in fits)}
+        section, records = averages(fits, job.data, shared)
         leading.insert(0, section)
         estimates += records
 
@@ -190,6 +176,7 @@ def _described(fit: lk.Fit) -> str:
 
 def _figures(job: Job, name: str, fit: lk.Fit, frame: pd.DataFrame, derived: dict[str, Any]) -> tuple[Figure, ...]:
     rates = frame[frame.index.isin(fit.model.parameters) & ~frame.index.isin(getattr(fit, "coefficients", ()))]
+    rates = rates[~rates.index.duplicated()]  # A derived quantity may be a parameter over again.
     figures = estimate_figures(name, rates, job.data)
     if job.settings.get("intervals") != "profile":
         return figures

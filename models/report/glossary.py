@@ -35,6 +35,7 @@ _TERMS = (
     (r" vs ", "A vs B", "is the simpler model A enough? A small P says that B is needed"),
     (r" vs \w+ Z$", "Z", "a one-sided test, whose statistic is standard normal"),
     (r"^losses", "losses", "do the groups differ in the animals that were caught and not released again?"),
+    (r"\bbeyond\b", "beyond", "do the groups differ in more than that model allows?"),
     (r"^pooling$", "", "do the groups have the same rates?"),
 )  # fmt: skip
 _RATES = {"phi": "apparent survival", "p": "capture", "S": "survival", "f": "recovery", "r": "reporting"}
@@ -88,7 +89,7 @@ def explained(blocks: Iterable[Block], data: Releases | None) -> list[Block]:
 
 def _explanation(block: Block, data: Releases | None) -> Iterator[Block]:
     texts = []
-    if isinstance(block, Heading):
+    if isinstance(block, Heading) and "(" not in block.text:  # Formulas are explained beside the conclusion.
         texts = [block.text]
     elif isinstance(block, Table) and block.columns[0].name in ("test", "model"):
         texts = [str(row[0]) for row in block.rows]

@@ -69,6 +69,8 @@ def about_each(
             found[name] = About(kind=COEFFICIENT)
         elif name in derived:
             found[name] = About()
+        elif name.startswith("mean ") and (averaged := rates.get(name.removeprefix("mean "))):
+            found[name] = averaged._replace(rate=f"mean {averaged.rate}")
         else:
             found[name] = rates.get(name) or _combination(name, rates)
     return found

@@ -96,3 +96,28 @@ def test_figures_are_saved_but_never_over_an_input(run, saved):
     Path("out/captions.txt").write_text(FLOOD)
     assert "not written over" in run(*command, "--covariates", "out/captions.txt", code=2).stderr
     assert Path("out/captions.txt").read_text() == FLOOD
+
+
+def test_the_models_of_an_analysis_can_be_fitted_by_name_and_averaged(run):
+    report = json.loads(run("analyze", "swifts", "--average", "--json").stdout)
+    again = fitted(run, "swifts", *(x for each in report["models"][:3] for x in ("--model", each["model"])))
+    assert [m["llf"] for m in again["models"]] == pytest.approx([m["llf"] for m in report["models"][:3]])
+    assert {row["group"] for row in estimates(report, report["best"]).values() if row["rate"] == "phi"} == {
+        "good",
+        "poor",
+    }
+    assert 0.6 < estimates(report, "model average")["phi3_good"]["estimate"] < 0.8
+
+
+def test_codes_are_explained_where_they_stand(run):
+    text = run("analyze", "turbine").stdout
+    assert "H3p: the groups differ in survival through interval 2" in text
+    assert "1.T2, 1.T3, ...: among animals known to be alive" in text
+
+
+def test_no_entry_stands_twice_in_a_legend():
+    from matplotlib.figure import Figure
+
+    fit = recapture.fit(load("dippers"), "H0", constraints=["p = p2 = p3 = p4 = p5 = p6 = p7"])
+    labels = fit.plot(Figure().subplots()).get_legend_handles_labels()[1]
+    assert sorted(labels) == ["p", "p by occasion", "phi"]

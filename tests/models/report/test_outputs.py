@@ -19,7 +19,8 @@ EVERY_OUTPUT = ["--html", "r.html", "--json", "r.json", "--csv", "r.csv", "--xls
 # Run inside a frame of a given width: the pictures that were drawn, and how far the page sticks out sideways.
 MEASURE = """<body><iframe style="width:{}px" srcdoc="{}" onload="const d = this.contentDocument, e = d.documentElement;
 document.body.textContent = JSON.stringify([[...d.images].map(i => i.naturalWidth > 0),
-e.scrollWidth - e.clientWidth, d.title, d.querySelector('h2').textContent])"></iframe>"""
+Math.max(...[e, ...d.querySelectorAll('div:has(> table)')].map(x => x.scrollWidth - x.clientWidth)),
+ d.title, d.querySelector('h2').textContent])"></iframe>"""
 
 
 def refuse(constant):
