@@ -25,6 +25,10 @@ NAMING = ("model", "parameter", "test", "quantity", "check", "group", "class", "
 CORRECTED_FOR_RATIOS = {"lower", "upper"}
 
 
+# The release ranked unbounded fits of band recoveries. They are now bounded, and a rate of M0 and M1 here is above 1.
+CORRECTED = {("analyze_mallards", "models"): {"llf", "deviance", "aicc", "delta", "weight"}}
+
+
 def number(value):
     try:
         return float(value)
@@ -32,7 +36,7 @@ def number(value):
         return value
 
 
-def assert_table_kept(old, new):
+def assert_table_kept(old, new, corrected=()):
     """Every row is there, with the old columns first and in order, and the same numbers."""
     naming = [key for key in NAMING if key in old[0]] or list(old[0])[:1]
     rows = {tuple(row[key] for key in naming): row for row in new}
@@ -40,7 +44,7 @@ def assert_table_kept(old, new):
         now = rows[tuple(was[key] for key in naming)]
         assert list(now)[: len(was)] == list(was)
         skipped = WORDING | CORRECTED_FOR_RATIOS if "/" in was.get("parameter", "") else WORDING
-        for key in was.keys() - skipped:
+        for key in was.keys() - skipped - set(corrected):
             expected = number(was[key])
             if isinstance(expected, float):
                 expected = pytest.approx(expected, rel=1e-5, abs=1e-6)
@@ -57,7 +61,7 @@ def test_a_report_has_all_that_the_release_wrote(run, name):
     assert old.pop("options").items() <= new["options"].items()
     for key in old.keys() - WORDING:
         if isinstance(old[key], list):
-            assert_table_kept(old[key], new[key])
+            assert_table_kept(old[key], new[key], CORRECTED.get((name, key), ()))
         else:
             assert new[key] == old[key]
     paths = RELEASED / f"{name}.csv", Path("r.csv")

@@ -33,11 +33,11 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
     shown, chosen = analysis.sections(details), analysis.best
     fit = analysis.ranking.fits.get(chosen or "")
     residuals = (residual_figure(chosen, fit),) if chosen and fit and fit.converged else ()
+    coefficients = getattr(fit, "coefficients", ())
+    plots = estimate_figures(chosen or "the data", analysis.to_frame(chosen), data, coefficients) if page else ()
     sections = [
         Section(shown["survival"]),
-        Section(
-            shown["estimates"], estimate_figures(chosen or "the data", analysis.to_frame(chosen), data) if page else ()
-        ),
+        Section(shown["estimates"], plots),
         Section(shown.get("comparison", []), weight_figures(analysis.comparison)),
         Section(shown.get("tests", []), residuals),
         Section([Heading("Data", 2), *data.summary().blocks[1:]], brief=details),

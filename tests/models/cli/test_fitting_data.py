@@ -121,3 +121,12 @@ def test_no_entry_stands_twice_in_a_legend():
     fit = recapture.fit(load("dippers"), "H0", constraints=["p = p2 = p3 = p4 = p5 = p6 = p7"])
     labels = fit.plot(Figure().subplots()).get_legend_handles_labels()[1]
     assert sorted(labels) == ["p", "p by occasion", "phi"]
+
+
+def test_the_plots_of_an_analysis_hold_rates_and_no_coefficients():
+    from likelihood.models.report.analyses import analysis_report
+    from matplotlib.figure import Figure
+
+    data, ax = load("swifts"), Figure().subplots()
+    analysis_report(data, recapture.analyze(data), details=False, page=True).figures[0].draw(ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["good", "poor"]
