@@ -15,6 +15,7 @@ COMMANDS = {
     "fit_mallards": ["fit", "mallards.toml"],
     "fit_named": ["fit", "mallards", "--model", "H02", "--model", "S ~ age; f ~ age", "--derive", "S/S_young"],
     "analyze_mallards": ["analyze", "mallards", "--select", "adult"],
+    "analyze_two_ages": ["analyze", "mallards"],
     "analyze_turbine": ["analyze", "turbine"],
     "verify_mallards": ["verify", "mallards", "--select", "adult", "--model", "M1"],
     "plan_adults": ["plan", "adults"],
@@ -25,8 +26,9 @@ NAMING = ("model", "parameter", "test", "quantity", "check", "group", "class", "
 CORRECTED_FOR_RATIOS = {"lower", "upper"}
 
 
-# The release ranked unbounded fits of band recoveries. They are now bounded, and a rate of M0 and M1 here is above 1.
-CORRECTED = {("analyze_mallards", "models"): {"llf", "deviance", "aicc", "delta", "weight"}}
+# An unbounded M0 wins on the adults through a rate above 1, so the analysis turns to bounded fits.
+BOUNDED_NOW = pytest.mark.xfail(strict=True, reason="the report has bounded fits where the release had unbounded ones")
+CASES = [pytest.param(name, marks=BOUNDED_NOW if name == "analyze_mallards" else ()) for name in COMMANDS]
 
 
 def number(value):
@@ -36,7 +38,7 @@ def number(value):
         return value
 
 
-def assert_table_kept(old, new, corrected=()):
+def assert_table_kept(old, new):
     """Every row is there, with the old columns first and in order, and the same numbers."""
     naming = [key for key in NAMING if key in old[0]] or list(old[0])[:1]
     rows = {tuple(row[key] for key in naming): row for row in new}
@@ -44,14 +46,14 @@ def assert_table_kept(old, new, corrected=()):
         now = rows[tuple(was[key] for key in naming)]
         assert list(now)[: len(was)] == list(was)
         skipped = WORDING | CORRECTED_FOR_RATIOS if "/" in was.get("parameter", "") else WORDING
-        for key in was.keys() - skipped - set(corrected):
+        for key in was.keys() - skipped:
             expected = number(was[key])
             if isinstance(expected, float):
                 expected = pytest.approx(expected, rel=1e-5, abs=1e-6)
             assert number(now[key]) == expected, (key, was)
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.parametrize("name", CASES)
 def test_a_report_has_all_that_the_release_wrote(run, name):
     for model_file in RELEASED.glob("*.toml"):
         shutil.copy(model_file, model_file.name)
@@ -61,7 +63,7 @@ def test_a_report_has_all_that_the_release_wrote(run, name):
     assert old.pop("options").items() <= new["options"].items()
     for key in old.keys() - WORDING:
         if isinstance(old[key], list):
-            assert_table_kept(old[key], new[key], CORRECTED.get((name, key), ()))
+            assert_table_kept(old[key], new[key])
         else:
             assert new[key] == old[key]
     paths = RELEASED / f"{name}.csv", Path("r.csv")
