@@ -74,6 +74,10 @@ def _survival_words(data: Recaptures, found: Findings) -> str:
             f"survival is shown ({stated(found.groups_otherwise)})."
         )
     sentences.append(wording.difference_words("survival", _periods(data), found.times))
+    if varies(found.ranking.best or "", "phi", "t"):
+        sentences.append("The table of estimates has each.")
+    elif found.times and found.times.pvalue < ALPHA:
+        sentences.append("But the data are too few to repay a rate for each, so one stands for all.")
     if found.newly_marked:
         subject = "In the first interval, when any transients leave, survival"
         sentences.append(wording.rate_words(subject, found.newly_marked, _periods(data)))
@@ -86,6 +90,10 @@ def _trust_words(data: Recaptures, found: Findings) -> str:
         sentences += [_transients(found.transients), "So the set includes models with `new`, which allow for that."]
     subject = "the model with transients" if found.transients else _CJS
     sentences += [wording.fit_words(subject, found.dispersion.test), wording.dispersion_words(found.dispersion)]
+    if found.uneven_capture and found.dispersion.test and found.dispersion.test.pvalue < ALPHA:
+        sentences.append(
+            "TEST 2 fails, as when animals grow trap-happy or trap-shy, differ in catchability, or are away for a time."
+        )
     return paragraph(*sentences, _untested(data))
 
 
@@ -110,7 +118,9 @@ def of_usual_set(data: Recaptures, found: Findings) -> list[str]:
         return [f"{reason}, so survival cannot be estimated.", _left_out(data, found)]
     capture = wording.rate_words("The capture rate", found.capture, "occasions")
     choice = paragraph(wording.ranking_words(found.ranking), _meaning(best), capture)
-    return [_survival_words(data, found), choice, _trust_words(data, found), _left_out(data, found)]
+    survival, trust = _survival_words(data, found), _trust_words(data, found)
+    order = [trust, survival, choice] if wording.fails_badly(found.dispersion) else [survival, choice, trust]
+    return [*order, _left_out(data, found)]
 
 
 # An experiment

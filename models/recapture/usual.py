@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import likelihood as lk
@@ -42,14 +42,16 @@ class Findings(NamedTuple):
     ranking: Ranking
     transients: lk.TestResult | None
     dispersion: Dispersion
-    groups: lk.TestResult | None
-    times: lk.TestResult | None
+    # Whether TEST 2 fails: whether an animal is caught on one occasion bears on when it is caught next.
+    uneven_capture: bool
+    groups: lk.TestResult | None = None
+    times: lk.TestResult | None = None
     # The test of the groups in a close rival of the best model, where its verdict is the opposite.
-    groups_otherwise: lk.TestResult | None
-    by_group: list[Rate]
-    common: list[Rate]
-    newly_marked: list[Rate]
-    capture: list[Rate]
+    groups_otherwise: lk.TestResult | None = None
+    by_group: Sequence[Rate] = ()
+    common: Sequence[Rate] = ()
+    newly_marked: Sequence[Rate] = ()
+    capture: Sequence[Rate] = ()
 
 
 def transients_test(data: Recaptures, tests: dict[str, lk.TestResult]) -> lk.TestResult | None:
@@ -92,6 +94,15 @@ def _effect(ranking: Ranking, name: str, variable: str) -> lk.TestResult | None:
     return likelihood_ratio(ranking.fits, *pair) if pair else None
 
 
+def _with_shown_effects(ranking: Ranking) -> Ranking:
+    """Simplicity does not remove from survival an effect that its test shows, if the model with it is close."""
+    for variable in "g", "t":
+        pair = without_and_with(ranking.best, "phi", variable, ranking.close) if ranking.best else None
+        if pair and pair[0] == ranking.best and likelihood_ratio(ranking.fits, *pair).pvalue < ALPHA:
+            ranking = ranking._replace(best=pair[1])
+    return ranking
+
+
 def _contrary(ranking: Ranking, groups: lk.TestResult | None) -> lk.TestResult | None:
     """A difference between groups may lie in survival or in capture, and sparse data cannot say which."""
     if groups is None or ranking.best is None or not groups.df:
@@ -116,7 +127,7 @@ def examine(
     too_sparse = [name for name, size in sizes.items() if size * RECAPTURES_EACH > data.counts.sum()]
     too_large = [name for name, size in sizes.items() if size > MOST_COEFFICIENTS and name not in too_sparse]
     fits, errors = fit_each([name for name in names if name not in too_sparse + too_large], fit)
-    ranking = simplest(rank(fits, True, found.c_hat), "p")
+    ranking = _with_shown_effects(simplest(rank(fits, True, found.c_hat), "p"))
     # The groups are compared even where the model that does it is just beyond those limits.
     pair = without_and_with(ranking.best, "phi", "g", names) if ranking.best else None
     if pair and pair[1] in too_sparse + too_large:
@@ -125,9 +136,8 @@ def examine(
         ranking = rank(fits, True, found.c_hat)._replace(best=ranking.best)
 
     best = ranking.best
-    findings = Findings(
-        fits, errors, too_sparse, too_large, ranking, transients, found, None, None, None, [], [], [], []
-    )
+    uneven = "TEST 2" in tests and trusted(tests["TEST 2"]).pvalue < ALPHA
+    findings = Findings(fits, errors, too_sparse, too_large, ranking, transients, found, uneven)
     if best is None:
         return findings
     groups = _effect(ranking, best, "g")

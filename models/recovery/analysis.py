@@ -52,8 +52,8 @@ def analyze(data: Recoveries, bounded: bool = False, c_hat: float | None = None)
     tests = _tests(data, names, fits)
     closed = {name: closed_form(data, name) for name in names if name in CLOSED}
     judged = {name: trusted(tests[f"fit {name}"]) for name in names if f"fit {name}" in tests}
-    testable = [name for name in judged if judged[name].df]
-    general = min(testable, key=lambda name: judged[name].df or 0, default=names[0])
+    testable = [name for name in fits if name in judged and judged[name].df]
+    general = max(testable, key=lambda name: fits[name].n_estimable, default=names[0])
     found = dispersion(judged.get(general), c_hat)
 
     # A model must not win, nor survival be stated, by way of rates that cannot be.

@@ -20,7 +20,7 @@ from likelihood.errors import LikelihoodError, listed
 
 from ..shared.closed import Estimates, Estimator
 from ..shared.data import Triangle
-from ..shared.estimates import Estimate, Shares
+from ..shared.estimates import Estimate, Shares, undefined
 from .data import Recoveries, established
 from .structures import HYPOTHESES, hypothesis_for
 
@@ -55,10 +55,15 @@ class _Age:
 
     def _with_earlier_birds(self, i: int, R: object, N: object) -> None:
         rho, tau = self._share("R{}", i, R, N, "N{}"), self.tau(i)
-        self.form.put("f", i, self.settled, rho * tau)
+        if R == 0 and N != 0 and self.earlier[i][i:].sum() != 0:
+            # Birds banded earlier were recovered from this year on, so a rate of 0 is ruled out.
+            onward = undefined(f"R{i + 1} is 0 but T{i + 1} is not, which leaves it undetermined")
+        else:
+            onward = rho
+        self.form.put("f", i, self.settled, (rho if tau.value == 0 else onward) * tau)
         self.inverse_rho[i] = self.form.share.inverse(rho, R, N)
         if i < self.form.years - 1:
-            self.later[i] = rho * (1 - tau)
+            self.later[i] = (rho if tau.value == 1 else onward) * (1 - tau)
 
     def _on_their_own(self, i: int, direct: float, R: float, N: float, own: str) -> None:
         f = self._share("direct{}", i, direct, N, "N{}")

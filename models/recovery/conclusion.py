@@ -38,7 +38,8 @@ class Findings(NamedTuple):
 def _survival_words(found: Findings) -> str:
     sentences = []
     for age, rates in found.survival.items():
-        sentences.append(wording.rate_words(f"Annual survival of {age} birds", rates, "years"))
+        who = "the young" if age == "young" else f"{age}s"
+        sentences.append(wording.rate_words(f"Annual survival of {who}", rates, "years"))
         if age == "adult" and found.life_spans:
             spans = [
                 f"{each.estimate:.2f} years" + (f" for {each.group}" if each.group else "") for each in found.life_spans
@@ -68,7 +69,7 @@ def conclusion(found: Findings) -> tuple[str, ...]:
         trust = [wording.fit_words(best, found.fit)]
         general = found.dispersion.test
         if general and general.pvalue < ALPHA and best != found.general:
-            trust.append(wording.fit_words(f"the most general model, {found.general}", general))
+            trust.append(wording.fit_words(f"{found.general}, the most general model that can be tested", general))
         sentences.append(_survival_words(found))
         sentences.append(paragraph(wording.ranking_words(found.ranking), f"{best} {verb} {meaning}."))
         sentences.append(paragraph(*trust, wording.dispersion_words(found.dispersion)))

@@ -49,7 +49,7 @@ def rate_words(subject: str, rates: Sequence[Rate], periods: str) -> str:
     parts = []
     for rate in rates:
         words = estimate_words(rate.estimate, rate.se, rate.lower, rate.upper, rate.note)
-        group = f"group {rate.group}" if len(rate.group) < 3 or rate.group.isdigit() else rate.group
+        group = rate.group if rate.group.lower().startswith("group") else f"group {rate.group}"
         parts.append(f"{words} for {group}" if rate.group else words)
     return f"{subject} is {joined(parts)}."
 
@@ -100,9 +100,15 @@ def dispersion_words(found: Dispersion) -> str:
         )
     else:
         text = f"{allowed} this as overdispersion, with c-hat {c_hat:.2f}."
-    if c_hat > _LARGE_C_HAT:
+    if fails_badly(found):
         text += " So large a c-hat points to a wrong model, and wider intervals do not cure the bias of that."
     return text
+
+
+def fails_badly(found: Dispersion) -> bool:
+    """Whether the reader should hear of the lack of fit before any estimate."""
+    test = found.test
+    return bool(test and test.df and test.pvalue < ALPHA and test.statistic / test.df > _LARGE_C_HAT)
 
 
 def ranking_words(ranking: Ranking) -> str:
@@ -110,13 +116,15 @@ def ranking_words(ranking: Ranking) -> str:
         return "No model could be ranked."
     text = f"{ranking.criterion} favours {ranking.top} (weight {ranking.table.weight[ranking.top]:.3f})"
     if ranking.best != ranking.top:
-        text += f", but {ranking.best} is within 2 units of it and is taken as the simpler"
+        text += f", but {ranking.best} is within 2 units of it, and is taken"
+        if ranking.fits[ranking.best or ""].n_estimable < ranking.fits[ranking.top].n_estimable:
+            text += " as the simpler"
     rivals = [name for name in ranking.close if name not in (ranking.top, ranking.best)]
     if not rivals:
         return f"{text}."
     if len(rivals) > 3:
         return f"{text}. Several other models do about as well."
-    return f"{text}. {joined(rivals)} {'does' if len(rivals) == 1 else 'do'} about as well."
+    return f"{text}. About as good: {joined(rivals)}."
 
 
 def impossible_words(model: str, names: Sequence[str]) -> str:

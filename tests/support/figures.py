@@ -1,6 +1,7 @@
 """Printed figures from tests/models/printed, and the catalogue's value for each."""
 
 import csv
+import re
 from functools import cache
 from pathlib import Path
 
@@ -50,3 +51,13 @@ def by_the_books_formula(data, model, what, quantity):
     entries = formula(source.counts.astype(float), source.released.astype(float), closed.params.to_dict())
     covariance = entries.get((a, b), entries.get((b, a)))
     return covariance / (closed.bse[a] * closed.bse[b]) if what == "corr" else covariance
+
+
+def unquoted(analysis):
+    """The decimal figures of a conclusion that no table of the summary holds, to the digits quoted."""
+    held = []
+    for table in (block for block in analysis.summary().blocks if hasattr(block, "rows")):
+        for entry in [table.caption, *(entry for row in table.rows for entry in row)]:
+            held += [entry] if isinstance(entry, float) else map(float, re.findall(r"c-hat (\d+\.\d+)", str(entry)))
+    quoted = re.findall(r"(?<!< )(?<!section )\b\d+\.(?:\d+)\b", " ".join(analysis.conclusion))
+    return [text for text in quoted if all(f"{x:.{len(text.split('.')[1])}f}" != text for x in held)]
