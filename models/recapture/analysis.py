@@ -93,7 +93,7 @@ def _of_usual_set(
     else:
         shown = choice.effects_model
         effects = experiment.effects_of(closed[shown], quietly(fitted, shown) if bounded else None, c_hat or 1.0)
-    differences = by_name([found.groups, found.groups_otherwise, found.times])
+    differences = by_name([found.groups, found.unconfirmed_by, found.groups_otherwise, found.times])
     judged = by_name([found.transients, found.dispersion.test])
     sentences = [_impossible(data, closed), *conclusion.of_usual_set(data, found)]
     return Analysis(

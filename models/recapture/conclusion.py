@@ -62,11 +62,17 @@ def _survival_words(data: Recaptures, found: Findings) -> str:
     if found.newly_marked:
         subject += " after the first interval since marking"
     sentences = [wording.rate_words(subject, found.by_group, _periods(data))]
-    if len(data.groups) > 1:
+    if found.groups and found.unconfirmed_by:
+        sentences.append(
+            f"A difference in survival between the groups is not established. There is a sign of one "
+            f"({stated(found.groups)}), but in a model picked from many, and the plain comparison does not show it "
+            f"({stated(found.unconfirmed_by)})."
+        )
+    elif len(data.groups) > 1:
         sentences.append(wording.difference_words("survival", "the groups", found.groups))
     if found.common and not (found.groups and found.groups.pvalue < ALPHA):
         sentences.append(wording.rate_words("For all groups together it", found.common, _periods(data)))
-    if found.groups_otherwise:
+    if found.groups_otherwise and not found.unconfirmed_by:
         verdict = "a difference" if found.groups_otherwise.pvalue < ALPHA else "no difference"
         assumption = "equally" if varies(found.ranking.best or "", "p", "g") else "not equally"
         sentences.append(

@@ -30,6 +30,8 @@ _WITH_TRANSIENTS = ("new", "new+t", "new+g", "new*g", "new+g+t", "new*g+t", "new
 # A model by time is fitted only with so many recaptures for each of its coefficients, and with no more than so many.
 RECAPTURES_EACH = 2
 MOST_COEFFICIENTS = 250
+# The level for a difference between groups that only a model picked from the set shows: 5% over five such ways.
+_PICKED_ALPHA = ALPHA / 5
 
 
 class Findings(NamedTuple):
@@ -48,6 +50,8 @@ class Findings(NamedTuple):
     times: lk.TestResult | None = None
     # The test of the groups in a close rival of the best model, where its verdict is the opposite.
     groups_otherwise: lk.TestResult | None = None
+    # The plain comparison of the groups, where it fails to confirm a difference that `groups` shows only weakly.
+    unconfirmed_by: lk.TestResult | None = None
     by_group: Sequence[Rate] = ()
     common: Sequence[Rate] = ()
     newly_marked: Sequence[Rate] = ()
@@ -103,6 +107,15 @@ def _with_shown_effects(ranking: Ranking) -> Ranking:
     return ranking
 
 
+def _unconfirmed(ranking: Ranking, best: str, groups: lk.TestResult | None) -> lk.TestResult | None:
+    """Groups may enter a model in many ways, and the best of many shows a difference by chance too often."""
+    if groups is None or not _PICKED_ALPHA <= groups.pvalue < ALPHA:
+        return None
+    ungrouped = frozenset(term for term in terms_of(best) if "g" not in term[1])
+    plain = next((_effect(ranking, name, "g") for name in ranking.fits if terms_of(name) == ungrouped), None)
+    return plain if plain and plain.pvalue >= ALPHA else None
+
+
 def _contrary(ranking: Ranking, groups: lk.TestResult | None) -> lk.TestResult | None:
     """A difference between groups may lie in survival or in capture, and sparse data cannot say which."""
     if groups is None or ranking.best is None or not groups.df:
@@ -148,6 +161,7 @@ def examine(
         groups=groups,
         times=_effect(ranking, best, "t"),
         groups_otherwise=_contrary(ranking, groups),
+        unconfirmed_by=_unconfirmed(ranking, best, groups),
         by_group=_rates(data, ranking, grouped, "phi", label),
         common=_rates(data, ranking, best, "phi", label) if grouped != best else [],
         newly_marked=_rates(data, ranking, best, "phi", "first survival", new=True) if has_transients else [],

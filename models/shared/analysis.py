@@ -99,7 +99,7 @@ class Analysis(Summarised):
         blocks += estimate_blocks(frame, self.data)
         if name and not self._by_formula(name):
             blocks += remarks(self.shown_fit(name))
-        return [*blocks, *map(Text, cautions_on(frame))]
+        return [*blocks, *map(Text, cautions_on(frame, self.dispersion.c_hat))]
 
     def _survival(self) -> list[Block]:
         numbers = [Column(name, ".3f") for name in ("estimate", "SE", "95% lower", "95% upper")]
@@ -179,12 +179,12 @@ def _with_c_hat(test: lk.TestResult, found: Dispersion) -> lk.TestResult:
     return replace(test, note=f"c-hat {test.statistic / test.df:.2f}")
 
 
-def cautions_on(estimates: pd.DataFrame) -> list[str]:
-    """What must be said beside a table of unbounded estimates."""
+def cautions_on(estimates: pd.DataFrame, c_hat: float) -> list[str]:
+    """What must be said beside a table of unbounded estimates. A large c-hat does not excuse an impossible rate."""
     sentences = []
     if ((estimates.note == "on a bound") & estimates.lower.isna()).any():
         sentences.append("On a bound the closed form has no interval. The bounded analysis gives the profile's.")
-    if (estimates.note == "above 1").any() and far_above_1(estimates):
+    if (estimates.note == "above 1").any() and far_above_1(estimates.assign(se=estimates.se / math.sqrt(c_hat))):
         sentences.append("An estimate so far above 1 suggests that the model or the coding of the data has failed.")
     elif (estimates.note == "above 1").any():
         sentences.append(
