@@ -55,15 +55,16 @@ class _Age:
 
     def _with_earlier_birds(self, i: int, R: object, N: object) -> None:
         rho, tau = self._share("R{}", i, R, N, "N{}"), self.tau(i)
-        if R == 0 and N != 0 and self.earlier[i][i:].sum() != 0:
-            # Birds banded earlier were recovered from this year on, so a rate of 0 is ruled out.
-            onward = undefined(f"R{i + 1} is 0 but T{i + 1} is not, which leaves it undetermined")
-        else:
-            onward = rho
-        self.form.put("f", i, self.settled, (rho if tau.value == 0 else onward) * tau)
+        f, later = rho * tau, rho * (1 - tau)
+        if R == 0 and N != 0:
+            # Recoveries of birds banded earlier, in this year or after it, rule out a rate of 0.
+            undetermined = undefined(f"R{i + 1} is 0 but T{i + 1} is not, which leaves it undetermined")
+            f = f if self.earlier[i][i] == 0 else undetermined
+            later = later if self.earlier[i][i + 1 :].sum() == 0 else undetermined
+        self.form.put("f", i, self.settled, f)
         self.inverse_rho[i] = self.form.share.inverse(rho, R, N)
         if i < self.form.years - 1:
-            self.later[i] = (rho if tau.value == 1 else onward) * (1 - tau)
+            self.later[i] = later
 
     def _on_their_own(self, i: int, direct: float, R: float, N: float, own: str) -> None:
         f = self._share("direct{}", i, direct, N, "N{}")
