@@ -53,11 +53,9 @@ class Contingency(TestResult):
     @cached_property
     def fisher(self) -> float:
         """The two-sided P-value of Fisher's exact test. NaN unless the table is 2 by 2."""
-        from scipy.stats import fisher_exact
-
         if self.df != 1 or self._counts.sum() > 1e9:
             return math.nan
-        return float(fisher_exact(_occupied(self._counts)).pvalue)
+        return _fisher(_occupied(self._counts))
 
     def _tables(self) -> list[Block]:
         parts = zip(self._rows, self._counts, _expected(self._counts), _contributions(self._counts))
@@ -72,6 +70,17 @@ class Contingency(TestResult):
         ]
         caption = " ".join(str(self).split()) + ("" if math.isnan(self.fisher) else f"; Fisher's {p_text(self.fisher)}")
         return [Table([Column(""), Column(""), *map(Column, self._columns)], rows, caption, keys=2)]
+
+
+def _fisher(table: Array) -> float:
+    """A small table is summed in whole numbers, since importing scipy.stats takes longer than a small analysis."""
+    if table.sum() > 300:
+        from scipy.stats import fisher_exact
+
+        return float(fisher_exact(table).pvalue)
+    (a, b), (c, d) = table.tolist()
+    ways = [math.comb(a + b, x) * math.comb(c + d, a + c - x) for x in range(a + c + 1)]
+    return sum(each for each in ways if each <= ways[a]) / sum(ways)
 
 
 def _occupied(counts: Array) -> Array:

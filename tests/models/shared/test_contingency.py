@@ -55,3 +55,9 @@ def test_fpool_against_a_list_of_all_tables_with_the_same_margins(seed):
     chance = sum(math.comb(a + b, x) * math.comb(c + d, a + c - x) for x in as_far) / math.comb(n, a + c)
     test = by_fisher(table(rows), fpool=True)
     assert (test.pvalue, stats.chi2.sf(test.statistic, 1)) == pytest.approx((chance, chance))
+
+
+def test_fishers_p_of_small_tables_is_scipys():
+    for table in np.random.default_rng(1).integers(1, 9, (60, 2, 2)):
+        found = contingency("", dict(zip("ab", table)), "xy").fisher
+        assert found == pytest.approx(stats.fisher_exact(table).pvalue, rel=1e-9)
