@@ -111,12 +111,17 @@ class Springs:
             needed = np.minimum(100 * stiffness * self.sizes[which] ** 2, 1e10 * self.size)
             np.maximum(limits.stiffness, needed[:, None], out=limits.stiffness)
         objective = objective.plus(spring)._replace(creeping_gain=_CREEPING_GAIN)
-        summit = checked(problem, data, maximise_rows(problem, objective, rows, start, soft=1))
-        deviance = np.nan_to_num(2 * (maxima.found.summit.value[0] - summit.value), nan=np.inf, posinf=np.inf)
+        solution = checked(problem, data, maximise_rows(problem, objective, rows, start, soft=1))
+        deviance = np.nan_to_num(2 * (maxima.found.solution.value[0] - solution.value), nan=np.inf, posinf=np.inf)
         if (deviance < -1e-4 - 1e-12 * self.size).any():
             message = "A profile met a higher likelihood than the fit's. Fit again with other `start_params`."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        return self.outputs.values(summit.theta)[rows, which], np.maximum(deviance, 0.0), summit.settled, summit.theta
+        return (
+            self.outputs.values(solution.theta)[rows, which],
+            np.maximum(deviance, 0.0),
+            solution.settled,
+            solution.theta,
+        )
 
 
 class _Limit:
@@ -304,8 +309,8 @@ def deviance_at(maxima: Maxima, rows: Array, quantity: Outputs, value: float) ->
         size = problem.ranks.sizes(quantity)[0]
         held = limits_on(quantity, np.array(value), np.array(value), 100 * objective.size / size**2)
         each = np.tile(np.arange(len(rows)), len(starts))
-        summit = maximise_rows(problem, objective.plus(Part(quantity.program, (held,))), each, np.vstack(starts))
-        summit = checked(problem, data.take(each), summit)
-        highest = np.fmax.reduce(np.where(summit.settled, summit.value, np.nan).reshape(len(starts), -1))
-    deviance: Array = 2 * (maxima.found.summit.value[rows] - highest)
+        solution = maximise_rows(problem, objective.plus(Part(quantity.program, (held,))), each, np.vstack(starts))
+        solution = checked(problem, data.take(each), solution)
+        highest = np.fmax.reduce(np.where(solution.settled, solution.value, np.nan).reshape(len(starts), -1))
+    deviance: Array = 2 * (maxima.found.solution.value[rows] - highest)
     return deviance

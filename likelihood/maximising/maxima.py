@@ -13,13 +13,13 @@ from ..declaring.counts import Data
 from ..declaring.expressions import names_in
 from ..declaring.space import Condition
 from ..lowering.program import Outputs
+from .geometry import FIRM, NEAR_BOUND, Geometry
 from .newton import units
+from .probing import probed
 from .problem import Problem
 from .rank import Rank, is_confounded, sizes_of
 from .search import checked, search, tie_tolerance
 from .solver import least_pivots, solve_upward
-from .survey import survey
-from .terrain import FIRM, NEAR_BOUND, Terrain
 
 
 class Status(IntEnum):
@@ -59,7 +59,7 @@ class Measured(NamedTuple):
 class Maxima:
     """Most maxima are regular: strict, once the parameters on a bound and a gauge for the confounded are held.
 
-    Those are handled as arrays. Each of the others has its `Terrain` surveyed on its own.
+    Those are handled as arrays. Each of the others has its `Geometry` probed on its own.
     """
 
     def __init__(self, problem: Problem, data: Data, start: Array | None = None) -> None:
@@ -68,18 +68,18 @@ class Maxima:
         with numerics(self.work):
             self.found = search(problem, data, start)
             if problem.cells.written is None and len(data.counts) == 1:
-                problem.ranks.consider(self.found.summit.theta[0], data.released[0] > 0)
+                problem.ranks.consider(self.found.solution.theta[0], data.released[0] > 0)
             self.designs = self._designs()
             self.free, regular = self._screen()
-            self.terrain: dict[int, Terrain] = {
-                row: survey(problem, self.found, row, self.rank(row))
-                for row in np.flatnonzero(~regular & self.found.summit.settled).tolist()
+            self.geometry: dict[int, Geometry] = {
+                row: probed(problem, self.found, row, self.rank(row))
+                for row in np.flatnonzero(~regular & self.found.solution.settled).tolist()
             }
-            summit = self.found.summit
-            if self.terrain or self.found.ties:  # The point may have moved since it was checked.
-                checked(problem, data, summit)
-        self.theta, self.converged = summit.theta, summit.settled
-        self.llf = summit.value + data.counts @ problem.cells.log_coefficients
+            solution = self.found.solution
+            if self.geometry or self.found.ties:  # The point may have moved since it was checked.
+                checked(problem, data, solution)
+        self.theta, self.converged = solution.theta, solution.settled
+        self.llf = solution.value + data.counts @ problem.cells.log_coefficients
 
     def _designs(self) -> list[tuple[Array, Rank]]:
         """The data sets that have animals in the same rows, and the rank of the model for them."""
@@ -94,13 +94,13 @@ class Maxima:
 
     def _screen(self) -> tuple[Array, Array]:
         """Which parameters are free to move, and which maxima are regular."""
-        objective, summit = self.found.objective, self.found.summit
-        box, theta = objective.box, summit.theta
+        objective, solution = self.found.objective, self.found.solution
+        box, theta = objective.box, solution.theta
         near = np.minimum(theta - box.lower, box.upper - theta) < NEAR_BOUND * box.unit
         unit = units(box, theta)
-        regular, free = summit.settled.copy(), ~near
+        regular, free = solution.settled.copy(), ~near
         if near.any():
-            pressed = ((theta == box.lower) | (theta == box.upper)) & (np.abs(summit.gradient) * unit > FIRM)
+            pressed = ((theta == box.lower) | (theta == box.upper)) & (np.abs(solution.gradient) * unit > FIRM)
             regular &= ~(near & ~pressed).any(axis=1)
         for rows, rank in self.designs:
             if rank.null.size:
@@ -112,12 +112,14 @@ class Maxima:
             for part, term in limits:
                 nodes = evaluation[part][0]
                 regular &= ~(np.minimum(nodes - term.lower, term.upper - nodes) < NEAR_BOUND).any(axis=1)
-        curvature = np.where(free, diagonal(summit.information), np.inf)
+        curvature = np.where(free, diagonal(solution.information), np.inf)
         regular &= (curvature * unit**2 > FIRM).all(axis=1)
         # On a curved ridge, the slope that the climb left behind passes for curvature.
-        left = np.maximum.reduce(summit.gradient**2 / curvature, 1, initial=0.0, where=free) ** 0.5
+        left = np.maximum.reduce(solution.gradient**2 / curvature, 1, initial=0.0, where=free) ** 0.5
         is_plain = self.problem.cells.is_plain
-        pivot = summit.pivot if is_plain and free.all() else least_pivots(_equilibrated(summit.information, free)[0])
+        pivot = (
+            solution.pivot if is_plain and free.all() else least_pivots(_equilibrated(solution.information, free)[0])
+        )
         regular &= pivot > FIRM + 100 * left
         if not is_plain:  # Steps that stopped shrinking may have been creeping along a tail.
             regular &= left < 2e-8
@@ -127,14 +129,14 @@ class Maxima:
 
     def _polish(self, rows: Array, free: Array) -> None:
         """One more Newton step with the gauge held. Sliding along a ridge, a climb stops some digits short."""
-        objective, summit = self.found.objective.take(rows), self.found.summit
-        gradient, information = objective.derivatives(objective.evaluate(summit.theta[rows])[1])
+        objective, solution = self.found.objective.take(rows), self.found.solution
+        gradient, information = objective.derivatives(objective.evaluate(solution.theta[rows])[1])
         scaled, scale = _equilibrated(information, free[rows])
         step = scale * solve_upward(scaled, scale * gradient)[0]
-        theta = np.clip(summit.theta[rows] + step, objective.box.lower, objective.box.upper)
+        theta = np.clip(solution.theta[rows] + step, objective.box.lower, objective.box.upper)
         value, evaluation = objective.evaluate(theta)
-        fine = value >= summit.value[rows] - tie_tolerance(objective)
-        for kept, new in zip(summit, (theta, value, *objective.derivatives(evaluation))):
+        fine = value >= solution.value[rows] - tie_tolerance(objective)
+        for kept, new in zip(solution, (theta, value, *objective.derivatives(evaluation))):
             kept[rows[fine]] = new[fine]
 
     @cached_property
@@ -148,7 +150,7 @@ class Maxima:
         objective = self.found.objective
         jitter = 1e-10 * units(objective.box, self.theta) * np.random.default_rng(10).normal(size=self.theta.shape[1])
         one, other = (
-            objective.derivatives(objective.evaluate(self.theta + step * self.free)[1], rigid=True)[1]
+            objective.derivatives(objective.evaluate(self.theta + step * self.free)[1], hard=True)[1]
             for step in (jitter, -jitter)
         )
         scale = np.where(self.free, (np.abs(diagonal(one)) + self.problem.unit**-2.0) ** -0.5, 0.0)
@@ -158,22 +160,22 @@ class Maxima:
     def covariance(self, information: str = "observed") -> Array:
         """`[batch, parameter, parameter]`. It is right for every quantity that has a standard error."""
         with numerics(self.work):
-            matrices = self.found.summit.information
+            matrices = self.found.solution.information
             if information == "expected":
                 matrices = self.problem.expected_information(self.theta, self.data.released)
             regular = self.converged.copy()
-            regular[list(self.terrain)] = False
+            regular[list(self.geometry)] = False
             scaled, scale = _equilibrated(matrices, self.free & regular[:, None])
             covariance: Array = np.linalg.inv(scaled)
             covariance *= scale[:, :, None]
             covariance *= scale[:, None, :]
-            for row, terrain in self.terrain.items():
-                covariance[row] = terrain.covariance(matrices[row] if information == "expected" else None)
+            for row, geometry in self.geometry.items():
+                covariance[row] = geometry.covariance(matrices[row] if information == "expected" else None)
         return covariance
 
     def _tight(self, row: int) -> list[Condition]:
         """The conditions beyond the box that hold with equality."""
-        touching = self.terrain[row].touching.get(1, ()) if row in self.terrain else ()
+        touching = self.geometry[row].touching.get(1, ()) if row in self.geometry else ()
         if not len(touching):
             return []
         nodes = self.problem.conditions[0].nodes
@@ -185,7 +187,7 @@ class Maxima:
     def tight_conditions(self, row: int) -> list[str]:
         """In words, the user's inequalities that hold with equality, and the cells that are held at zero."""
         cells, layout = self.problem.cells, self.problem.cells.layout
-        touching = self.terrain[row].touching.get(0, ()) if row in self.terrain else ()
+        touching = self.geometry[row].touching.get(0, ()) if row in self.geometry else ()
         stated = self.problem.space.inequalities + self.problem.space.share_conditions
         return [c.label for c in self._tight(row) if c in stated] + [
             f"probability 0 for [{layout.shape.place(layout.rows[cell], layout.columns[cell])}]"
@@ -197,7 +199,7 @@ class Maxima:
         """All the model's parameters, replaced ones included."""
         problem = self.problem
         is_direct = not problem.space.replaced and not problem.coordinates.meanings and problem.cells.written
-        if not is_direct or self.terrain or any(rank.null.size for _, rank in self.designs):
+        if not is_direct or self.geometry or any(rank.null.size for _, rank in self.designs):
             return self.measure(problem.reported, problem.reported_bounds)
         status = np.where(self.converged[:, None], np.where(self.free, 0, Status.ON_BOUND), Status.NOT_CONVERGED)
         return Measured(self.theta, status, None)
@@ -212,8 +214,8 @@ class Maxima:
             gradient[(np.abs(gradient) < 1e-80) & ~((value != 0) & (np.abs(value) < 1e-70))[:, :, None]] = 0.0
             moves = ((gradient != 0) & self.free[:, None, :]).any(axis=2)
             status = np.where(moves & np.isfinite(value), Status.ESTIMATED, Status.ON_BOUND)
-            for row, terrain in self.terrain.items():
-                judged = terrain.judge(outputs, value[row], gradient[row], bounds, sizes_of(generic))
+            for row, geometry in self.geometry.items():
+                judged = geometry.judge(outputs, value[row], gradient[row], bounds, sizes_of(generic))
                 value[row], pinned, loose, diverging = judged
                 status[row] = np.select(
                     [diverging, loose, pinned], [Status.DIVERGES, Status.UNDETERMINED, Status.ON_BOUND]

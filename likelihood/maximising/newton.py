@@ -21,7 +21,7 @@ _DAMPING, _MOST_DAMPING = 0.003, 3.0
 FEASIBLE = 1e-11
 
 
-class Summit(NamedTuple):
+class Solution(NamedTuple):
     """Where each member of a batch stopped."""
 
     theta: Array
@@ -32,10 +32,10 @@ class Summit(NamedTuple):
     # The least pivot of the scaled information, over the parameters that are not held on a bound.
     pivot: Array
 
-    def take(self, rows: Array) -> Summit:
-        return Summit(*(field[rows] for field in self))
+    def take(self, rows: Array) -> Solution:
+        return Solution(*(field[rows] for field in self))
 
-    def put(self, rows: Array, other: Summit) -> None:
+    def put(self, rows: Array, other: Solution) -> None:
         for mine, theirs in zip(self, other):
             mine[rows] = theirs
 
@@ -52,7 +52,7 @@ class _Step(NamedTuple):
     unit: Array
 
 
-class _Fence(NamedTuple):
+class _StepBounds(NamedTuple):
     """A box as the steps use it, all `[batch, parameter]`. Small fits pay by the array operation."""
 
     lower: Array
@@ -62,18 +62,18 @@ class _Fence(NamedTuple):
     # The parameters that move by ratios of their distance from an `origin`, which is a bound.
     relative: Array
     origin: Array
-    # The bounds that a parameter may rest on; infinite at a wall.
+    # The bounds that a parameter may rest on; infinite at a barrier.
     floor: Array
     ceiling: Array
-    # The share of the distance to each bound that a step must leave: 0 unless it is a wall.
+    # The share of the distance to each bound that a step must leave: 0 unless it is a barrier.
     keep_below: Array
     keep_above: Array
 
     @staticmethod
-    def of(box: Box) -> _Fence:
-        below, above, zeros = box.wall_below, box.wall_above, np.zeros(box.wall_below.shape)
+    def of(box: Box) -> _StepBounds:
+        below, above, zeros = box.barrier_below, box.barrier_above, np.zeros(box.barrier_below.shape)
         floor, ceiling = np.where(below, -np.inf, box.lower), np.where(above, np.inf, box.upper)
-        return _Fence(
+        return _StepBounds(
             box.lower + zeros,
             box.upper + zeros,
             box.unit + zeros,
@@ -86,11 +86,11 @@ class _Fence(NamedTuple):
             0.2 * above,
         )
 
-    def take(self, rows: Array) -> _Fence:
-        return _Fence(*(field[rows] for field in self))
+    def take(self, rows: Array) -> _StepBounds:
+        return _StepBounds(*(field[rows] for field in self))
 
     def moved(self, theta: Array, change: Array) -> Array:
-        """The point after a step: inside the box, and at most most of the way to a wall."""
+        """The point after a step: inside the box, and at most most of the way to a barrier."""
         distance = theta - self.origin
         trial: Array = theta + np.where(self.relative, distance * np.expm1(change / distance), change)
         if (
@@ -104,29 +104,31 @@ class _Fence(NamedTuple):
         near = np.where(self.relative, 0.0, 1e-14 * self.unit)
         return np.where(trial >= upper - near, upper, np.where(trial <= lower + near, lower, trial))
 
-    def make_walls(self, below: Array, above: Array) -> None:
+    def make_barriers(self, below: Array, above: Array) -> None:
         """From now on, approach these bounds by ratios and never reach them."""
         self.relative[below | above] = True
         self.origin[below], self.floor[below], self.keep_below[below] = self.lower[below], -np.inf, 0.02
         self.origin[above], self.ceiling[above], self.keep_above[above] = self.upper[above], np.inf, 0.02
 
 
-def _newton_step(fence: _Fence, theta: Array, gradient: Array, information: Array, caution: Array) -> _Step:
+def _newton_step(bounds: _StepBounds, theta: Array, gradient: Array, information: Array, damping_share: Array) -> _Step:
     """Newton's step, with the parameters that are being pressed against a bound stepping on their own.
 
     Relative parameters take the step of their logarithm. A product of rates is linear on that scale, so ridges
     are straight there. Damping in proportion to the gradient crosses flat directions and keeps convergence fast.
     """
     # Negative for a parameter that is measured down from its upper bound.
-    unit = np.where(fence.relative, theta - fence.origin, np.maximum(fence.unit, 0.02 * np.abs(theta - fence.centre)))
-    slope, loose = gradient * unit, theta != np.where(gradient > 0, fence.upper, fence.lower)
+    unit = np.where(
+        bounds.relative, theta - bounds.origin, np.maximum(bounds.unit, 0.02 * np.abs(theta - bounds.centre))
+    )
+    slope, loose = gradient * unit, theta != np.where(gradient > 0, bounds.upper, bounds.lower)
     steepest = np.maximum.reduce(np.abs(slope), 1, keepdims=True, initial=3e-12, where=loose)
     squared = unit * unit
-    damping = caution * steepest / squared
-    curvature = information.diagonal(0, 1, 2) - fence.relative * slope / squared + damping
+    damping = damping_share * steepest / squared
+    curvature = information.diagonal(0, 1, 2) - bounds.relative * slope / squared + damping
     size = np.abs(curvature) + damping
     alone = theta + gradient / size
-    held = (alone <= fence.floor) | (alone >= fence.ceiling)
+    held = (alone <= bounds.floor) | (alone >= bounds.ceiling)
     holding, scale, middle = np.count_nonzero(held), size**-0.5, (curvature + damping) / size
     if holding:
         scale[held], middle[held] = 0.0, 1.0
@@ -137,47 +139,47 @@ def _newton_step(fence: _Fence, theta: Array, gradient: Array, information: Arra
     solution, pivot = solve_upward(scaled, gradient * scale)
     change = solution * scale
     if holding:
-        change = np.where(held, np.minimum(np.maximum(alone, fence.lower), fence.upper) - theta, change)
+        change = np.where(held, np.minimum(np.maximum(alone, bounds.lower), bounds.upper) - theta, change)
     return _Step(change, np.vecdot(gradient, change), pivot, unit)
 
 
-def climb(objective: Objective, theta: Array) -> Summit:
+def climb(objective: Objective, theta: Array) -> Solution:
     """Climb from `theta[batch, parameter]` to a point where the conditions for a maximum in the box hold."""
     batch = len(theta)
-    rows, result, fence = np.arange(batch), None, _Fence.of(objective.box)
+    rows, result, bounds = np.arange(batch), None, _StepBounds.of(objective.box)
     value, evaluation = objective.evaluate(theta)
     moving, last_gain, reach = np.isfinite(value), np.full(batch, np.inf), np.full(batch, 2.0)
-    caution, has_limits = np.full((batch, 1), _DAMPING), objective.guards_limits and bool(objective.limits())
+    damping_share, has_limits = np.full((batch, 1), _DAMPING), objective.guards_limits and bool(objective.limits())
     for steps_left in reversed(range(MAX_STEPS)):
         gradient, information = objective.derivatives(evaluation)
-        change, gain, pivot, unit = _newton_step(fence, theta, gradient, information, caution)
+        change, gain, pivot, unit = _newton_step(bounds, theta, gradient, information, damping_share)
         length = np.maximum.reduce(np.abs(change / unit), 1, initial=0.0)
         if steps_left and np.count_nonzero(moving & (gain > 10 * objective.creeping_gain)) == len(gain):
             going = moving
         else:
-            going, caution = _near_the_top(gain, last_gain, caution, objective.creeping_gain)
+            going, damping_share = _near_the_top(gain, last_gain, damping_share, objective.creeping_gain)
             going &= moving & (steps_left > 0)
         if np.count_nonzero(going) < len(going):
             settled = np.isfinite(value) & (gain < 100 * objective.creeping_gain + 1e-14 * objective.size)
             # A last step too small to change the derivatives needs no evaluation, and gives full precision.
-            last = np.where((settled & (length < 1e-7))[:, None], fence.moved(theta, change), theta)
-            here = Summit(last, value, gradient, information, settled, pivot)
+            last = np.where((settled & (length < 1e-7))[:, None], bounds.moved(theta, change), theta)
+            here = Solution(last, value, gradient, information, settled, pivot)
             if result is None:
-                result = Summit(*(field.copy() for field in here)) if np.count_nonzero(going) else here
+                result = Solution(*(field.copy() for field in here)) if np.count_nonzero(going) else here
             else:
                 result.put(rows[~going], here.take(~going))
             if not np.count_nonzero(going):
                 break
-            objective, fence = objective.take(going), fence.take(going)
+            objective, bounds = objective.take(going), bounds.take(going)
             evaluation = [(nodes[going], None) for nodes, _ in evaluation]
-            rows, theta, value, change, gain, length, reach, caution, unit = (
-                field[going] for field in (rows, theta, value, change, gain, length, reach, caution, unit)
+            rows, theta, value, change, gain, length, reach, damping_share, unit = (
+                field[going] for field in (rows, theta, value, change, gain, length, reach, damping_share, unit)
             )
         too_long, start, last_value = length > reach, theta, value
         if np.count_nonzero(too_long):
             change *= np.minimum(1.0, reach / length)[:, None]
         theta, value, evaluation, whole, moving = _line_search(
-            objective, fence, theta, value, change, evaluation if has_limits else None
+            objective, bounds, theta, value, change, evaluation if has_limits else None
         )
         reach, last_gain = np.where(whole & too_long, reach + reach, 2.0), gain
         if np.count_nonzero(whole) < len(whole):  # A step that had to be shortened sets the length of the next.
@@ -187,26 +189,26 @@ def climb(objective: Objective, theta: Array) -> Summit:
     return result
 
 
-def _near_the_top(gain: Array, last_gain: Array, caution: Array, creeping: float) -> tuple[Array, Array]:
+def _near_the_top(gain: Array, last_gain: Array, damping_share: Array, creeping: float) -> tuple[Array, Array]:
     """Which climbs should go on, and their damping.
 
     A gain that has all but vanished and then grows is the mark of a step that slid along a curved ridge and off it.
     """
-    slid = (gain > last_gain) & (gain < 10 * creeping) & (caution[:, 0] < _MOST_DAMPING / 2)
+    slid = (gain > last_gain) & (gain < 10 * creeping) & (damping_share[:, 0] < _MOST_DAMPING / 2)
     stalled = (gain > 0.05 * last_gain) & ~slid
-    return gain > np.where(stalled, creeping, _EXACT_GAIN), np.where(slid[:, None], 10 * caution, caution)
+    return gain > np.where(stalled, creeping, _EXACT_GAIN), np.where(slid[:, None], 10 * damping_share, damping_share)
 
 
 def _line_search(
-    objective: Objective, fence: _Fence, theta: Array, value: Array, change: Array, before: Evaluation | None
+    objective: Objective, bounds: _StepBounds, theta: Array, value: Array, change: Array, before: Evaluation | None
 ) -> tuple[Array, Array, Evaluation, Array, Array]:
     """Shorten each step until it does not descend. Also says which were taken whole, and which at all."""
     floor = value - objective.rounding * (objective.size + np.abs(value))
-    trial = fence.moved(theta, change)
+    trial = bounds.moved(theta, change)
     reached, evaluation = objective.evaluate(trial)
     if before is not None and (crossing := objective.share_within_limits(before, evaluation) < 1).any():
-        change = np.where(crossing[:, None], _up_to_limits(objective, fence, theta, change, before), change)
-        trial = fence.moved(theta, change)
+        change = np.where(crossing[:, None], _up_to_limits(objective, bounds, theta, change, before), change)
+        trial = bounds.moved(theta, change)
         reached, evaluation = objective.evaluate(trial)
     whole = (reached >= floor) & (reached < np.inf)
     if np.count_nonzero(whole) == len(whole):
@@ -215,13 +217,13 @@ def _line_search(
     undefined = np.isnan(evaluation[0][0]).any(axis=1)
     if undefined.any():
         # In a corner of the box, such as a share and a rate both 0, a ratio has a limit that depends on the way in.
-        below, above = trial == fence.lower, trial == fence.upper
+        below, above = trial == bounds.lower, trial == bounds.upper
         corner = (undefined & ((below | above).sum(axis=1) > 1))[:, None] & (trial != theta)
-        fence.make_walls(corner & below, corner & above)
+        bounds.make_barriers(corner & below, corner & above)
     trial[rows] = theta[rows]
-    part, fence = (objective.take(rows), fence.take(rows)) if whole.any() else (objective, fence)
+    part, bounds = (objective.take(rows), bounds.take(rows)) if whole.any() else (objective, bounds)
     for halvings in range(1, _MAX_HALVINGS):
-        shorter = fence.moved(theta[rows], change[rows] * 0.4**halvings)
+        shorter = bounds.moved(theta[rows], change[rows] * 0.4**halvings)
         reached, evaluation = part.evaluate(shorter)
         fine = (reached >= floor[rows]) & (reached < np.inf)
         trial[rows[fine]], taken[rows[fine]] = shorter[fine], True
@@ -230,24 +232,24 @@ def _line_search(
                 return trial, reached, evaluation, whole, taken
             break
         if fine.any():
-            rows, part, fence = rows[~fine], part.take(~fine), fence.take(~fine)
+            rows, part, bounds = rows[~fine], part.take(~fine), bounds.take(~fine)
     return trial, *objective.evaluate(trial), whole, taken
 
 
-def _up_to_limits(objective: Objective, fence: _Fence, theta: Array, change: Array, before: Evaluation) -> Array:
+def _up_to_limits(objective: Objective, bounds: _StepBounds, theta: Array, change: Array, before: Evaluation) -> Array:
     """Steps cut at the first limit that they cross, which Newton's method did not see and may hide a false peak.
 
     They end just over it, where its penalty begins to count; or a little short, if lnL is higher there.
     """
-    room = np.where(change > 0, fence.upper, fence.lower) - theta
+    room = np.where(change > 0, bounds.upper, bounds.lower) - theta
     change = np.where(room == 0, 0.0, change)
-    change *= np.minimum.reduce(room / change, 1, initial=1.0, where=(change != 0) & ~fence.relative, keepdims=True)
-    change *= objective.share_within_limits(before, objective.evaluate(fence.moved(theta, change))[1])[:, None]
-    over, short = (objective.evaluate(fence.moved(theta, share * change))[0] for share in (1.0, 0.9))
+    change *= np.minimum.reduce(room / change, 1, initial=1.0, where=(change != 0) & ~bounds.relative, keepdims=True)
+    change *= objective.share_within_limits(before, objective.evaluate(bounds.moved(theta, change))[1])[:, None]
+    over, short = (objective.evaluate(bounds.moved(theta, share * change))[0] for share in (1.0, 0.9))
     return np.where((over >= short)[:, None], change, 0.9 * change)
 
 
-def maximise(objective: Objective, theta: Array, soft: int = 0) -> Summit:
+def maximise(objective: Objective, theta: Array, soft: int = 0) -> Solution:
     """Climb, and raise the penalties' multipliers until their conditions hold. These change in place.
 
     The last `soft` penalties stay as they are. `value` in the result is the objective without any penalty.
@@ -256,13 +258,13 @@ def maximise(objective: Objective, theta: Array, soft: int = 0) -> Summit:
     everything = objective.limits()
     if not everything:
         return result
-    rigid = everything[: len(everything) - soft]
+    hard = everything[: len(everything) - soft]
     last_breach, failures = np.full(len(theta), np.inf), np.zeros(len(theta), dtype=int)
     for rounds in range(_MAX_ROUNDS + 1):
         value, evaluation = objective.evaluate(result.theta)
-        excesses = [limits.excess(evaluation[i][0]) for i, limits in rigid]
+        excesses = [limits.excess(evaluation[i][0]) for i, limits in hard]
         breach = np.zeros(len(theta))
-        for (_, limits), excess in zip(rigid, excesses):
+        for (_, limits), excess in zip(hard, excesses):
             breach = np.maximum(breach, np.abs(excess - limits.shift).max(axis=1))
         # Give up where the climbs do not settle, or the stiffest penalty no longer lessens the breach.
         room = np.maximum(1.0, _STIFFEST * objective.size / everything[0][1].stiffness[:, 0])
@@ -274,7 +276,7 @@ def maximise(objective: Objective, theta: Array, soft: int = 0) -> Summit:
         left = breach[rows, None] / last_breach[rows, None]
         growth = np.select([left > 0.5, (left > 0.003) | (left == 0)], [100.0, 10.0], 1.0).clip(max=room[rows, None])
         last_breach = breach
-        for (_, limits), excess in zip(rigid, excesses):
+        for (_, limits), excess in zip(hard, excesses):
             limits.shift[rows] = excess[rows] / growth
             limits.stiffness[rows] *= growth
         result.put(rows, climb(objective.take(rows), result.theta[rows]))

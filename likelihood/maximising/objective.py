@@ -80,22 +80,22 @@ class Part(NamedTuple):
 
 
 class Box(NamedTuple):
-    """Bounds on the parameters. The walls, `[batch, parameter]`, are bounds where the likelihood is zero."""
+    """Bounds on the parameters. The barriers, `[batch, parameter]`, are those where the likelihood is zero."""
 
     lower: Array
     upper: Array
     unit: Array
     centre: Array
-    wall_below: Array
-    wall_above: Array
+    barrier_below: Array
+    barrier_above: Array
 
     def take(self, rows: Array) -> Box:
-        return Box(self.lower, self.upper, self.unit, self.centre, self.wall_below[rows], self.wall_above[rows])
+        return Box(self.lower, self.upper, self.unit, self.centre, self.barrier_below[rows], self.barrier_above[rows])
 
     @property
     def relative(self) -> Array:
         """The parameters that move by ratios: those that the data keep above a bound of zero."""
-        mask: Array = self.wall_below & (self.lower == 0)
+        mask: Array = self.barrier_below & (self.lower == 0)
         return mask
 
 
@@ -134,14 +134,14 @@ class Objective(NamedTuple):
                 total = total + term.value(nodes)
         return total, evaluation
 
-    def derivatives(self, evaluation: Evaluation, rigid: bool = False) -> tuple[Array, Array]:
-        """The gradient and the negated Hessian. With `rigid`, of the Lagrangian: no penalty's own curvature."""
+    def derivatives(self, evaluation: Evaluation, hard: bool = False) -> tuple[Array, Array]:
+        """The gradient and the negated Hessian. With `hard` limits, that of the Lagrangian: no penalty's own curvature."""
         gradient = information = None
         for (program, terms), (nodes, state) in zip(self.parts, evaluation):
             first = second = None
             for term in terms:
                 slope, bend = term.slopes(nodes)
-                if rigid and isinstance(term, Limits):
+                if hard and isinstance(term, Limits):
                     bend = np.zeros_like(bend)
                 first, second = (slope, bend) if first is None else (first + slope, second + bend)
             assert first is not None and second is not None

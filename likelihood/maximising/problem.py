@@ -130,8 +130,8 @@ class Problem:
             parts.append(Part(outputs.program, (limits_on(outputs, lower, upper, 10 * size),)))
         nodes, below, above = self._vanishing
         counted = (weights[:, nodes] > 0).astype(np.float32)
-        walls = counted @ below > 0, counted @ above > 0
-        box = Box(self.region.lower, self.region.upper, self.unit, self.scales.centre, *walls)
+        barriers = counted @ below > 0, counted @ above > 0
+        box = Box(self.region.lower, self.region.upper, self.unit, self.scales.centre, *barriers)
         return Objective(parts, box, size, self._rounding, not cells.is_plain)
 
     def is_possible(self, data: Data, theta: Array, value: Array) -> Array:

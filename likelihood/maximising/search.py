@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, diagonal
 from ..declaring.counts import Data
-from .newton import Summit, maximise, units
+from .newton import Solution, maximise, units
 from .objective import LogSum, Objective
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _ROUNDS = (8, 24)
 
 class Search(NamedTuple):
     objective: Objective
-    summit: Summit
+    solution: Solution
     # By data set: other points as high as its maximum.
     ties: dict[int, Array]
 
@@ -41,41 +41,41 @@ def affordable(starts: int, problem: Problem) -> int:
     return max(2, min(starts, starts * 100 // max(1, len(problem.unit))))
 
 
-def maximise_rows(problem: Problem, objective: Objective, rows: Array, starts: Array, soft: int = 0) -> Summit:
+def maximise_rows(problem: Problem, objective: Objective, rows: Array, starts: Array, soft: int = 0) -> Solution:
     """Climb the objective's `rows` from `starts`, a batch at a time. The information is not kept."""
-    step, summits = batch_size(problem), []
+    step, solutions = batch_size(problem), []
     for at in range(0, len(rows), step):
-        summit = maximise(objective.take(rows[at : at + step]), starts[at : at + step], soft)
-        summits.append(summit._replace(information=summit.value))
-    return Summit._make(map(np.concatenate, zip(*summits)))
+        solution = maximise(objective.take(rows[at : at + step]), starts[at : at + step], soft)
+        solutions.append(solution._replace(information=solution.value))
+    return Solution._make(map(np.concatenate, zip(*solutions)))
 
 
-def checked(problem: Problem, data: Data, summit: Summit) -> Summit:
+def checked(problem: Problem, data: Data, solution: Solution) -> Solution:
     """The same points, but any at which the cells are not those of a multinomial is no maximum and has no lnL."""
-    impossible = ~problem.is_possible(data, summit.theta, summit.value)
-    summit.value[impossible], summit.settled[impossible] = -np.inf, False
-    return summit
+    impossible = ~problem.is_possible(data, solution.theta, solution.value)
+    solution.value[impossible], solution.settled[impossible] = -np.inf, False
+    return solution
 
 
 def search(problem: Problem, data: Data, start: Array | None = None) -> Search:
     objective = problem.objective(data)
     likelihood = objective.parts[0].terms[0]
     assert isinstance(likelihood, LogSum)
-    summit = maximise(objective, problem.starts.best(likelihood.weights) if start is None else start)
-    found = Search(objective, checked(problem, data, summit), {})
-    doubtful = np.flatnonzero(_in_doubt(problem, data, objective, summit))
+    solution = maximise(objective, problem.starts.best(likelihood.weights) if start is None else start)
+    found = Search(objective, checked(problem, data, solution), {})
+    unconfirmed = np.flatnonzero(_in_doubt(problem, data, objective, solution))
     for seed, count in enumerate(_ROUNDS):
-        if not len(doubtful):
+        if not len(unconfirmed):
             break
-        doubtful = _try_starts(
-            problem, data, found, doubtful, problem.starts.scattered(affordable(count, problem), seed)
+        unconfirmed = _try_starts(
+            problem, data, found, unconfirmed, problem.starts.scattered(affordable(count, problem), seed)
         )
     return found
 
 
 def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts: Array) -> Array:
     """Climb from each start for each of `rows`, and keep the best. Returns those whose climbs disagreed."""
-    count, summit = len(starts), found.summit
+    count, solution = len(starts), found.solution
     fresh = problem.objective(data.take(rows))
     each = np.arange(len(rows)).repeat(count)
     others = checked(
@@ -87,21 +87,21 @@ def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts
     tie = tie_tolerance(fresh)
     best = (values + tie[:, None] * settled).argmax(axis=1)
     top = values[np.arange(len(rows)), best]
-    current = np.nan_to_num(summit.value[rows], nan=-np.inf, posinf=-np.inf)
-    better = top > current + np.where(summit.settled[rows], tie, -tie)
+    current = np.nan_to_num(solution.value[rows], nan=-np.inf, posinf=-np.inf)
+    better = top > current + np.where(solution.settled[rows], tie, -tie)
     if better.any():
         restart(found, rows[better], fresh.take(better), theta[better, best[better]])
-    tied = settled & (values >= (summit.value[rows] - tie)[:, None])
+    tied = settled & (values >= (solution.value[rows] - tie)[:, None])
     found.ties.update({int(row): theta[i, tied[i]] for i, row in enumerate(rows)})
     disagreed: Array = rows[
-        better | (values < (summit.value[rows] - _APART)[:, None]).any(axis=1) | ~summit.settled[rows]
+        better | (values < (solution.value[rows] - _APART)[:, None]).any(axis=1) | ~solution.settled[rows]
     ]
     return disagreed
 
 
 def restart(found: Search, rows: Array, objective: Objective, theta: Array) -> None:
     """Replace the maxima of `rows`, and their multipliers, by those that `objective` reaches from `theta`."""
-    found.summit.put(rows, maximise(objective, theta))
+    found.solution.put(rows, maximise(objective, theta))
     for (_, kept), (_, reached) in zip(found.objective.limits(), objective.limits()):
         for mine, theirs in zip(kept, reached):
             mine[rows] = theirs
@@ -121,17 +121,17 @@ def has_rival_peaks(problem: Problem) -> bool:
     return bool((apart > 1e-3).any())
 
 
-def _in_doubt(problem: Problem, data: Data, objective: Objective, summit: Summit) -> Array:
+def _in_doubt(problem: Problem, data: Data, objective: Objective, solution: Solution) -> Array:
     """Which maxima may not be the highest."""
     if not len(problem.unit):
-        return np.zeros(len(summit.value), dtype=bool)
+        return np.zeros(len(solution.value), dtype=bool)
     if problem.is_log_concave:
-        return ~summit.settled
+        return ~solution.settled
     if problem.is_rugged:
-        return np.ones(len(summit.value), dtype=bool)
+        return np.ones(len(solution.value), dtype=bool)
     cells = problem.cells
-    deviance = 2 * (cells.layout.saturated(data) - summit.value - data.counts @ cells.log_coefficients)
+    deviance = 2 * (cells.layout.saturated(data) - solution.value - data.counts @ cells.log_coefficients)
     poor_fit = deviance > 5 * len(cells.layout.rows)
-    weakest = (diagonal(summit.information) * units(objective.box, summit.theta) ** 2).min(axis=1)
-    doubt: Array = ~summit.settled | poor_fit | ~(weakest > 4.0)
+    weakest = (diagonal(solution.information) * units(objective.box, solution.theta) ** 2).min(axis=1)
+    doubt: Array = ~solution.settled | poor_fit | ~(weakest > 4.0)
     return doubt

@@ -151,11 +151,11 @@ def least_breach(problem: Problem, outputs: Outputs, lower: Array, upper: Array)
     region, tries = problem.default, 8
     levels = np.random.default_rng(4).uniform(0.05, 0.95, (tries, len(problem.unit)))
     starts = problem.scales.spread(levels, np.repeat([[1], [1], [10], [1000]], tries // 4, axis=0))
-    no_walls = np.zeros(starts.shape, dtype=bool)
-    box = Box(region.lower, region.upper, problem.unit, problem.scales.centre, no_walls, no_walls)
+    no_barriers = np.zeros(starts.shape, dtype=bool)
+    box = Box(region.lower, region.upper, problem.unit, problem.scales.centre, no_barriers, no_barriers)
     penalty = Part(outputs.program, (limits_on(outputs, lower, upper, np.full(tries, 1e10)),))
-    summit = climb(Objective([penalty], box, np.ones(tries)), starts)
-    ranked: Array = summit.theta[np.argsort(-summit.value)]
+    solution = climb(Objective([penalty], box, np.ones(tries)), starts)
+    ranked: Array = solution.theta[np.argsort(-solution.value)]
     return ranked
 
 

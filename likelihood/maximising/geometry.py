@@ -1,4 +1,4 @@
-"""The ground around a maximum that is not a plain peak: the constraints that touch it, and its flat directions."""
+"""The shape of lnL around a maximum that is not a plain peak: the constraints that touch it, and its flat directions."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ MOVES = 1e-6
 PULL = 1e-3
 
 
-class Terrain(NamedTuple):
+class Geometry(NamedTuple):
     unit: Array
     # `[parameter, direction]`, orthonormal in parameter units: those that keep to the constraints, and the flat.
     tangent: Array
@@ -82,12 +82,12 @@ def nearest_bound(value: Array, bounds: Array) -> Array:
     return nearest
 
 
-def second_order(objective: Objective, theta: Array, rank: Rank) -> tuple[Terrain, Array, bool]:
-    """The terrain as the information shows it; the parameters on a bound that may not be needed; and whether
+def second_order(objective: Objective, theta: Array, rank: Rank) -> tuple[Geometry, Array, bool]:
+    """The geometry as the information shows it; the parameters on a bound that may not be needed; and whether
     no direction leads upward."""
     box = objective.box
     evaluation = objective.evaluate(theta)[1]
-    gradient, information = (field[0] for field in objective.derivatives(evaluation, rigid=True))
+    gradient, information = (field[0] for field in objective.derivatives(evaluation, hard=True))
     unit, theta = units(box, theta)[0], theta[0]
     held = (theta == box.lower) | (theta == box.upper)
     # Where a far smaller step changes the cells altogether, that is the unit.
@@ -122,7 +122,7 @@ def second_order(objective: Objective, theta: Array, rank: Rank) -> tuple[Terrai
     is_flat = curvature < noise
     if not (held & rank.moving).any() and not stacked.size:
         is_flat[: rank.null.shape[2]] = True
-    terrain = Terrain(
+    geometry = Geometry(
         unit,
         tangent,
         np.linalg.qr(axes[:, is_flat])[0],
@@ -133,9 +133,9 @@ def second_order(objective: Objective, theta: Array, rank: Rank) -> tuple[Terrai
         touching,
         min(PULL, 10 * residual / curvature[~is_flat].min(initial=1.0)),
     )
-    coupled = np.linalg.norm(np.nan_to_num(information) @ terrain.flat, axis=1) > FIRM
+    coupled = np.linalg.norm(np.nan_to_num(information) @ geometry.flat, axis=1) > FIRM
     slack = held & ((np.abs(gradient) < FIRM) | coupled | bool(stacked.size))
-    return terrain, slack, bool((curvature > -FIRM - noise).all())
+    return geometry, slack, bool((curvature > -FIRM - noise).all())
 
 
 def far_out(box: Box, theta: Array) -> Array:
