@@ -147,7 +147,7 @@ class Model:
         """
         check_choice("information", information, ("observed", "expected"))
         problem, data = self._problem(bounded), self._read(counts, released)
-        start = None if start_params is None else users_start(problem, data, start_params)
+        start = None if start_params is None else users_start(problem, problem.starts, data, start_params)
         fit = Fit(self, Maxima(problem, data, start), information)
         if not fit.converged:
             message = "The fit did not converge: its numbers are where the search stopped, not estimates."

@@ -21,9 +21,10 @@ import numpy as np
 from ..arrays import Array, numerics
 from ..errors import ConvergenceWarning
 from ..lowering.program import Outputs
+from ..maximising.batches import affordable, batch_size, maximise_rows
 from ..maximising.maxima import Maxima
 from ..maximising.objective import Limits, Part, limits_on
-from ..maximising.search import affordable, batch_size, checked, maximise_rows
+from ..maximising.search import checked
 
 _MAX_TRIES = 100
 _OTHER_STARTS = 16

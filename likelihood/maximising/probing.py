@@ -13,12 +13,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..lowering.program import Outputs
+from .batches import maximise_rows
 from .geometry import MOVES, NEAR_BOUND, PULL, Geometry, far_out, nearest_bound, ranges, second_order
 from .newton import Solution
 from .objective import Objective, Part, limits_on
 from .problem import Problem
 from .rank import Rank, is_confounded, sizes_of
-from .search import Search, maximise_rows, restart, tie_tolerance
+from .search import Search, restart, tie_tolerance
 
 
 def probed(problem: Problem, found: Search, row: int, rank: Rank) -> Geometry:

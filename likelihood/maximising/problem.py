@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, numerics
-from ..declaring import expressions as ex
 from ..declaring.counts import Data
 from ..declaring.space import Space
 from ..lowering.cells import Cells
 from ..lowering.program import Layers, Outputs
-from ..lowering.region import Region, region_of
+from ..lowering.region import Region
+from .batches import maximise_rows
+from .domain import Domain
 from .objective import Box, Limits, LogSum, Objective, Part, limits_on
 from .rank import Ranks
-from .search import has_rival_peaks
 from .starts import Starts
 
 _PROBED_PARAMETERS = 12
@@ -25,18 +23,11 @@ _TRIED_BOUNDS = 100
 _SLACK = 1e-8
 
 
-class Problem:
+class Problem(Domain):
     def __init__(self, space: Space, cells: Cells, default: Region, base: Problem | None = None) -> None:
-        """`default` is the region under the default bounds. With a `base`, they are lifted from that problem."""
-        self.space, self.cells, self.default = space, cells, default
-        self.coordinates, self.scales, self.unit = *cells.lowering[:2], cells.lowering.scales.unit
-        self.base, self.bounded = base, base is None
-        region = default if self.bounded else region_of(space.free, space.conditions(False) + cells.factors)
-        self.region = region.opened(self.coordinates.meanings)
-
-    def lower(self, exprs: Sequence[ex.Expr]) -> Outputs:
-        """Expressions in the free parameters, as functions of the coordinates."""
-        return self.cells.lowering.outputs(exprs)
+        """With a `base`, the default bounds are lifted from that problem."""
+        super().__init__(space, cells, default, bounded=base is None)
+        self.base = base
 
     @cached_property
     def starts(self) -> Starts:
@@ -44,30 +35,7 @@ class Problem:
 
     @cached_property
     def ranks(self) -> Ranks:
-        return self.base.ranks if self.base else Ranks(self)
-
-    @cached_property
-    def reported(self) -> Outputs:
-        """All the parameters, replaced ones included, as functions of the free ones."""
-        return self.lower([self.space.meaning(name) for name in self.space.names])
-
-    @cached_property
-    def reported_bounds(self) -> Array:
-        """`[parameter, 2]`: the bounds of each of those."""
-        return np.array([self.space.bounds(name, self.bounded) for name in self.space.names]).reshape(-1, 2)
-
-    @cached_property
-    def conditions(self) -> tuple[Outputs, Array, Array]:
-        """The conditions beyond the box and their limits, each rescaled so that a unit's step changes it by about 1."""
-        _, exprs, lower, upper = zip(*self.region.conditions)
-        outputs = self.lower(exprs)
-        with numerics():
-            slopes = np.linalg.norm(outputs.with_gradients(self.scales.probes()[4:])[1] * self.unit, axis=2)
-            size = np.median(np.nan_to_num(slopes, posinf=0.0), axis=0)
-        factor = np.where((size > 10) | ((size > 0) & (size < 0.01)), 1 / np.where(size, size, 1.0), 1.0)
-        if (factor != 1).any():
-            outputs = self.lower([ex.multiply([ex.number(c), expr]) for c, expr in zip(factor, exprs)])
-        return outputs, np.array(lower) * factor, np.array(upper) * factor
+        return self.base.ranks if self.base else Ranks(self, self.starts)
 
     @cached_property
     def is_log_concave(self) -> bool:
@@ -85,7 +53,7 @@ class Problem:
         """Whether even ample counts may give lnL several peaks. Sums, as in mixtures, often do."""
         if not self.cells.is_plain:
             return True
-        return len(self.unit) <= _PROBED_PARAMETERS and has_rival_peaks(self.base or self)
+        return len(self.unit) <= _PROBED_PARAMETERS and _has_rival_peaks(self.base or self)
 
     @cached_property
     def _vanishing(self) -> tuple[Array, Array, Array]:
@@ -146,34 +114,6 @@ class Problem:
             possible &= ((np.abs(nodes[:, cells.shortfalls]) < _SLACK) | ~used[:, cells.layout.complete]).all(axis=1)
         return possible
 
-    def probabilities(self, theta: Array) -> Array:
-        """`[batch, cell]`."""
-        return self.cells.probabilities(self.cells.program.evaluate(theta)[0])
-
-    def expected_information(self, theta: Array, released: Array) -> Array:
-        """Fisher's information: the observed information of the expected counts."""
-        cells = self.cells
-        nodes, state = cells.program.evaluate(theta)
-        safe = np.where(nodes > 1e-30, nodes, 1e-30)
-        expected = np.exp(cells.exponents(np.log(safe)) + cells.log_coefficients) * released[:, cells.layout.rows]
-        first = cells.weights(expected) / safe
-        # A cell of probability zero is held there by a constraint; its infinite information is left out.
-        return cells.program.derivatives(state, -first, np.where(nodes > 1e-10, first / safe, 0.0))[1]
-
-    def quantity(self, what: Any) -> tuple[Outputs, Array]:
-        """A user's string, sympy expression or function of the parameters; and its bounds, `[1, 2]`."""
-        name = self.space.aliases.get(str(what).strip(), str(what).strip())
-        bounds = self.space.bounds(name, self.bounded and name in self.space.names)
-        if callable(what) and not hasattr(what, "free_symbols"):
-            from ..lowering.traced import ScalarVector, Traced
-
-            outputs = Outputs(Traced(ScalarVector(what), 1, self.space, self.cells.lowering), np.array([0]))
-        else:
-            outputs = self.lower([self.space.resolve(what, "Derived quantity")])
-            if self.space.is_ratio(what):
-                bounds = 0.0, np.inf
-        return outputs, np.array([bounds])
-
 
 def _roots_on_bounds(program: Layers, region: Region) -> tuple[Array, Array, Array]:
     """The factors such as `p` and `1 - p`, as in `Problem._vanishing`."""
@@ -190,3 +130,13 @@ def _roots_on_bounds(program: Layers, region: Region) -> tuple[Array, Array, Arr
         owner & np.isclose(root, side[parameters], 1e-15, 0)[:, None] for side in (region.lower, region.upper)
     )
     return nodes, below, above
+
+
+def _has_rival_peaks(problem: Problem) -> bool:
+    """Whether climbs from scattered starts part ways, on counts that the model fits exactly."""
+    layout, truth = problem.cells.layout, problem.ranks.points[:1]
+    released = np.full((1, layout.shape.size[0]), 1000.0)
+    objective = problem.objective(Data(1000 * problem.probabilities(truth), released))
+    ends = maximise_rows(problem, objective, np.zeros(8, dtype=int), problem.starts.scattered(8))
+    apart = np.abs((ends.theta - truth) / problem.unit)[:, ~problem.ranks.of(released[0] > 0).moving]
+    return bool((apart > 1e-3).any())

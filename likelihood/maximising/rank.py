@@ -6,7 +6,7 @@ It is taken at generic points, so that it does not depend on where an estimate h
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,8 @@ from ..arrays import Array, numerics
 from ..lowering.linear import LinearMap
 from ..lowering.precise import Precise, decimals, digits
 from ..lowering.program import Outputs
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from .domain import Domain
+from .starts import Starts
 
 # Singular values, relative to the largest. Where many digits cannot be had, the first is the line.
 _SINGULAR, _CLEARLY_REGULAR = 1e-11, 1e-7
@@ -36,14 +35,14 @@ class Rank(NamedTuple):
 
 
 class Ranks:
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Domain, starts: Starts) -> None:
+        self.problem, self.starts = problem, starts
         self._designs: dict[bytes, Rank] = {}
 
     @cached_property
     def points(self) -> Array:
         levels = np.random.default_rng(5).uniform(0.2, 0.8, (2, len(self.problem.unit)))
-        return self.problem.starts.made_valid(self.problem.scales.spread(levels))
+        return self.starts.made_valid(self.problem.scales.spread(levels))
 
     def of(self, used: Array) -> Rank:
         """The rank when only the rows marked in `used` have animals."""
@@ -86,7 +85,7 @@ class Ranks:
     def consider(self, theta: Array, used: Array) -> None:
         """The rank at any point is a lower bound on the generic rank. Adopt a point at which it is higher."""
         nullity = self.of(used).null.shape[2]
-        if nullity and self.problem.starts.valid(theta[None])[0] and self._null_space(theta, used).shape[1] < nullity:
+        if nullity and self.starts.valid(theta[None])[0] and self._null_space(theta, used).shape[1] < nullity:
             self.points, self._designs = np.array([theta, theta]), {}
 
     def _log_derivatives(self, point: Array, used: Array) -> Array:

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, diagonal
 from ..declaring.counts import Data
+from .batches import affordable, maximise_rows
 from .newton import Solution, maximise, units
 from .objective import LogSum, Objective
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from .problem import Problem
 
 # Two maxima whose lnL differ by less than this are equally high.
 TIE = 1e-8
 # Climbs that end further apart than this in lnL have found different peaks.
 _APART = 1e-6
-_BATCH_ENTRIES = 2_000_000
 _ROUNDS = (8, 24)
 
 
@@ -27,27 +25,6 @@ class Search(NamedTuple):
     solution: Solution
     # By data set: other points as high as its maximum.
     ties: dict[int, Array]
-
-
-def batch_size(problem: Problem) -> int:
-    """How many data sets to climb at once, so that the arrays stay small."""
-    cells = problem.cells
-    each = cells.program.cost + len(problem.unit) ** 2 + len(cells.layout.rows)
-    return int(np.clip(_BATCH_ENTRIES // (each + 1), 1, 1000))
-
-
-def affordable(starts: int, problem: Problem) -> int:
-    """Each climb of a large model takes long, so it gets fewer."""
-    return max(2, min(starts, starts * 100 // max(1, len(problem.unit))))
-
-
-def maximise_rows(problem: Problem, objective: Objective, rows: Array, starts: Array, soft: int = 0) -> Solution:
-    """Climb the objective's `rows` from `starts`, a batch at a time. The information is not kept."""
-    step, solutions = batch_size(problem), []
-    for at in range(0, len(rows), step):
-        solution = maximise(objective.take(rows[at : at + step]), starts[at : at + step], soft)
-        solutions.append(solution._replace(information=solution.value))
-    return Solution._make(map(np.concatenate, zip(*solutions)))
 
 
 def checked(problem: Problem, data: Data, solution: Solution) -> Solution:
@@ -109,16 +86,6 @@ def restart(found: Search, rows: Array, objective: Objective, theta: Array) -> N
 
 def tie_tolerance(objective: Objective) -> Array:
     return TIE + 5 * objective.rounding * objective.size
-
-
-def has_rival_peaks(problem: Problem) -> bool:
-    """Whether climbs from scattered starts part ways, on counts that the model fits exactly."""
-    layout, truth = problem.cells.layout, problem.ranks.points[:1]
-    released = np.full((1, layout.shape.size[0]), 1000.0)
-    objective = problem.objective(Data(1000 * problem.probabilities(truth), released))
-    ends = maximise_rows(problem, objective, np.zeros(_ROUNDS[0], dtype=int), problem.starts.scattered(_ROUNDS[0]))
-    apart = np.abs((ends.theta - truth) / problem.unit)[:, ~problem.ranks.of(released[0] > 0).moving]
-    return bool((apart > 1e-3).any())
 
 
 def _in_doubt(problem: Problem, data: Data, objective: Objective, solution: Solution) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +14,16 @@ from ..declaring.solving import solved
 from ..declaring.space import name_parts
 from ..errors import LikelihoodError, listed
 from ..lowering.program import Outputs
+from .domain import Domain
 from .newton import climb
 from .objective import Box, Objective, Part, limits_on
-
-if TYPE_CHECKING:
-    from .problem import Problem
 
 _LEVELS = np.array([0.02, 0.07, 0.2, 0.4, 0.6, 0.75, 0.9])
 _MARGINS = (1e-2, 1e-4, 1e-7)
 
 
 class Starts:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Domain) -> None:
         self.problem = problem
         cells = problem.cells
         # A large model affords fewer candidates.
@@ -132,9 +130,9 @@ def _approach(points: Array, anchor: Array, moving: Array, passes: Callable[[Arr
     points[failing] = np.where(moving, anchor, points[failing])
 
 
-def users_start(problem: Problem, data: Data, given: Any) -> Array:
+def users_start(problem: Domain, starts: Starts, data: Data, given: Any) -> Array:
     """The start that a user gave, for all parameters or some, moved to a valid point if it is not one."""
-    start = problem.coordinates.parameters(problem.starts.best(problem.cells.weights(data.counts)))
+    start = problem.coordinates.parameters(starts.best(problem.cells.weights(data.counts)))
     values = solved(problem.space, problem.space.values_of(given, "start_params"))
     for i, name in enumerate(problem.space.free):
         start[0, i] = values.get(name, start[0, i])
@@ -143,10 +141,10 @@ def users_start(problem: Problem, data: Data, given: Any) -> Array:
             raise LikelihoodError(
                 f"`start_params`: {name} = {start[0, i]:g} is outside its bounds, {lower:g} to {upper:g}."
             )
-    return problem.starts.made_valid(problem.coordinates.of(start))
+    return starts.made_valid(problem.coordinates.of(start))
 
 
-def least_breach(problem: Problem, outputs: Outputs, lower: Array, upper: Array) -> Array:
+def least_breach(problem: Domain, outputs: Outputs, lower: Array, upper: Array) -> Array:
     """Points that come as near as they can to keeping `outputs` within limits, the nearest first."""
     region, tries = problem.default, 8
     levels = np.random.default_rng(4).uniform(0.05, 0.95, (tries, len(problem.unit)))
@@ -159,7 +157,7 @@ def least_breach(problem: Problem, outputs: Outputs, lower: Array, upper: Array)
     return ranked
 
 
-def check_conditions(problem: Problem) -> None:
+def check_conditions(problem: Domain) -> None:
     """Refuse inequalities and bounds that no point meets together."""
     conditions = problem.region.conditions
     if not conditions:

@@ -12,8 +12,8 @@ from ..arrays import Array
 from ..declaring.counts import Layout
 from ..declaring.matrix import is_sequence
 from ..errors import LikelihoodError
+from ..maximising.batches import batch_size
 from ..maximising.problem import Problem
-from ..maximising.search import batch_size
 from ..result.fit import index_of
 from .refitting import Refits, Refitter
 from .running import run

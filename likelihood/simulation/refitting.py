@@ -13,9 +13,9 @@ from ..declaring.counts import Data
 from ..inference.intervals import hugs_a_bound, normal_quantile, within_bounds
 from ..inference.profile import deviance_at
 from ..lowering.program import Outputs
+from ..maximising.batches import batch_size
 from ..maximising.maxima import Maxima, Measured, Status
 from ..maximising.problem import Problem
-from ..maximising.search import batch_size
 from ..result.peaks import nearer_peaks, rivals
 from .drawing import Source
 
