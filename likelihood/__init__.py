@@ -14,13 +14,13 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from .errors import ConvergenceWarning, LikelihoodError
+    from .fit import Fit
     from .inference.choice import average, compare
     from .inference.nesting import lr_test
-    from .inference.planning import plan
-    from .inference.significance import TestResult
     from .model import Model
     from .plots.diagnostics import plot_weights
-    from .result.fit import Fit
+    from .result.significance import TestResult
+    from .simulation.planning import plan
     from .simulation.study import study
     from .verification.proving import prove
     from .verification.verifying import verify
@@ -35,11 +35,11 @@ __getattr__, __dir__ = exports(
     {
         "errors": ["ConvergenceWarning", "LikelihoodError"],
         "model": ["Model"],
-        "result.fit": ["Fit"],
+        "fit": ["Fit"],
         "inference.choice": ["average", "compare"],
         "inference.nesting": ["lr_test"],
-        "inference.planning": ["plan"],
-        "inference.significance": ["TestResult"],
+        "simulation.planning": ["plan"],
+        "result.significance": ["TestResult"],
         "plots.diagnostics": ["plot_weights"],
         "simulation.study": ["study"],
         "verification.proving": ["prove"],

@@ -8,13 +8,16 @@ from ..display import Block, Column, Heading, Summary, Table, Text
 from ..errors import listed
 from . import expressions as ex
 from .counts import Layout
+from .declaration import Declaration
 from .matrix import Matrix, label_text
-from .space import Space, name_parts
+from .space import name_parts
 
 _MOST_SHOWN = 12
 
 
-def as_table(matrix: Matrix, space: Space, layout: Layout, name: str | None, constraints: tuple[str, ...]) -> str:
+def as_table(declaration: Declaration, layout: Layout) -> str:
+    matrix, space, name = declaration.matrix, declaration.space, declaration.name
+    constraints = [constraint.text for constraint in declaration.constraints]
     shape = matrix.shape
     height, width = shape.size
     blocks: list[Block] = [Heading(name)] if name else []

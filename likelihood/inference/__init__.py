@@ -1,1 +1,1 @@
-"""What follows from a model or a fit: estimability, intervals, tests, model choice, planning."""
+"""What takes fits: comparing, averaging and summarising them."""

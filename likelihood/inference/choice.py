@@ -11,9 +11,9 @@ import numpy as np
 
 from ..display import Column, Table
 from ..errors import LikelihoodError, listed
-from ..result.fit import Fit
+from ..fit import Fit
+from ..result.intervals import Interval, within_bounds
 from ..result.quantities import estimate_text, name_of
-from .intervals import Interval, within_bounds
 from .nesting import check_comparable
 
 if TYPE_CHECKING:
@@ -119,6 +119,6 @@ def average(fits: Fits, expr: Any, c_hat: float | None = None) -> Average:
         for name, each in derived.items()
         if math.isnan(each.se) or (each.se > 0 and each.note and weights[name] >= _NEGLIGIBLE)
     )
-    bounds = np.vstack([each._quantities.bounds for each in derived.values()])
+    bounds = np.vstack([each.quantities.bounds for each in derived.values()])
     title = "average" if isinstance(expr, Mapping) else name_of(expr)
     return Average(title, mean, spread, note, (bounds[:, 0].min(), bounds[:, 1].max()))

@@ -11,9 +11,10 @@ from ..declaring.counts import Data
 from ..declaring.expressions import names_in
 from ..declaring.solving import in_floats
 from ..errors import LikelihoodError, listed
+from ..fit import Fit
 from ..maximising.maxima import Maxima, Status
-from ..result.fit import Fit
-from .significance import TestResult
+from ..result.estimates import Estimates
+from ..result.significance import TestResult
 
 
 def check_comparable(fits: Mapping[str, Fit]) -> None:
@@ -35,15 +36,15 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
 
 def _same_data(one: Fit, other: Fit) -> bool:
     """A model may split a row into several with the same label. That leaves the likelihoods comparable."""
-    if len(one._table) == len(other._table):
-        return np.array_equal(one._table, other._table)
+    if len(one.estimates.table) == len(other.estimates.table):
+        return np.array_equal(one.estimates.table, other.estimates.table)
     return np.array_equal(_merged(one), _merged(other))
 
 
 def _merged(fit: Fit) -> Array:
-    places = {label: i for i, label in enumerate(dict.fromkeys(fit.model._layout.shape.rows))}
-    merged = np.zeros((len(places), fit._table.shape[1]))
-    np.add.at(merged, [places[label] for label in fit.model._layout.shape.rows], fit._table)
+    places = {label: i for i, label in enumerate(dict.fromkeys(fit.model.prepared.layout.shape.rows))}
+    merged = np.zeros((len(places), fit.estimates.table.shape[1]))
+    np.add.at(merged, [places[label] for label in fit.model.prepared.layout.shape.rows], fit.estimates.table)
     return merged
 
 
@@ -63,7 +64,7 @@ def lr_test(simple: Fit, general: Fit) -> TestResult:
         )
     reproduced = None if simple.llf > general.llf + _slack(simple) else _reproduced(general, simple)
     if reproduced is None:
-        mixed = simple._maxima.problem.bounded != general._maxima.problem.bounded
+        mixed = simple.estimates.maxima.problem.bounded != general.estimates.maxima.problem.bounded
         raise LikelihoodError(
             "The models are not nested: the general one cannot give the cell probabilities that the simple one "
             f"fitted. {'One fit is bounded and the other is not.' if mixed else 'Compare them by AICc.'}"
@@ -79,7 +80,7 @@ def _boundary_note(simple: Fit, general: Fit, reproduced: Fit) -> str:
     edge = _fixed_on_bounds(simple, general)
     if not edge and not simple.at_boundary:  # The simple model may be written in other parameters.
         edge = list(reproduced.at_boundary)
-    idle = [name for name in reproduced._having(Status.UNDETERMINED) if name not in general.confounded]
+    idle = [name for name in reproduced.estimates.having(Status.UNDETERMINED) if name not in general.confounded]
     if edge:
         # Parameters that vanish under the simple model, as a mixture's second class does, void the guarantee.
         verdict = "approximate and usually conservative" if idle else "conservative"
@@ -91,10 +92,12 @@ def _boundary_note(simple: Fit, general: Fit, reproduced: Fit) -> str:
 
 def _fixed_on_bounds(simple: Fit, general: Fit) -> list[str]:
     """The parameters that the general model estimates, and the simple one fixes at the edge of their range."""
-    space, bounded = general.model._space, general._maxima.problem.bounded
-    values = dict(zip(simple.model.parameters, simple._maxima.parameters.value[0].tolist()))
-    not_estimated = general._having(Status.FIXED, Status.CONFOUNDED)
-    fixed = [name for name in simple._having(Status.FIXED) if name in space.known and name not in not_estimated]
+    space, bounded = general.model.prepared.space, general.estimates.maxima.problem.bounded
+    values = dict(zip(simple.model.parameters, simple.estimates.maxima.parameters.value[0].tolist()))
+    not_estimated = general.estimates.having(Status.FIXED, Status.CONFOUNDED)
+    fixed = [
+        name for name in simple.estimates.having(Status.FIXED) if name in space.known and name not in not_estimated
+    ]
     edge = [name for name in fixed if values[name] in space.bounds(name, bounded)]
     for condition in space.inequalities:
         names = names_in([condition.expr])
@@ -109,10 +112,10 @@ def _slack(fit: Fit) -> float:
 
 def _reproduced(general: Fit, simple: Fit) -> Fit | None:
     """The general model fitted to the simple one's expected counts, if it fits them exactly, as it must."""
-    layout, released = general.model._layout, general._maxima.data.released
-    expected = simple.model._layout.spread(simple._expected, 0.0)
-    if len(expected) != len(general._table):
-        rows = simple.model._layout.shape.rows
+    layout, released = general.model.prepared.layout, general.estimates.maxima.data.released
+    expected = simple.model.prepared.layout.spread(simple.estimates.expected, 0.0)
+    if len(expected) != len(general.estimates.table):
+        rows = simple.model.prepared.layout.shape.rows
         if len(set(rows)) < len(rows):
             return None  # Only the simple model tells apart the animals of one row.
         shares = expected / np.maximum(expected.sum(axis=1, keepdims=True), 1.0)
@@ -121,6 +124,10 @@ def _reproduced(general: Fit, simple: Fit) -> Fit | None:
     if expected[~layout.possible].any():
         return None
     data = Data(expected[None, layout.rows, layout.columns], released)
-    reached = Maxima(general._maxima.problem, data, general._maxima.problem.starts.made_valid(general._maxima.theta))
+    reached = Maxima(
+        general.estimates.maxima.problem,
+        data,
+        general.estimates.maxima.problem.starts.made_valid(general.estimates.maxima.theta),
+    )
     exact = layout.saturated(data)[0] - reached.llf[0] < _slack(simple)
-    return Fit(general.model, reached, "observed") if exact else None
+    return Fit(general.model, Estimates(general.model.prepared, reached, "observed")) if exact else None

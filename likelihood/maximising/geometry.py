@@ -1,4 +1,4 @@
-"""The shape of lnL around a maximum that is not a plain peak: the constraints that touch it, and its flat directions."""
+"""The shape of lnL at a maximum that is not a plain peak: the constraints that touch it, and its flat directions."""
 
 from __future__ import annotations
 

@@ -135,7 +135,7 @@ class Objective(NamedTuple):
         return total, evaluation
 
     def derivatives(self, evaluation: Evaluation, hard: bool = False) -> tuple[Array, Array]:
-        """The gradient and the negated Hessian. With `hard` limits, that of the Lagrangian: no penalty's own curvature."""
+        """The gradient and the negated Hessian. With `hard` limits, that of the Lagrangian and not the penalty."""
         gradient = information = None
         for (program, terms), (nodes, state) in zip(self.parts, evaluation):
             first = second = None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
-from ..inference.intervals import Interval, normal_quantile
+from ..result.intervals import Interval, normal_quantile
 from .axes import COLOURS, GREY, label_ticks, plain, prepared
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""Step 4: from a maximum to the labelled result that a user reads."""
+"""Step 4: what a fit is made of: estimates, intervals, profiles, goodness of fit and estimability."""

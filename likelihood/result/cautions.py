@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import sympy
 
 from ..arrays import Array, numerics
 from ..declaring import expressions as ex
+from ..declaring.counts import Data
 from ..declaring.expressions import Expr
 from ..errors import LikelihoodError, listed
 from ..maximising.maxima import Maxima, Status
-
-if TYPE_CHECKING:
-    from ..model import Model
+from ..maximising.prepared import Prepared
 
 # So many animals, all seen, are unlikely to be chance.
 _MANY = 20
@@ -26,7 +25,7 @@ _LONGEST_SUM = 100
 _FAR = 100.0
 
 
-def cautions(model: Model, maxima: Maxima) -> list[str]:
+def cautions(model: Prepared, maxima: Maxima) -> list[str]:
     """Sentences for a warning, and for the summary, about the fit of one data set."""
     sentences = _slip(model, maxima), held_by_default(model, maxima), _unknown_units(maxima)
     return [sentence for sentence in sentences if sentence]
@@ -51,9 +50,19 @@ def _unknown_units(maxima: Maxima) -> str:
 # Rows that do not sum to 1
 
 
-def missing_total(model: Model, row: int) -> LikelihoodError:
+def checked_data(model: Prepared, counts: Any, released: Any) -> Data:
+    """One data set. If a row needs a total and has none, the error says what the row sums to."""
+    layout = model.layout
+    table, totals = layout.table(counts), layout.totals(released)
+    missing = np.isnan(totals) & ~layout.complete
+    if missing.any():
+        raise _missing_total(model, int(missing.argmax()))
+    return layout.checked(table, totals)
+
+
+def _missing_total(model: Prepared, row: int) -> LikelihoodError:
     """The error for a row that does not sum to 1 and has no number released."""
-    layout = model._layout
+    layout = model.layout
     if layout.complete.any():
         advice = "Other rows do, so it was probably meant to be complete: check its cells."
     else:
@@ -64,9 +73,9 @@ def missing_total(model: Model, row: int) -> LikelihoodError:
     )
 
 
-def _slip(model: Model, maxima: Maxima) -> str:
+def _slip(model: Prepared, maxima: Maxima) -> str:
     """Rows of several cells that leave room for the never-seen, when the counts leave none."""
-    layout, data, released = model._layout, maxima.data, maxima.data.released[0]
+    layout, data, released = model.layout, maxima.data, maxima.data.released[0]
     never_seen = layout.columns == layout.shape.size[1]
     if data.counts[0, never_seen].all():
         return ""
@@ -93,10 +102,10 @@ def _slip(model: Model, maxima: Maxima) -> str:
     )
 
 
-def _row_sum(model: Model, row: int) -> str:
+def _row_sum(model: Prepared, row: int) -> str:
     """As a formula where that is short, and otherwise as a number."""
-    cells = [entry for (i, _), entry in model._matrix.entries.items() if i == row]
-    if cells and model._matrix.source is None:
+    cells = [entry for (i, _), entry in model.matrix.entries.items() if i == row]
+    if cells and model.matrix.source is None:
         total = ex.add(cells)
         texts = [ex.as_text(total)]
         if _terms(total) <= _MOST_TERMS:
@@ -104,7 +113,7 @@ def _row_sum(model: Model, row: int) -> str:
         if len(text := min(texts, key=len)) <= _LONGEST_SUM:
             return text
     with numerics():
-        seen = _tables(model, model._bounded.ranks.points[:1])[0, row, :-1].sum()
+        seen = _tables(model, model.bounded.ranks.points[:1])[0, row, :-1].sum()
     return f"a function of the parameters that is {seen:.6g} at one trial point"
 
 
@@ -119,16 +128,16 @@ def _terms(expr: Expr) -> float:
     return math.prod(parts)
 
 
-def _tables(model: Model, points: Array) -> Array:
-    return model._layout.spread(model._bounded.probabilities(points), 0.0)
+def _tables(model: Prepared, points: Array) -> Array:
+    return model.layout.spread(model.bounded.probabilities(points), 0.0)
 
 
 # Default bounds on what is not a probability
 
 
-def held_by_default(model: Model, maxima: Maxima) -> str:
+def held_by_default(model: Prepared, maxima: Maxima) -> str:
     """A sentence if the likelihood rises once the default bounds are lifted from what is not a probability."""
-    space = model._space
+    space = model.space
     if not maxima.problem.bounded or all(name in space.declared for name in space.free):
         return ""
     status = dict(zip(space.names, maxima.parameters.status[0].tolist()))
@@ -136,12 +145,12 @@ def held_by_default(model: Model, maxima: Maxima) -> str:
     if not stuck:
         return ""
     on_bound = [name for name in stuck if status[name] == Status.ON_BOUND]
-    suspects = {*model._coefficients, *_valid_far_out(model, on_bound)}
+    suspects = {*model.declaration.held_like_rates, *_valid_far_out(model, on_bound)}
     if suspects.isdisjoint(stuck):
         return ""
     names = [name for name in space.names if name in suspects]
     try:
-        lifted = model.constrain(bounds=dict.fromkeys(names, (None, None)))._bounded
+        lifted = Prepared(model.declaration.constrained((), dict.fromkeys(names, (None, None)), None)).bounded
     except LikelihoodError:  # The cells are not defined so far out.
         held = [name for name in on_bound if name in suspects]
     else:
@@ -170,13 +179,13 @@ def how_to_lift(names: Sequence[str]) -> str:
     )
 
 
-def _valid_far_out(model: Model, names: list[str]) -> list[str]:
+def _valid_far_out(model: Prepared, names: list[str]) -> list[str]:
     """Those of some free parameters that can be far above 1 while every cell is still a probability."""
     if not names:
         return []
-    generic = model._bounded.ranks.points
+    generic = model.bounded.ranks.points
     points = np.tile(generic, (len(names), 1, 1))
-    points[np.arange(len(names)), :, [model._space.free.index(name) for name in names]] = _FAR
+    points[np.arange(len(names)), :, [model.space.free.index(name) for name in names]] = _FAR
     with numerics():
         tables = _tables(model, points.reshape(-1, generic.shape[1]))
     valid = (np.abs(tables.sum(axis=2) - 1) < 1e-9).all(axis=1) & (tables >= 0).all(axis=(1, 2))

@@ -16,12 +16,12 @@ import numpy as np
 from ..arrays import Array
 from ..display import Block, Summarised, Summary, Text
 from ..errors import ConvergenceWarning, LikelihoodError, check_between, listed
-from ..inference.intervals import Interval
-from ..inference.significance import TestResult
-from ..result.fit import Fit
+from ..fit import Fit
+from ..inference.summary import estimates_frame, estimates_table
+from ..result.intervals import Interval
 from ..result.peaks import rival_in_words
 from ..result.quantities import estimate_text
-from ..result.summary import estimates_frame, estimates_table
+from ..result.significance import TestResult
 from .drawing import Source, truth_of
 from .refitting import Reference, Refits, Refitter, drawn_and_fitted
 from .running import run
@@ -76,7 +76,7 @@ class Bootstrap(Summarised):
                 "The bootstrap draws multinomial counts, so it cannot allow for c-hat. Use profile intervals, "
                 "or bootstrap the fit without `with_dispersion`."
             )
-        maxima = fit._maxima
+        maxima = fit.estimates.maxima
         twin = rival_in_words(maxima)
         self._reference = Reference(maxima.parameters.value[0], maxima.theta if twin else None)
         self._fit, self._source = (
@@ -91,7 +91,7 @@ class Bootstrap(Summarised):
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
     def _run(self, derived: list[Any], executor: Executor | None, progress: bool | None) -> Refits:
-        refitter = Refitter(self._fit._maxima.problem, derived, reference=self._reference)
+        refitter = Refitter(self._fit.estimates.maxima.problem, derived, reference=self._reference)
         work = partial(drawn_and_fitted, self._source, [refitter])
         return Refits.joined([chunk[0] for chunk in run(work, self._chunks, executor, progress)])
 

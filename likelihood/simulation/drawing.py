@@ -6,7 +6,7 @@ gives the same replicates whoever draws which chunk.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,9 @@ from ..arrays import Array, numerics
 from ..declaring.counts import Layout, is_count
 from ..declaring.solving import in_floats, solved
 from ..errors import LikelihoodError, check_whole, listed, shortened
+from ..fit import Fit
 from ..maximising.problem import Problem
-from ..result.fit import Fit
-
-if TYPE_CHECKING:
-    from ..model import Model
+from ..model import Model
 
 MAX_REPLICATES = 10_000_000
 _MAX_ENTRIES = 1_000_000_000
@@ -27,13 +25,13 @@ _CHUNK_ENTRIES = 1_000_000
 
 def truth_of(model: Model, params: Any) -> Array:
     """`[1, parameter]`, from values by name or from a fit."""
-    space = model._space
+    space = model.prepared.space
     if isinstance(params, Fit):
         if not params.converged:
             raise LikelihoodError("The fit did not converge, so it cannot stand for the truth.")
-        if params.model._space.free == space.free:
-            theirs, ours = params._maxima.problem.coordinates, model._bounded.coordinates
-            theta = params._maxima.theta
+        if params.model.prepared.space.free == space.free:
+            theirs, ours = params.estimates.maxima.problem.coordinates, model.prepared.bounded.coordinates
+            theta = params.estimates.maxima.theta
             return theta if theirs.meanings == ours.meanings else ours.of(theirs.parameters(theta))
         params = params.params
     values = space.values_of(params, "params")
@@ -49,7 +47,7 @@ def truth_of(model: Model, params: Any) -> Array:
     for condition in space.inequalities:
         if in_floats(condition.expr, point) < -1e-7:
             raise LikelihoodError(f"`params` break the constraint {condition.label!r}.")
-    return model._bounded.coordinates.at(point)
+    return model.prepared.bounded.coordinates.at(point)
 
 
 def cell_table(problem: Problem, theta: Array) -> Array:
@@ -108,3 +106,8 @@ class Source(NamedTuple):
         for number, count in chunks:
             tables[number * chunks[0][1] :][:count] = self.draw(number, count)
         return tables
+
+
+def simulated(model: Model, params: Any, released: Any, size: int | None, seed: Any) -> Array:
+    source = Source.of(model.prepared.bounded, truth_of(model, params), released, seed)
+    return source.tables(1)[0] if size is None else source.tables(size)

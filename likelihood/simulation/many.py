@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from concurrent.futures import Executor
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,10 +12,11 @@ import numpy as np
 from ..arrays import Array
 from ..declaring.counts import Layout
 from ..declaring.matrix import is_sequence
-from ..errors import LikelihoodError
+from ..errors import ConvergenceWarning, LikelihoodError, check_choice
+from ..fit import index_of
 from ..maximising.batches import batch_size
-from ..maximising.problem import Problem
-from ..result.fit import index_of
+from ..maximising.prepared import Prepared
+from ..result.cautions import default_bounds_hold
 from .refitting import Refits, Refitter
 from .running import run
 
@@ -27,26 +29,30 @@ class ManyFits:
 
     def __init__(
         self,
-        problem: Problem,
+        prepared: Prepared,
         many_counts: Any,
         released: Any,
+        bounded: bool,
         information: str,
         executor: Executor | None,
         progress: bool | None,
     ) -> None:
+        check_choice("information", information, ("observed", "expected"))
+        problem = prepared.problem(bounded)
         self._problem, self._information = problem, information
         self._tables, unread = _tables(problem.cells.layout, many_counts)
         self._released, unreleased = _released(problem.cells.layout, released, len(self._tables))
         self._refits = self._run(Refitter(problem), executor, progress)
         self.errors: dict[int, str] = self._refits.errors | unreleased | unread
+        suspects = prepared.declaration.held_like_rates if bounded else ()
+        on_bound = dict(zip(problem.space.names, np.asarray(self._refits.on_bound.any(axis=0))))
+        if held := [name for name in suspects if on_bound[name]]:
+            warnings.warn(default_bounds_hold(held, suspects), ConvergenceWarning, stacklevel=3)
 
     def _run(self, refitter: Refitter, executor: Executor | None, progress: bool | None) -> Refits:
         step = max(batch_size(self._problem), 20)
         tasks = [(self._tables[i : i + step], self._released[i : i + step]) for i in range(0, len(self._tables), step)]
         return Refits.joined(run(refitter, tasks, executor, progress))
-
-    def _ever_on_bound(self) -> list[str]:
-        return [self._problem.space.names[j] for j in np.flatnonzero(self._refits.on_bound.any(axis=0))]
 
     def _frame(self, values: Array) -> pd.DataFrame:
         import pandas as pd

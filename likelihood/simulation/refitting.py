@@ -10,13 +10,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..declaring.counts import Data
-from ..inference.intervals import hugs_a_bound, normal_quantile, within_bounds
-from ..inference.profile import deviance_at
 from ..lowering.program import Outputs
 from ..maximising.batches import batch_size
 from ..maximising.maxima import Maxima, Measured, Status
 from ..maximising.problem import Problem
+from ..result.intervals import hugs_a_bound, normal_quantile, within_bounds
 from ..result.peaks import nearer_peaks, rivals
+from ..result.profile import deviance_at
 from .drawing import Source
 
 

@@ -16,7 +16,6 @@ from ..declaring.matrix import is_sequence
 from ..declaring.solving import solved
 from ..display import Block, Column, Summarised, Summary, Table, Text
 from ..errors import ConvergenceWarning, LikelihoodError, check_between, check_choice, unknown
-from ..inference.planning import Plan
 from ..maximising.maxima import Maxima
 from ..model import Model, check_model
 from ..result.cautions import held_by_default
@@ -24,6 +23,7 @@ from ..result.peaks import nearer_peaks, rivals
 from ..result.quantities import name_of
 from .bootstrap import failures, ties
 from .drawing import Source, truth_of
+from .planning import Plan
 from .refitting import Coverage, Reference, Refits, Refitter, drawn_and_fitted
 from .running import run
 
@@ -57,11 +57,11 @@ def study(
     fitted = model if fitted is None else fitted
     for argument, each in ("model", model), ("fitted", fitted), ("simple", simple or model):
         check_model(each, argument)
-        if each._layout.shape.size != model._layout.shape.size:
+        if each.prepared.layout.shape.size != model.prepared.layout.shape.size:
             raise LikelihoodError(f"`{argument}` does not have the rows and columns of `model`.")
     check_choice("method", method, (None, "profile"))
     theta = truth_of(model, params)
-    source = Source.of(model._bounded, theta, released, seed)
+    source = Source.of(model.prepared.bounded, theta, released, seed)
     if not isinstance(derived, Mapping):
         quantities = list(derived) if is_sequence(derived) else [derived]
         derived = {name_of(what): what for what in quantities}
@@ -70,22 +70,22 @@ def study(
     if not isinstance(truth, Mapping | None):
         raise LikelihoodError("`truth` must be a dict of values by name.")
     for what in derived.values():
-        fitted._bounded.quantity(what)
+        fitted.prepared.bounded.quantity(what)
     names = [*fitted.parameters, *derived]
     truths = _truths(model, theta, names, [*fitted.parameters, *derived.values()], truth or {})
     coverage = Coverage(truths, check_between("alpha", alpha, 0, 1), method == "profile")
     true_parameters = truths[: len(fitted.parameters)]
     limit = _large_sample_fit(fitted, bounded, source, true_parameters)
     reference = _reference(limit, true_parameters)
-    refitters = [Refitter(fitted._problem(bounded), list(derived.values()), "observed", coverage, reference)]
+    refitters = [Refitter(fitted.prepared.problem(bounded), list(derived.values()), "observed", coverage, reference)]
     df = 0
     if simple is not None:
         df = Plan(model, theta, source.released)._test(simple, fitted)[1]
-        refitters.append(Refitter(simple._problem(bounded)))
+        refitters.append(Refitter(simple.prepared.problem(bounded)))
     chunks = run(partial(drawn_and_fitted, source, refitters), source.chunks(n), executor, progress)
     refits = [Refits.joined(part) for part in zip(*chunks)]
     # A tie in a few sparse replicates is a remark. One that the model always has is a warning too.
-    tied, held = ties(refits[0], "the truth"), held_by_default(fitted, limit)
+    tied, held = ties(refits[0], "the truth"), held_by_default(fitted.prepared, limit)
     for message in filter(None, [held, "" if reference.start is None else tied]):
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return Study(names, coverage, refits, df, [remark for remark in (held, tied) if remark])
@@ -93,10 +93,12 @@ def study(
 
 def _large_sample_fit(fitted: Model, bounded: bool, source: Source, truth: Array) -> Maxima:
     """The fit of the expected counts, climbed from the truth where that is a point of the fitted model."""
-    problem, layout, free = fitted._problem(bounded), fitted._layout, fitted._space.free
+    problem, layout, free = fitted.prepared.problem(bounded), fitted.prepared.layout, fitted.prepared.space.free
     expected = np.where(layout.possible, source.probabilities * source.released[:, None], 0.0)
     data = layout.gathered(expected[None])
-    point = solved(fitted._space, {name: v for name, v in zip(fitted.parameters, truth.tolist()) if math.isfinite(v)})
+    point = solved(
+        fitted.prepared.space, {name: v for name, v in zip(fitted.parameters, truth.tolist()) if math.isfinite(v)}
+    )
     if point.keys() != set(free):
         return Maxima(problem, data)
     start = np.array([[point[name] for name in free]]).clip(problem.region.lower, problem.region.upper)
@@ -120,7 +122,7 @@ def _truths(model: Model, theta: Array, names: list[str], meanings: list[Any], g
     def value(what: Any) -> float:
         try:
             with numerics():
-                return float(model._bounded.quantity(what)[0].values(theta)[0, 0])
+                return float(model.prepared.bounded.quantity(what)[0].values(theta)[0, 0])
         except LikelihoodError:  # The true model has no such parameter.
             return math.nan
 

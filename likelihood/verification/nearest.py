@@ -22,15 +22,15 @@ def nearest_maximum(model: Model, data: Data, equations: Sequence[Equation], int
     A maximum that meets the inequalities without being asked to is also the maximum under them, and is far
     quicker to find.
     """
-    maxima = _nearest(model, Maxima(model._without_inequalities._unbounded, data), equations)
+    maxima = _nearest(model, Maxima(model.prepared.without_inequalities.unbounded, data), equations)
     if meets_inequalities(model, maxima.theta)[0]:
         return maxima
-    return None if interior_only else _nearest(model, Maxima(model._unbounded, data), equations)
+    return None if interior_only else _nearest(model, Maxima(model.prepared.unbounded, data), equations)
 
 
 def meets_inequalities(model: Model, points: Array) -> Array:
-    space = model._space
-    values = [dict(zip(space.free, point)) for point in model._bounded.coordinates.parameters(points).tolist()]
+    space = model.prepared.space
+    values = [dict(zip(space.free, point)) for point in model.prepared.bounded.coordinates.parameters(points).tolist()]
     return np.array([all(in_floats(c.expr, each) >= 0 for c in space.inequalities) for each in values], dtype=bool)
 
 
@@ -38,7 +38,7 @@ def _nearest(model: Model, maxima: Maxima, equations: Sequence[Equation]) -> Max
     """`maxima`, or another that is no lower and is nearer the estimates."""
     if not equations:
         return maxima
-    problem, free = maxima.problem, model._space.free
+    problem, free = maxima.problem, model.prepared.space.free
     estimates = np.array([float(value) for _, value in equations])
     outputs = problem.lower([expr for expr, _ in equations])
     with numerics():

@@ -62,7 +62,7 @@ def prove(model: Model, estimator: Formula, covariance: Formula | None = None) -
     trials = _Trials(model, estimator, covariance)
     for table in ample_tables(model):
         # Floats cannot tell more from huge counts than from large ones.
-        useful = table.max() < 1e9 or not trials.passed or trials.passed[-1][1]._score == "exact"
+        useful = table.max() < 1e9 or not trials.passed or trials.passed[-1][1].score == "exact"
         if useful and (refutation := trials.refuted_by(table)) is not None:
             return refutation
     if not trials.passed:
@@ -70,15 +70,15 @@ def prove(model: Model, estimator: Formula, covariance: Formula | None = None) -
             "Nothing could be checked: in every trial a formula was undefined or on a boundary."
         )
     (first, _), (last, found) = trials.passed[0], trials.passed[-1]
-    shown_exactly = found._score == "exact" and last.sum(axis=1).max() > LARGEST / 2
+    shown_exactly = found.score == "exact" and last.sum(axis=1).max() > LARGEST / 2
 
     awkward = awkward_tables(model, first)
     by_score = _screened(model, estimator, awkward)
-    shape, starts = model._layout.shape, [first, last, *awkward]
-    branches = explored(estimator, shape, model._layout.possible, starts)
+    shape, starts = model.prepared.layout.shape, [first, last, *awkward]
+    branches = explored(estimator, shape, model.prepared.layout.possible, starts)
     further = [table for score, most in _IN_FULL.items() for table in by_score[score][:most]] + branches.tables
     if covariance is not None:
-        further += explored(covariance, shape, model._layout.possible, starts).tables
+        further += explored(covariance, shape, model.prepared.layout.possible, starts).tables
     for table in further:
         if (refutation := trials.refuted_by(table)) is not None:
             return refutation
@@ -95,21 +95,21 @@ class _Trials:
         self.error: LikelihoodError | None = None
 
     def refuted_by(self, table: Array) -> Proof | None:
-        layout = self.model._layout
+        layout = self.model.prepared.layout
         try:
             found = verified(self.model, self.estimator, layout.gathered(table[None]), self.covariance, True)
         except LikelihoodError as error:
             self.error = self.error or error
             return None
-        if found._score == "boundary" or any(check.note in _NO_VERDICT for check in found._checks):
+        if found.score == "boundary" or any(check.note in _NO_VERDICT for check in found.checks):
             return None
         if not found.disagreements:
-            if all(check.agrees for check in found._checks):
+            if all(check.agrees for check in found.checks):
                 self.passed.append((table, found))
             return None
         whole = table.astype(np.int64)
         counts = [row[:length] for row, length in zip(whole.tolist(), layout.shape.lengths)]
-        released, method = whole.sum(axis=1).tolist(), "exact" if found._score == "exact" else "numerical"
+        released, method = whole.sum(axis=1).tolist(), "exact" if found.score == "exact" else "numerical"
         opening = Text(f"WRONG ({method} evaluation). Counterexample: counts {counts}, released {released}.")
         return Proof(False, method, {"counts": counts, "released": released}, (opening, *found.summary().blocks))
 
@@ -126,16 +126,16 @@ def _upheld(trials: _Trials, screened: int, shown_exactly: bool, branches: Branc
     if screened:
         sentences.append(f"In {screened} more, with small counts, the score is zero.")
     blocks = [Text(" ".join(sentences))]
-    if any(found._rival for _, found in trials.passed):
+    if any(found.rival for _, found in trials.passed):
         blocks.append(Text(f"Another maximum is just as high. {EITHER_PEAK}"))
     return Proof(True, method, None, tuple(blocks))
 
 
 def _screened(model: Model, estimator: Formula, tables: list[Array]) -> dict[str, list[Array]]:
     """The tables by the score at the estimates, which is known in a fraction of the time of a fit."""
-    layout, problem = model._layout, model._without_inequalities._unbounded
+    layout, problem = model.prepared.layout, model.prepared.without_inequalities.unbounded
     rank = problem.ranks.of(np.ones(layout.shape.size[0], dtype=bool))
-    meaning = cache(lambda key: model._space.resolve(key, "Closed form"))
+    meaning = cache(lambda key: model.prepared.space.resolve(key, "Closed form"))
     by_score: dict[str, list[Array]] = {score: [] for score in _IN_FULL}
     for table in tables:
         try:
@@ -163,7 +163,7 @@ def _screened(model: Model, estimator: Formula, tables: list[Array]) -> dict[str
 
 def _vanishes(model: Model, estimator: Formula) -> bool:
     """Whether the score is zero as a rational function of the counts. False too where that is not quick to see."""
-    layout = model._layout
+    layout = model.prepared.layout
     if len(layout.rows) > _MOST_SYMBOLS:
         return False
     symbols = sympy.symbols(f"n:{len(layout.rows)}", positive=True)
@@ -176,9 +176,11 @@ def _vanishes(model: Model, estimator: Formula) -> bool:
 
     try:
         estimates = estimator(*as_arguments(layout.shape, table[:, :-1], released))
-        equations = [(model._space.resolve(key, "Closed form"), lift(value)) for key, value in estimates.items()]
+        equations = [
+            (model.prepared.space.resolve(key, "Closed form"), lift(value)) for key, value in estimates.items()
+        ]
     except (TypeError, ValueError, AttributeError):  # It branches on the counts, or converts them.
         return False
-    rank = model._bounded.ranks.of(np.ones(len(released), dtype=bool))
+    rank = model.prepared.bounded.ranks.of(np.ones(len(released), dtype=bool))
     point = point_of(model, equations, rank, lambda expr, values: Exact(values, lift).jet(expr)[0])
     return point is not None and not any(Exact(point, lift).score(model, table, released).values())

@@ -35,21 +35,21 @@ class Check(NamedTuple):
 @dataclass(frozen=True, repr=False)
 class Verification(Summarised):
     _name: str | None
-    _checks: tuple[Check, ...]
-    _score: str
-    _information: str
+    checks: tuple[Check, ...]
+    score: str
+    information: str
     # The estimates that differ at another maximum of the same height, if there is one.
-    _rival: str = ""
+    rival: str = ""
 
     @property
     def disagreements(self) -> tuple[str, ...]:
         """The quantities that disagree, such as "S1", "score(S1)" or "cov(S1, f2)"."""
-        return tuple(check.quantity for check in self._checks if check.agrees is False)
+        return tuple(check.quantity for check in self.checks if check.agrees is False)
 
     @property
     def ok(self) -> bool:
         """Whether something was compared, and all that was agrees."""
-        return not self.disagreements and any(check.agrees for check in self._checks)
+        return not self.disagreements and any(check.agrees for check in self.checks)
 
     def __bool__(self) -> bool:
         return self.ok
@@ -58,32 +58,32 @@ class Verification(Summarised):
         """A row a quantity: `check`, `closed_form`, `engine`, `agrees` (NA if not compared) and `note`."""
         import pandas as pd
 
-        return pd.DataFrame(self._checks).astype({"agrees": "boolean"}).set_index("quantity")
+        return pd.DataFrame(self.checks).astype({"agrees": "boolean"}).set_index("quantity")
 
     def _verdict(self) -> str:
         counts = [
-            sum(c.check == kind and c.agrees is not None for c in self._checks)
+            sum(c.check == kind and c.agrees is not None for c in self.checks)
             for kind in ("estimate", "score", "covariance")
         ]
         compared = "{:,} estimates, {:,} scores and {:,} entries of the covariance".format(*counts)
-        skipped = sum(check.agrees is None for check in self._checks)
+        skipped = sum(check.agrees is None for check in self.checks)
         opening = f"{self._name}: " if self._name else ""
         verdict = "all agree" if self.ok else f"{len(self.disagreements):,} DISAGREE"
         return f"{opening}{compared} compared; {verdict}." + f" {skipped:,} could not be compared." * bool(skipped)
 
     def summary(self) -> Summary:
         """The verdict, then what disagrees, or else the estimates by both routes."""
-        wrong = [check for check in self._checks if check.agrees is False]
-        shown = wrong or [check for check in self._checks if check.check == "estimate"]
+        wrong = [check for check in self.checks if check.agrees is False]
+        shown = wrong or [check for check in self.checks if check.check == "estimate"]
         columns = [Column("quantity"), Column("closed form", ".9g"), Column("engine", ".9g"), Column("")]
         rows = [[check.quantity, check.closed_form, check.engine, check.note] for check in shown[:_MOST_SHOWN]]
         caption = f"The first {_MOST_SHOWN} of {len(shown):,}:" * (len(shown) > _MOST_SHOWN)
-        method = _SCORES[self._score]
-        if self._information:
-            method += f" The covariance was compared with the inverse of the {self._information} information."
+        method = _SCORES[self.score]
+        if self.information:
+            method += f" The covariance was compared with the inverse of the {self.information} information."
         blocks: list[Block] = [Text(self._verdict()), Table(columns, rows, caption), Text(method)]
-        if self._rival:
-            blocks.append(Text(f"Another maximum is just as high, at {self._rival}. {EITHER_PEAK}"))
+        if self.rival:
+            blocks.append(Text(f"Another maximum is just as high, at {self.rival}. {EITHER_PEAK}"))
         return Summary(blocks)
 
     def plot(self, ax: Axes | None = None) -> Axes:

@@ -60,13 +60,13 @@ class Exact:
     def score(self, model: Model, counts: Any, released: Any) -> dict[str, Any]:
         """The derivatives of lnL. Raises ZeroDivisionError where a cell of a row in use has probability zero."""
         rows: dict[int, list[tuple[Any, Jet]]] = defaultdict(list)
-        for (i, j), entry in model._matrix.entries.items():
-            if released[i] != 0 and model._layout.possible[i, j]:
+        for (i, j), entry in model.prepared.matrix.entries.items():
+            if released[i] != 0 and model.prepared.layout.possible[i, j]:
                 rows[i].append((self.lift(counts[i][j]), self.jet(entry)))
         weights, jets = [], []
         for i, cells in rows.items():
             unseen = self.lift(released[i]) - sum(count for count, _ in cells)
-            rest = 0 if model._layout.complete[i] else unseen / (1 - sum(jet[0] for _, jet in cells))
+            rest = 0 if model.prepared.layout.complete[i] else unseen / (1 - sum(jet[0] for _, jet in cells))
             weights += [count / jet[0] - rest for count, jet in cells]
             jets += [jet for _, jet in cells]
         return _combined(weights, jets)
@@ -87,7 +87,10 @@ def point_of(
 
     Where only a product is estimable, one of its factors is fixed at will, which changes no cell.
     """
-    free, generic = model._space.free, model._bounded.coordinates.parameters(model._bounded.ranks.points)[0]
+    free, generic = (
+        model.prepared.space.free,
+        model.prepared.bounded.coordinates.parameters(model.prepared.bounded.ranks.points)[0],
+    )
     fixed: list[int] = []
 
     def choose(names: list[str]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ _MOST_CELLS = 12
 
 def _points(model: Model) -> Array:
     """Points that meet the inequalities if any do: two generic ones, then some from all over the range."""
-    problem = model._bounded
+    problem = model.prepared.bounded
     points = np.vstack([problem.ranks.points[:2], problem.starts.scattered(32)])
     allowed = meets_inequalities(model, points)
     return points[allowed] if allowed.any() else points
@@ -29,18 +29,18 @@ def ample_tables(model: Model) -> list[Array]:
     points, random, tables = _points(model)[:2], np.random.default_rng(7), []
     for i, size in enumerate(_SIZES):
         with numerics():
-            expected = size * model._bounded.probabilities(points[[i % len(points)]])[0]
+            expected = size * model.prepared.bounded.probabilities(points[[i % len(points)]])[0]
         noise = random.uniform(size=(2, len(expected)))
         counts = np.ceil(expected * (0.95 + 0.1 * noise[0]) + (2 + 1e-6 * size) * noise[1])
-        tables.append(model._layout.spread(counts, 0.0))
+        tables.append(model.prepared.layout.spread(counts, 0.0))
     return tables
 
 
 def awkward_tables(model: Model, ordinary: Array) -> list[Array]:
     """Small studies, lopsided ones, equal counts, and an `ordinary` table with one count small or zero."""
-    layout, points, random = model._layout, _points(model), np.random.default_rng(8)
+    layout, points, random = model.prepared.layout, _points(model), np.random.default_rng(8)
     with numerics():
-        shares = model._bounded.probabilities(points[np.arange(2 * len(_SMALL_SIZES)) % len(points)])
+        shares = model.prepared.bounded.probabilities(points[np.arange(2 * len(_SMALL_SIZES)) % len(points)])
     counts = list(np.maximum(1.0, random.poisson(shares * np.tile(_SMALL_SIZES, 2)[:, None])))
     counts += [np.full(len(layout.rows), float(count)) for count in (1, 2, 10)]
     usual = ordinary[layout.rows, layout.columns]

@@ -15,6 +15,7 @@ from ..errors import LikelihoodError
 from ..maximising.maxima import Maxima, Measured, Status
 from ..maximising.problem import Problem
 from ..model import Model, check_model
+from ..result.cautions import checked_data
 from ..result.peaks import rival_in_words
 from ..result.quantities import REASONS
 from .formulas import Formula, Names, evaluated
@@ -37,14 +38,18 @@ def verify(
     Where several maxima are equally high, an estimator on any of them agrees.
     """
     check_model(model)
-    return verified(model, estimator, model._read(counts, released), covariance)
+    return verified(model, estimator, checked_data(model.prepared, counts, released), covariance)
 
 
 def verified(
     model: Model, estimator: Formula, data: Data, covariance: Formula | None, interior_only: bool = False
 ) -> Verification:
     """With `interior_only`, a maximum that an inequality decides is not looked for: nothing is then compared."""
-    shape, table, released = model._layout.shape, model._layout.spread(data.counts[0], 0.0)[:, :-1], data.released[0]
+    shape, table, released = (
+        model.prepared.layout.shape,
+        model.prepared.layout.spread(data.counts[0], 0.0)[:, :-1],
+        data.released[0],
+    )
     estimates = evaluated(estimator, "estimator", shape, table, released)
     if not estimates:
         raise LikelihoodError("The estimator returned no estimates.")
@@ -52,7 +57,7 @@ def verified(
     places = [names.place(key) for key in estimates]
     matrix = None if covariance is None else names.matrix(evaluated(covariance, "covariance", shape, table, released))
 
-    exprs = [model._space.resolve(key, "Closed form") for key in names.keys]
+    exprs = [model.prepared.space.resolve(key, "Closed form") for key in names.keys]
     equations = [(exprs[i], value) for i, value in zip(places, estimates.values()) if math.isfinite(value)]
     maxima = nearest_maximum(model, data, equations, interior_only)
     if maxima is None:
@@ -73,7 +78,7 @@ def verified(
 
 def _rival(model: Model, maxima: Maxima) -> str:
     """The other peaks may break the inequalities, if the search left those out."""
-    return rival_in_words(maxima) if maxima.problem is model._unbounded else ""
+    return rival_in_words(maxima) if maxima.problem is model.prepared.unbounded else ""
 
 
 def _estimate(name: str, formula: float, engine: float, se: float, status: Status) -> Check:
@@ -89,7 +94,7 @@ def _scores(model: Model, maxima: Maxima, equations: list[Equation], table: Arra
     """The score of each parameter, and how it was found, or why it was not."""
     if maxima.tight_conditions(0) or (maxima.parameters.status == Status.ON_BOUND).any():
         return [], "boundary"
-    if model._matrix.function is None and all(isinstance(value, Fraction) for _, value in equations):
+    if model.prepared.matrix.function is None and all(isinstance(value, Fraction) for _, value in equations):
         try:
             return _exact_scores(model, maxima, equations, table)
         except (NotRational, ZeroDivisionError):
@@ -101,7 +106,7 @@ def _scores(model: Model, maxima: Maxima, equations: list[Equation], table: Arra
     gradient, allowed = rounded_score(maxima.problem, maxima.data, theta)
     return [
         Check("score", f"score({name})", float(slope), 0.0, bool(abs(slope) <= most))
-        for name, slope, most in zip(model._space.free, gradient, allowed)
+        for name, slope, most in zip(model.prepared.space.free, gradient, allowed)
     ], "rounding"
 
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import likelihood as lk
-from likelihood.result.summary import derived_row
+from likelihood.inference.summary import derived_row
 
 from ..shared.closed import ClosedForm
 from ..shared.contingency import total

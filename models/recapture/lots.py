@@ -13,7 +13,7 @@ import numpy as np
 from likelihood.declaring import expressions as ex
 from likelihood.declaring.parser import expression
 from likelihood.errors import LikelihoodError, check_between, check_choice
-from likelihood.inference.intervals import Interval
+from likelihood.result.intervals import Interval
 from likelihood.result.quantities import estimate_text
 
 from ..shared.closed import ClosedForm

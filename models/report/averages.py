@@ -10,7 +10,7 @@ import likelihood as lk
 from likelihood.declaring.space import name_parts
 from likelihood.display import Heading, Text
 from likelihood.errors import LikelihoodError
-from likelihood.result.summary import estimates_frame, estimates_table
+from likelihood.inference.summary import estimates_frame, estimates_table
 
 from ..recapture import structures as recapture
 from ..recapture.data import Recaptures

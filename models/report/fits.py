@@ -12,8 +12,8 @@ import likelihood as lk
 from likelihood.display import Block, Heading, Text
 from likelihood.errors import LikelihoodError, check_choice, listed
 from likelihood.inference.choice import comparison_table
-from likelihood.inference.significance import table_of
-from likelihood.result.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
+from likelihood.inference.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
+from likelihood.result.significance import table_of
 
 from ..io.model_file import Job
 from ..shared.analysis import fit_verdict, ranking

@@ -13,8 +13,8 @@ from likelihood.declaring.space import name_parts
 from likelihood.display import Block, Column, Heading, Summarised, Summary, Table, Text
 from likelihood.errors import unknown
 from likelihood.inference.choice import comparison_table
-from likelihood.inference.significance import table_of
-from likelihood.result.summary import estimate_rows, estimates_frame, remarks
+from likelihood.inference.summary import estimate_rows, estimates_frame, remarks
+from likelihood.result.significance import table_of
 
 from .closed import ClosedForm
 from .contingency import Contingency, leaves

@@ -18,7 +18,7 @@ from likelihood.declaring.parser import NAME, expression
 from likelihood.declaring.space import name_parts
 from likelihood.display import Block, Heading, Summarised, Summary, Text
 from likelihood.errors import LikelihoodError, unknown
-from likelihood.result.summary import estimates_frame, estimates_table
+from likelihood.inference.summary import estimates_frame, estimates_table
 
 from .data import Releases
 from .estimates import Estimate, Shares, covariance_of, sources_of, undefined

@@ -14,7 +14,7 @@ import numpy as np
 from likelihood import TestResult
 from likelihood.arrays import Array
 from likelihood.display import Block, Column, Table
-from likelihood.inference.significance import chi_square_tail, p_text
+from likelihood.result.significance import chi_square_tail, p_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from likelihood.arrays import Array
-from likelihood.inference.intervals import Interval, wald
+from likelihood.result.intervals import Interval, wald
 from likelihood.result.quantities import estimate_text
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import likelihood as lk
 from likelihood.declaring.matrix import is_sequence
 from likelihood.errors import LikelihoodError, listed, unknown
-from likelihood.inference.intervals import hugs_a_bound
-from likelihood.result.summary import estimates_frame
+from likelihood.inference.summary import estimates_frame
+from likelihood.result.intervals import hugs_a_bound
 
 from .covariates import BUILT_IN
 from .data import Releases

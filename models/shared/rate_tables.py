@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from likelihood.declaring.parser import NAME
 from likelihood.declaring.space import name_parts
 from likelihood.display import Block, Column, Table
-from likelihood.result.summary import estimates_table
+from likelihood.inference.summary import estimates_table
 
 from .data import Releases
 

@@ -13,7 +13,7 @@ import numpy as np
 
 import likelihood as lk
 from likelihood.errors import check_between
-from likelihood.inference.intervals import hugs_a_bound
+from likelihood.result.intervals import hugs_a_bound
 from likelihood.simulation.running import run
 
 from .contingency import by_fisher

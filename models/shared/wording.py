@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import likelihood as lk
 from likelihood.errors import listed
-from likelihood.inference.significance import p_text
+from likelihood.result.significance import p_text
 
 from .contingency import Contingency, leaves
 from .selection import ALPHA, Dispersion, Ranking, Rate

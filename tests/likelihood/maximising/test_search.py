@@ -90,7 +90,7 @@ def test_a_link_changes_nothing_that_the_counts_determine(seed):
     """Very sparse studies with rates that meet a bound at no slope. The rates' own scale is the second route."""
     study = sparse.draw(seed)
     model = sparse.model_of(study)
-    free = [name for name in model.parameters if name in model._space.free]
+    free = [name for name in model.parameters if name in model.prepared.space.free]
     linked = model.constrain(
         *(f"logit({name}) = x_{name}" for name in free), bounds={f"x_{n}": (None, None) for n in free}
     )

@@ -13,13 +13,14 @@ import numpy as np
 from ..arrays import Array
 from ..display import Column, Summarised, Summary, Table, Text
 from ..errors import LikelihoodError, check_between
+from ..fit import Fit
+from ..inference.nesting import lr_test
+from ..inference.summary import estimate_rows
 from ..maximising.maxima import Maxima
 from ..model import Model, check_model
-from ..result.fit import Fit
-from ..result.quantities import Derived
-from ..result.summary import estimate_rows
-from ..simulation.drawing import cell_table, releases, truth_of
-from .nesting import lr_test
+from ..result.derived import Derived
+from ..result.estimates import Estimates
+from .drawing import cell_table, releases, truth_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 def plan(model: Model, params: Any, released: Any) -> Plan:
     """What to expect of a study with these releases, if `params` are the truth."""
     check_model(model)
-    return Plan(model, truth_of(model, params), releases(model._layout, released))
+    return Plan(model, truth_of(model, params), releases(model.prepared.layout, released))
 
 
 def power_of(noncentrality: Any, df: int, alpha: float) -> Any:
@@ -41,15 +42,22 @@ def power_of(noncentrality: Any, df: int, alpha: float) -> Any:
 class Plan(Summarised):
     def __init__(self, model: Model, theta: Array, released: Array) -> None:
         self._released = released
-        self._table = cell_table(model._bounded, theta) * released[:, None]
+        self._table = cell_table(model.prepared.bounded, theta) * released[:, None]
         self._fit = self._fitted(model, theta)
 
     def _fitted(self, model: Model, start: Array | None = None) -> Fit:
-        layout = model._layout
+        layout = model.prepared.layout
         if layout.possible.shape != self._table.shape or self._table[~layout.possible].any():
             raise LikelihoodError("A model to be tested does not have the cells of the true one.")
         data = layout.gathered(self._table[None])._replace(released=self._released[None])
-        return Fit(model, Maxima(model._unbounded, data, None if start is None else start.copy()), "expected")
+        return Fit(
+            model,
+            Estimates(
+                model.prepared,
+                Maxima(model.prepared.unbounded, data, None if start is None else start.copy()),
+                "expected",
+            ),
+        )
 
     @property
     def bse(self) -> pd.Series:

@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from ..display import Block, Column, Heading, Table, Text
 from ..errors import listed
-from ..inference.intervals import hugs_a_bound
+from ..fit import Fit
 from ..maximising.maxima import Status
-from .cautions import how_to_lift
-from .peaks import rival_in_words
+from ..result.cautions import how_to_lift
+from ..result.intervals import hugs_a_bound
+from ..result.peaks import rival_in_words
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from .fit import Fit
 
 
 def estimates_table(rows: Iterable[Sequence[Any]], alpha: float = 0.05, caption: str = "") -> Table:
@@ -42,9 +41,9 @@ def derived_row(fit: Fit, name: str, what: Any, alpha: float = 0.05, method: str
 def estimate_rows(fit: Fit, alpha: float = 0.05, method: str | None = None) -> list[list[Any]]:
     """The parameters, then the estimable combinations of those that are confounded."""
     rows = [list(row) for row in fit.to_frame(alpha, method).itertuples(name=None)]
-    if fit._having(Status.CONFOUNDED):
-        found = fit._identifiability
-        rows += [derived_row(fit, found._written(expr), expr, alpha, method) for expr in found.combinations]
+    if fit.estimates.having(Status.CONFOUNDED):
+        found = fit.estimates.identifiability
+        rows += [derived_row(fit, found.written(expr), expr, alpha, method) for expr in found.combinations]
     return rows
 
 
@@ -76,11 +75,13 @@ _EXPLANATIONS = {
 
 def remarks(fit: Fit, method: str | None = None) -> list[Block]:
     """Sentences on all that is out of the ordinary."""
-    maxima = fit._maxima
-    sentences = [*fit._cautions, *_bounded_coefficients(fit)]
-    sentences += [text.format(listed(fit._having(s))) for s, text in _EXPLANATIONS.items() if fit._having(s)]
-    own = fit._parameters
-    if method is None and (fit._having(Status.ON_BOUND) or hugs_a_bound(own.value, own.se, own.bounds).any()):
+    maxima = fit.estimates.maxima
+    sentences = [*fit.estimates.cautions, *_bounded_coefficients(fit)]
+    sentences += [
+        text.format(listed(fit.estimates.having(s))) for s, text in _EXPLANATIONS.items() if fit.estimates.having(s)
+    ]
+    own = fit.estimates.parameters
+    if method is None and (fit.estimates.having(Status.ON_BOUND) or hugs_a_bound(own.value, own.se, own.bounds).any()):
         sentences.append("For an estimate on a bound or close to one, the interval is from the profile likelihood.")
     if tight := maxima.tight_conditions(0):
         sentences.append(f"Met with equality, which the standard errors take as known: {listed(tight)}.")
@@ -90,7 +91,7 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
         )
     if not maxima.problem.bounded:
         sentences.append("The fit is unbounded: an estimate may lie outside [0, 1].")
-    if fit._information == "expected":
+    if fit.estimates.information == "expected":
         sentences.append("Standard errors are from the expected information.")
     if method == "profile":
         sentences.append("Intervals are from the profile likelihood.")
@@ -99,7 +100,7 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
 
 def _bounded_coefficients(fit: Fit) -> list[str]:
     """Default bounds shape the interval of a coefficient even where they do not hold its estimate."""
-    names = fit.model._coefficients
-    if not names or fit._cautions or not fit._maxima.problem.bounded:
+    names = fit.model.prepared.declaration.held_like_rates
+    if not names or fit.estimates.cautions or not fit.estimates.maxima.problem.bounded:
         return []
     return [f"The default bounds keep the estimates and intervals of {listed(names)} in [0, 1]. {how_to_lift(names)}"]

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import copy
 import math
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..arrays import Array
-from ..declaring.matrix import is_sequence
-from ..display import Summary
-from ..errors import LikelihoodError, check_between, check_choice, unknown
-from ..inference import goodness
-from ..maximising.maxima import Maxima, Status
-from .cautions import cautions
-from .quantities import REASONS, Derived, Quantities
+from .arrays import Array
+from .declaring.matrix import is_sequence
+from .display import Summary
+from .errors import ConvergenceWarning, LikelihoodError, check_between, check_choice, unknown
+from .maximising.maxima import Maxima, Status
+from .maximising.starts import users_start
+from .model import Model
+from .result import goodness
+from .result.cautions import checked_data
+from .result.derived import Derived
+from .result.estimates import Estimates
+from .result.quantities import REASONS
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -26,9 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from ..inference.identifiability import Identifiability
-    from ..model import Model
-    from ..simulation.bootstrap import Bootstrap
+    from .simulation.bootstrap import Bootstrap
 
 
 @lru_cache(maxsize=64)
@@ -46,23 +49,10 @@ def index_of(labels: tuple[Any, ...]) -> pd.Index:
 class Fit:
     """The result of `Model.fit`."""
 
-    def __init__(self, model: Model, maxima: Maxima, information: str) -> None:
-        self.model, self._maxima, self._information, self._c_hat = model, maxima, information, 1.0
+    def __init__(self, model: Model, estimates: Estimates) -> None:
+        self.model, self.estimates = model, estimates
 
     # The estimates
-
-    @cached_property
-    def _unscaled_covariance(self) -> Array:
-        return self._maxima.covariance(self._information)
-
-    @property
-    def _covariance(self) -> Array:
-        return self._unscaled_covariance if self._c_hat == 1 else self._unscaled_covariance * self._c_hat
-
-    @property
-    def _parameters(self) -> Quantities:
-        problem = self._maxima.problem
-        return Quantities(self, self._maxima.parameters, lambda: problem.reported, problem.reported_bounds)
 
     def _series(self, values: Any, name: str) -> pd.Series:
         import pandas as pd
@@ -77,20 +67,22 @@ class Fit:
     @property
     def params(self) -> pd.Series:
         """The estimates by name. NaN for those in `confounded`, and for any that has no finite estimate."""
-        return self._series(self._maxima.parameters.value[0], "estimate")
+        return self._series(self.estimates.maxima.parameters.value[0], "estimate")
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors. NaN also on a bound, where the others' are those with it held there."""
-        return self._series(self._parameters.se, "se")
+        return self._series(self.estimates.parameters.se, "se")
 
     def cov_params(self) -> pd.DataFrame:
-        return self._square(self._maxima.parameters.covariance(self._covariance)[0])
+        return self._square(self.estimates.maxima.parameters.covariance(self.estimates.covariance)[0])
 
     def corr_params(self) -> pd.DataFrame:
-        se = self._parameters.se
+        se = self.estimates.parameters.se
         with np.errstate(invalid="ignore"):
-            return self._square(self._maxima.parameters.covariance(self._covariance)[0] / se / se[:, None])
+            return self._square(
+                self.estimates.maxima.parameters.covariance(self.estimates.covariance)[0] / se / se[:, None]
+            )
 
     def conf_int(
         self, alpha: float = 0.05, method: str | None = None, names: Iterable[str] | None = None
@@ -108,77 +100,63 @@ class Fit:
             if name not in known:
                 raise unknown("parameter", name, known)
         chosen = np.array([known[name] for name in wanted], dtype=int)
-        limits = self._parameters.intervals(alpha, method, chosen, self.model._bounded.reported_bounds)
+        limits = self.estimates.parameters.intervals(alpha, method, chosen, self.model.prepared.bounded.reported_bounds)
         return pd.DataFrame(limits, wanted, ["lower", "upper"])
 
     def to_frame(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """Columns `estimate`, `se`, `lower`, `upper`, and a `note` that explains any NaN."""
         frame = self.params.to_frame().assign(se=self.bse).join(self.conf_int(alpha, method))
-        return frame.assign(note=[REASONS[status] for status in self._parameters.status])
+        return frame.assign(note=[REASONS[status] for status in self.estimates.parameters.status])
 
     def derive(self, expr: Any) -> Derived:
         """A function of the parameters: a string, a sympy expression, or a Python function of a dict."""
-        return Derived(self, expr)
+        return Derived(self.estimates, expr)
 
     # What could and could not be estimated
-
-    def _having(self, *statuses: Status) -> tuple[str, ...]:
-        flags = np.isin(self._maxima.parameters.status[0], statuses)
-        return tuple(name for name, flag in zip(self.model.parameters, flags) if flag)
 
     @property
     def converged(self) -> bool:
         """Whether the point passed our own check of the conditions for a maximum."""
-        return bool(self._maxima.converged[0])
+        return bool(self.estimates.maxima.converged[0])
 
     @property
     def at_boundary(self) -> tuple[str, ...]:
         """The parameters on a bound, in an inequality that holds with equality, or running off to infinity."""
-        flagged = set(self._having(Status.ON_BOUND, Status.DIVERGES))
-        flagged |= set(self._maxima.in_tight_inequalities(0)) & set(self._having(Status.ESTIMATED))
-        return tuple(name for name in self.model.parameters if name in flagged)
+        return self.estimates.at_boundary
 
     @property
     def confounded(self) -> tuple[str, ...]:
         """The parameters with no estimate: the model cannot separate them, or these data do not."""
-        return self._having(Status.CONFOUNDED, Status.UNDETERMINED)
-
-    @cached_property
-    def _cautions(self) -> list[str]:
-        return cautions(self.model, self._maxima)
-
-    @cached_property
-    def _identifiability(self) -> Identifiability:
-        return self.model.identifiability(self._maxima.data.released[0])
+        return self.estimates.having(Status.CONFOUNDED, Status.UNDETERMINED)
 
     @property
     def n_estimable(self) -> int:
         """The rank of the model over the rows that have animals. A parameter on a bound counts."""
-        return self._maxima.rank(0).rank
+        return self.estimates.maxima.rank(0).rank
 
     # The likelihood and the criteria
 
     @property
     def llf(self) -> float:
         """The log-likelihood without the multinomial constant, as in MARK and RELEASE."""
-        return float(self._maxima.llf[0])
+        return float(self.estimates.maxima.llf[0])
 
     @property
     def nobs(self) -> int:
-        return int(self._maxima.data.released.sum())
+        return int(self.estimates.maxima.data.released.sum())
 
     @property
     def df_resid(self) -> int:
-        used = self._maxima.data.released[0] > 0
-        return int(used[self.model._layout.rows].sum() - used.sum()) - self.n_estimable
+        used = self.estimates.maxima.data.released[0] > 0
+        return int(used[self.estimates.layout.rows].sum() - used.sum()) - self.n_estimable
 
     @property
     def deviance(self) -> float:
-        return max(0.0, 2 * (float(self.model._layout.saturated(self._maxima.data)[0]) - self.llf))
+        return max(0.0, 2 * (float(self.estimates.layout.saturated(self.estimates.maxima.data)[0]) - self.llf))
 
     @property
     def aic(self) -> float:
-        return -2 * self.llf / self._c_hat + 2 * self.n_estimable
+        return -2 * self.llf / self.estimates.c_hat + 2 * self.n_estimable
 
     @property
     def aicc(self) -> float:
@@ -188,64 +166,49 @@ class Fit:
 
     @property
     def bic(self) -> float:
-        return -2 * self.llf / self._c_hat + self.n_estimable * math.log(self.nobs)
+        return -2 * self.llf / self.estimates.c_hat + self.n_estimable * math.log(self.nobs)
 
     @property
     def c_hat(self) -> float:
         """The dispersion that this fit assumes: 1, unless it came from `with_dispersion`."""
-        return self._c_hat
+        return self.estimates.c_hat
 
     def with_dispersion(self, c_hat: float) -> Self:
         """This fit with its variances multiplied by `c_hat`, and with the quasi-likelihood criteria (QAICc)."""
         other = copy.copy(self)
-        other._c_hat = check_between("c_hat", c_hat, 0, math.inf)
+        other.estimates = self.estimates.with_dispersion(check_between("c_hat", c_hat, 0, math.inf))
         return other
 
     # The cells
 
-    @cached_property
-    def _expected(self) -> Array:
-        maxima = self._maxima
-        with np.errstate(all="ignore"):
-            counts: Array = maxima.problem.probabilities(maxima.theta)[0]
-        return np.where(self._released_by_cell > 0, counts, 0.0) * self._released_by_cell
-
-    @property
-    def _released_by_cell(self) -> Array:
-        released: Array = self._maxima.data.released[0, self.model._layout.rows]
-        return released
-
-    @property
-    def _table(self) -> Array:
-        """The data as a rectangle, whatever cells the model allows."""
-        return self.model._layout.spread(self._maxima.data.counts[0], 0.0)
-
     def _by_cell(self, values: Array) -> pd.DataFrame:
         import pandas as pd
 
-        layout = self.model._layout
+        layout = self.estimates.layout
         return pd.DataFrame(layout.spread(values)[:, :-1], pd.Index(layout.shape.rows), pd.Index(layout.shape.columns))
 
     @property
     def observed(self) -> pd.DataFrame:
         """The counts in the shape of the cells, NaN where a cell cannot occur."""
-        return self._by_cell(self._maxima.data.counts[0])
+        return self._by_cell(self.estimates.maxima.data.counts[0])
 
     @property
     def expected(self) -> pd.DataFrame:
-        return self._by_cell(self._expected)
+        return self._by_cell(self.estimates.expected)
 
     @property
     def residuals(self) -> pd.DataFrame:
         """Pearson's: (observed - expected) / sqrt(expected)."""
-        excess = self._maxima.data.counts[0] - self._expected
-        return self._by_cell(excess / np.sqrt(np.where(self._expected > 0, self._expected, 1.0)))
+        excess = self.estimates.maxima.data.counts[0] - self.estimates.expected
+        return self._by_cell(excess / np.sqrt(np.where(self.estimates.expected > 0, self.estimates.expected, 1.0)))
 
     def goodness_of_fit(self, min_expected: float = 2.0) -> goodness.GoodnessOfFit:
         """Pearson's test, with `.deviance` beside it. Cells of a row are pooled until each expects enough."""
         minimum = 0.0 if min_expected == 0 else check_between("min_expected", min_expected, 0, math.inf)
-        counts = self._maxima.data.counts[0]
-        test = goodness.goodness_of_fit(self.model._layout, counts, self._expected, self.n_estimable, minimum)
+        counts = self.estimates.maxima.data.counts[0]
+        test = goodness.goodness_of_fit(
+            self.estimates.layout, counts, self.estimates.expected, self.n_estimable, minimum
+        )
         return test if self.c_hat == 1 else replace(test, note=f"not divided by c-hat; {test.note}".rstrip("; "))
 
     def estimate_c_hat(self, method: str = "fletcher", n: int = 1000, seed: Any = None) -> float:
@@ -255,16 +218,16 @@ class Fit:
             raise LikelihoodError("c-hat needs a converged fit with residual degrees of freedom.")
         if method == "bootstrap":
             return self.with_dispersion(1).bootstrap(n, seed).c_hat
-        counts = self._maxima.data.counts[0]
+        counts = self.estimates.maxima.data.counts[0]
         if method == "pearson":
-            return float(goodness.pearson(counts, self._expected)) / self.df_resid
-        return goodness.fletcher(self.model._layout, counts, self._expected, self.df_resid)
+            return float(goodness.pearson(counts, self.estimates.expected)) / self.df_resid
+        return goodness.fletcher(self.estimates.layout, counts, self.estimates.expected, self.df_resid)
 
     def bootstrap(
         self, n: int = 1000, seed: Any = None, *, executor: Executor | None = None, progress: bool | None = None
     ) -> Bootstrap:
         """The parametric bootstrap: `n` data sets drawn from this fit, and fitted again."""
-        from ..simulation.bootstrap import Bootstrap
+        from .simulation.bootstrap import Bootstrap
 
         return Bootstrap(self, n, seed, executor, progress)
 
@@ -272,19 +235,19 @@ class Fit:
 
     def plot(self, ax: Axes | None = None, *, names: Iterable[str] | None = None, occasions: Any = None) -> Axes:
         """Estimates with their intervals; numbered ones over time, which `occasions` labels from occasion 1."""
-        from ..plots.estimates import plot_estimates
+        from .plots.estimates import plot_estimates
 
         limits = self.conf_int(names=names)
         return plot_estimates(limits.assign(estimate=self.params), ax, occasions)
 
     def plot_residuals(self, ax: Axes | None = None) -> Axes:
         """A heat map of `residuals`."""
-        from ..plots.diagnostics import plot_residuals
+        from .plots.diagnostics import plot_residuals
 
         return plot_residuals(self.residuals, ax)
 
     def summary(self, alpha: float = 0.05, method: str | None = None) -> Summary:
-        from .summary import describe
+        from .inference.summary import describe
 
         return Summary(describe(self, alpha, method))
 
@@ -295,3 +258,17 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+
+def fitted(model: Model, counts: Any, released: Any, start_params: Any, bounded: bool, information: str) -> Fit:
+    check_choice("information", information, ("observed", "expected"))
+    prepared = model.prepared
+    problem, data = prepared.problem(bounded), checked_data(prepared, counts, released)
+    start = None if start_params is None else users_start(problem, problem.starts, data, start_params)
+    fit = Fit(model, Estimates(prepared, Maxima(problem, data, start), information))
+    if not fit.converged:
+        message = "The fit did not converge: its numbers are where the search stopped, not estimates."
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    for message in fit.estimates.cautions:
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return fit

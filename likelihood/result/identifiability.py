@@ -97,10 +97,10 @@ class Identifiability:
         if self.confounded:
             text += f" Confounded: {listed(self.confounded, 40)}."
         if self.combinations:
-            text += f" Estimable from them: {listed(map(self._written, self.combinations), 40)}."
+            text += f" Estimable from them: {listed(map(self.written, self.combinations), 40)}."
         return str(Summary([Text(text)]))
 
-    def _written(self, combination: Expr) -> str:
+    def written(self, combination: Expr) -> str:
         """A combination as text, with its factors in the order of the cell that it comes from."""
         wanted = set(sympy.Mul.make_args(combination))
         for entry in self._matrix.entries.values() if self._matrix.source is None else ():

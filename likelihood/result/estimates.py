@@ -1,0 +1,79 @@
+"""What is known at the maximum for one data set. A `Fit` shows it as labelled tables."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..lowering.program import Outputs
+from ..maximising.maxima import Maxima, Measured, Status
+from ..maximising.prepared import Prepared
+from .cautions import cautions
+from .identifiability import Identifiability
+from .quantities import Quantities
+
+
+class Estimates:
+    def __init__(self, prepared: Prepared, maxima: Maxima, information: str) -> None:
+        self.prepared, self.maxima, self.information, self.c_hat = prepared, maxima, information, 1.0
+        self.layout, self.names = prepared.layout, prepared.space.names
+
+    def with_dispersion(self, c_hat: float) -> Estimates:
+        other = copy.copy(self)
+        other.c_hat = c_hat
+        return other
+
+    def quantities(self, measured: Measured, outputs: Callable[[], Outputs], bounds: Array) -> Quantities:
+        return Quantities(self.maxima, self.covariance, self.c_hat, measured, outputs, bounds)
+
+    @cached_property
+    def _unscaled_covariance(self) -> Array:
+        return self.maxima.covariance(self.information)
+
+    @property
+    def covariance(self) -> Array:
+        return self._unscaled_covariance if self.c_hat == 1 else self._unscaled_covariance * self.c_hat
+
+    @property
+    def parameters(self) -> Quantities:
+        problem = self.maxima.problem
+        return self.quantities(self.maxima.parameters, lambda: problem.reported, problem.reported_bounds)
+
+    def having(self, *statuses: Status) -> tuple[str, ...]:
+        flags = np.isin(self.maxima.parameters.status[0], statuses)
+        return tuple(name for name, flag in zip(self.names, flags) if flag)
+
+    @property
+    def at_boundary(self) -> tuple[str, ...]:
+        flagged = set(self.having(Status.ON_BOUND, Status.DIVERGES))
+        flagged |= set(self.maxima.in_tight_inequalities(0)) & set(self.having(Status.ESTIMATED))
+        return tuple(name for name in self.names if name in flagged)
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        return cautions(self.prepared, self.maxima)
+
+    @cached_property
+    def identifiability(self) -> Identifiability:
+        return Identifiability(self.prepared.matrix, self.prepared.bounded, self.maxima.data.released[0] != 0)
+
+    @cached_property
+    def expected(self) -> Array:
+        maxima = self.maxima
+        with np.errstate(all="ignore"):
+            counts: Array = maxima.problem.probabilities(maxima.theta)[0]
+        return np.where(self._released_by_cell > 0, counts, 0.0) * self._released_by_cell
+
+    @property
+    def _released_by_cell(self) -> Array:
+        released: Array = self.maxima.data.released[0, self.layout.rows]
+        return released
+
+    @property
+    def table(self) -> Array:
+        """The data as a rectangle, whatever cells the model allows."""
+        return self.layout.spread(self.maxima.data.counts[0], 0.0)
