@@ -46,8 +46,8 @@ def intervals_and_ratio_tests(family, data, general, simple):
 
 
 def table_tests():
-    from likelihood.models.recapture.tests import contingency_tests as release_tests
-    from likelihood.models.recovery.tests import contingency_tests as banding_tests
+    from likelihood.models.recapture.contingency_tests import contingency_tests as release_tests
+    from likelihood.models.recovery.contingency_tests import contingency_tests as banding_tests
 
     rejected = {}
     model = recovery.model(BANDED, "M1")

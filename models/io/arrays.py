@@ -10,7 +10,7 @@ from likelihood.arrays import Array
 from likelihood.errors import LikelihoodError, listed, shortened
 
 from ..recapture.data import Recaptures
-from ..shared.data import MAX_OCCASIONS
+from ..releases.data import MAX_OCCASIONS
 from .cells import grouping, numbers, whole_number
 from .files import option
 from .grids import Column, Grid

@@ -11,7 +11,7 @@ from likelihood.arrays import Array
 from likelihood.errors import LikelihoodError, listed
 
 from ..recovery.data import class_of
-from ..shared.data import MAX_OCCASIONS
+from ..releases.data import MAX_OCCASIONS
 from .animals import animal_numbers, animal_table, first_rows
 from .files import option
 from .grids import Column, Grid

@@ -12,7 +12,7 @@ from likelihood.arrays import Array
 from likelihood.declaring.counts import MAX_COUNT
 from likelihood.errors import LikelihoodError, shortened
 
-from ..shared.data import MAX_GROUPS
+from ..releases.data import MAX_GROUPS
 from .files import option
 from .grids import Column, Grid
 from .options import Options

@@ -11,7 +11,7 @@ from typing import Any
 
 from likelihood.errors import LikelihoodError, listed, shortened
 
-from ..shared.data import Releases, identifier
+from ..releases.data import Releases, identifier
 from .files import decoded, read_bytes
 from .reading import located
 from .workbooks import UNSAVED, is_workbook, sheets_of

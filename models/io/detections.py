@@ -11,7 +11,7 @@ from likelihood.arrays import Array
 from likelihood.errors import LikelihoodError, listed
 
 from ..recapture.histories import Histories
-from ..shared.data import MAX_OCCASIONS
+from ..releases.data import MAX_OCCASIONS
 from .animals import animal_table, identified, without_ages
 from .bandings import bandings
 from .cells import BLANKS, grouping, numbers

@@ -13,7 +13,7 @@ from likelihood.declaring.counts import is_count
 from likelihood.errors import LikelihoodError, check_whole, shortened
 
 from ..recapture.histories import Histories
-from ..shared.data import MAX_GROUPS
+from ..releases.data import MAX_GROUPS
 from .encounters import Place, encounters, kind_of, marks
 from .files import line_of, option
 from .options import Data, Options

@@ -8,7 +8,7 @@ from typing import Any
 
 from likelihood.errors import LikelihoodError, shortened
 
-from ..shared.formulas import LINKS
+from ..rates.formulas import LINKS
 
 _OPENING = re.compile(r"[\s;,]*(\w+)\s*\(")
 _SHORT = {".": "1", "t": "time", "g": "group"}

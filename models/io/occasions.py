@@ -9,7 +9,7 @@ import numpy as np
 from likelihood.arrays import Array
 from likelihood.errors import LikelihoodError, listed
 
-from ..shared.data import MAX_OCCASIONS
+from ..releases.data import MAX_OCCASIONS
 from .cells import BLANKS
 from .dates import PERIODS, ambiguous, is_date, is_part_of_date, readings, without_clock
 from .encounters import kind_of, recovery_arrays

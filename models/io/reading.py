@@ -12,7 +12,7 @@ from typing import Any
 from likelihood.declaring.matrix import is_frame, is_sequence
 from likelihood.errors import LikelihoodError, check_choice, check_whole
 
-from ..shared.data import MAX_OCCASIONS
+from ..releases.data import MAX_OCCASIONS
 from . import READ_OPTIONS
 from .arrays import arrays
 from .brownie import is_brownie, read_brownie

@@ -17,7 +17,7 @@ import numpy as np
 
 from likelihood.errors import LikelihoodError
 
-from ..shared.data import is_missing
+from ..releases.data import is_missing
 from .files import MAX_BYTES
 
 # Each row with its number. A sheet can be read more than once.

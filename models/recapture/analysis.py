@@ -8,17 +8,17 @@ from functools import partial
 import likelihood as lk
 from likelihood.errors import check_choice
 
-from ..shared import wording
-from ..shared.analysis import Analysis, by_name, c_hat_of
-from ..shared.closed import ClosedForm
-from ..shared.selection import OnDemand, dispersion, far_above_1, fit_each, quietly, rank, trusted
-from ..shared.structure import check_size
-from . import conclusion, experiment, usual
+from ..analysing import wording
+from ..analysing.analysis import Analysis, by_name, c_hat_of
+from ..analysing.selection import OnDemand, dispersion, far_above_1, fit_each, quietly, rank, trusted
+from ..estimators.closed_form import ClosedForm
+from ..releases.structure import check_size
+from . import conclusion, experiment, usual_models
 from .closed_forms import APPROXIMATE
+from .contingency_tests import contingency_tests
 from .data import Recaptures
-from .hypotheses import check_data, closed_form, fit
+from .fitting import check_data, closed_form, fit
 from .structures import sequence
-from .tests import contingency_tests
 
 # The tests and closed forms cover the whole sequence; the engine fits no more of a long one than this.
 _MOST_FITTED = 30
@@ -83,7 +83,7 @@ def _of_usual_set(
     c_hat: float | None,
 ) -> Analysis:
     fitted = partial(_fitted, data, bounded)
-    found = usual.examine(data, tests, fitted, c_hat)
+    found = usual_models.examine(data, tests, fitted, c_hat)
     choice = experiment.choose(data, tests, found.dispersion.c_hat if found.dispersion.given else 1.0)
     names, chosen, effects = _classical(data, choice.chosen), choice.chosen, None
     if len(data.groups) == 1:
@@ -133,7 +133,7 @@ def _of_experiment(
         within = fits[shown] if bounded else quietly(partial(_fitted, data, True), shown)
     rates = experiment.first_survival(data, shown, within.with_dispersion(found.c_hat)) if within else []
     effects = experiment.effects_of(closed[shown], within if bounded else None, found.c_hat) if several else None
-    transients = usual.transients_test(data, tests)
+    transients = usual_models.transients_test(data, tests)
 
     sentences = [_impossible(data, closed)]
     if effects is not None:

@@ -18,9 +18,9 @@ from typing import Any
 from likelihood.arrays import Array
 from likelihood.errors import LikelihoodError
 
-from ..shared.closed import Estimates, Estimator
-from ..shared.data import block_totals
-from ..shared.estimates import Estimate, Shares, undefined
+from ..estimators.closed_form import Estimates, Estimator
+from ..estimators.shares import Estimate, Shares, undefined
+from ..releases.data import block_totals
 from .data import Recaptures
 from .structures import SHARED_CAPTURE, Hypothesis, hypothesis_for, survival
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import likelihood as lk
 from likelihood.errors import listed
 
-from ..shared import wording
-from ..shared.model_names import varies
-from ..shared.selection import ALPHA, Dispersion, Rate
-from ..shared.wording import paragraph, stated
+from ..analysing import wording
+from ..analysing.selection import ALPHA, Dispersion, Rate
+from ..analysing.wording import paragraph, stated
+from ..rates.model_names import varies
 from .data import Recaptures
 from .experiment import Choice
 from .structures import sequence
-from .usual import MOST_COEFFICIENTS, Findings
+from .usual_models import MOST_COEFFICIENTS, Findings
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,7 +14,7 @@ from likelihood.arrays import Array
 from likelihood.declaring.matrix import MAX_CELLS, is_sequence, label_text
 from likelihood.errors import LikelihoodError, check_between, check_whole, unknown
 
-from ..shared.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle, whole
+from ..releases.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle, whole
 from .histories import Histories, read_histories
 
 if TYPE_CHECKING:

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import likelihood as lk
 from likelihood.inference.summary import derived_row
 
-from ..shared.closed import ClosedForm
-from ..shared.contingency import total
-from ..shared.estimates import log_interval
-from ..shared.selection import ALPHA, Rate, allowing_for, mean_rate, rates_by_group, trusted
+from ..analysing.selection import ALPHA, Rate, allowing_for, mean_rate, rates_by_group, trusted
+from ..estimators.closed_form import ClosedForm
+from ..estimators.contingency import total
+from ..estimators.shares import log_interval
+from .contingency_tests import beyond
 from .data import Recaptures
 from .structures import sequence
-from .tests import beyond
 
 if TYPE_CHECKING:
     import pandas as pd

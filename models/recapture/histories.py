@@ -13,7 +13,7 @@ from likelihood.declaring.counts import is_count
 from likelihood.declaring.matrix import is_frame, is_sequence, label_text
 from likelihood.errors import LikelihoodError, shortened
 
-from ..shared.data import MAX_OCCASIONS, Triangle, is_missing, whole
+from ..releases.data import MAX_OCCASIONS, Triangle, is_missing, whole
 
 
 class Histories(NamedTuple):

@@ -16,10 +16,10 @@ from likelihood.errors import LikelihoodError, check_between, check_choice
 from likelihood.result.intervals import Interval
 from likelihood.result.quantities import estimate_text
 
-from ..shared.closed import ClosedForm
-from ..shared.estimates import Estimate, covariance_of
+from ..estimators.closed_form import ClosedForm
+from ..estimators.shares import Estimate, covariance_of
 from .data import Recaptures
-from .hypotheses import closed_form
+from .fitting import closed_form
 
 if TYPE_CHECKING:
     import pandas as pd

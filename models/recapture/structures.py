@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from likelihood.errors import LikelihoodError, listed, unknown
 
-from ..shared.data import Releases
-from ..shared.structure import Cells, Naming, Slot, Structure
+from ..releases.data import Releases
+from ..releases.structure import Cells, Naming, Slot, Structure
 from .data import PROTOCOLS, Recaptures
 
 SHARED_CAPTURE = "Hphi"

@@ -10,10 +10,8 @@ import likelihood as lk
 from likelihood.arrays import Array
 from likelihood.errors import LikelihoodError, check_choice
 
-from ..shared.analysis import Analysis, by_name, c_hat_of
-from ..shared.closed import ClosedForm, Estimates
-from ..shared.estimates import Shares
-from ..shared.selection import (
+from ..analysing.analysis import Analysis, by_name, c_hat_of
+from ..analysing.selection import (
     Rate,
     allowing_for,
     dispersion,
@@ -24,13 +22,15 @@ from ..shared.selection import (
     rates_by_group,
     trusted,
 )
-from ..shared.structure import check_size
+from ..estimators.closed_form import ClosedForm, Estimates
+from ..estimators.shares import Shares
+from ..releases.structure import check_size
 from .closed_forms import CLOSED
 from .conclusion import YOUNG_ONLY, Findings, conclusion
+from .contingency_tests import contingency_tests, pooling_test
 from .data import Recoveries
-from .hypotheses import check_data, closed_form, fit
+from .fitting import check_data, closed_form, fit
 from .structures import available
-from .tests import contingency_tests, pooling_test
 
 _RATIOS = [("M3", "M2"), ("M2", "M1"), ("M3", "M1"), ("H01", "H02"), ("H02", "H1"), ("H01", "H1")]
 # The pairs that differ only in whether survival varies by year.

@@ -18,9 +18,9 @@ import numpy as np
 from likelihood.arrays import Array
 from likelihood.errors import LikelihoodError, listed
 
-from ..shared.closed import Estimates, Estimator
-from ..shared.data import Triangle
-from ..shared.estimates import Estimate, Shares, undefined
+from ..estimators.closed_form import Estimates, Estimator
+from ..estimators.shares import Estimate, Shares, undefined
+from ..releases.data import Triangle
 from .data import Recoveries, established
 from .structures import HYPOTHESES, hypothesis_for
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import likelihood as lk
 
-from ..shared import wording
-from ..shared.selection import ALPHA, Dispersion, Ranking, Rate
-from ..shared.wording import paragraph, stated
+from ..analysing import wording
+from ..analysing.selection import ALPHA, Dispersion, Ranking, Rate
+from ..analysing.wording import paragraph, stated
 from .structures import HYPOTHESES
 
 YOUNG_ONLY = (

@@ -12,7 +12,7 @@ from likelihood.arrays import Array
 from likelihood.declaring.matrix import label_text
 from likelihood.errors import LikelihoodError, check_whole, listed, unknown
 
-from ..shared.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle
+from ..releases.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle
 
 if TYPE_CHECKING:
     import pandas as pd

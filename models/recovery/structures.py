@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from likelihood.errors import LikelihoodError, listed, unknown
 
-from ..shared.data import Row
-from ..shared.structure import Cells, Naming, Slot, Structure
+from ..releases.data import Row
+from ..releases.structure import Cells, Naming, Slot, Structure
 from .data import Recoveries
 
 # The suffix of a rate in each year after banding, by class. The rates of adults, which have none, follow.

@@ -12,13 +12,13 @@ from likelihood.display import Heading, Text
 from likelihood.errors import LikelihoodError
 from likelihood.inference.summary import estimates_frame, estimates_table
 
+from ..analysing.rate_tables import about_each, estimate_blocks
+from ..rates.fitting import RatesFit
 from ..recapture import structures as recapture
 from ..recapture.data import Recaptures
 from ..recovery import structures as recovery
 from ..recovery.data import Recoveries
-from ..shared.fitting import RatesFit
-from ..shared.rate_tables import about_each, estimate_blocks
-from ..shared.structure import Slot, Structure
+from ..releases.structure import Slot, Structure
 from .content import Records, Section, estimate_records
 from .figures import estimate_figures
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import likelihood as lk
 from likelihood.display import Block, Heading, Key, Summary, Text
 
-from ..shared.data import Releases
-from ..shared.rate_tables import About, about_each
+from ..analysing.rate_tables import About, about_each
+from ..releases.data import Releases
 from .figures import Figure
 from .glossary import key_to
 

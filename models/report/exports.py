@@ -11,7 +11,7 @@ import likelihood as lk
 from likelihood.display.blocks import printable
 
 from ..io.writing import csv_text
-from ..shared.data import is_missing
+from ..releases.data import is_missing
 from .content import Records, Report
 
 FORMAT, VERSION = "likelihood-report", 1

@@ -13,8 +13,8 @@ import likelihood as lk
 from likelihood.declaring.parser import NAME
 from likelihood.declaring.space import name_parts
 
-from ..shared.data import Releases
-from ..shared.rate_tables import RATES, about_each
+from ..analysing.rate_tables import RATES, about_each
+from ..releases.data import Releases
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,10 +15,10 @@ from likelihood.inference.choice import comparison_table
 from likelihood.inference.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
 from likelihood.result.significance import table_of
 
+from ..analysing.analysis import fit_verdict, ranking
+from ..analysing.rate_tables import estimate_blocks
 from ..io.model_file import Job
-from ..shared.analysis import fit_verdict, ranking
-from ..shared.fitting import RatesFit
-from ..shared.rate_tables import estimate_blocks
+from ..rates.fitting import RatesFit
 from .averages import averages
 from .content import Records, Report, Section, data_records, estimate_records, model_records, test_records
 from .figures import Figure, estimate_figures, residual_figure, weight_figures

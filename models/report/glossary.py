@@ -10,7 +10,7 @@ from likelihood.display import Block, Heading, Key, Table, Text
 from ..recapture.data import Recaptures
 from ..recapture.structures import SHARED_CAPTURE, sequence
 from ..recovery.structures import HYPOTHESES
-from ..shared.data import Releases
+from ..releases.data import Releases
 
 _SPELLED_OUT = {
     "H3": "rates by age and year, with their own in the second year of life, and a recovery rate for new adults",

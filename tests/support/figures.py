@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from likelihood.models import Recoveries, load, recapture, recovery
-from likelihood.models.recovery.printed import printed as book_covariance
+from likelihood.models.recovery.printed_variances import printed as book_covariance
 from scipy import stats
 
 FOLDER = Path(__file__).parents[1] / "models" / "printed"

@@ -3,7 +3,7 @@
 import numpy as np
 from likelihood.models import Recaptures, recapture
 from likelihood.models.recapture import conclusion, usual
-from likelihood.models.recapture.tests import contingency_tests
+from likelihood.models.recapture.contingency_tests import contingency_tests
 from scipy import stats
 
 from .studies import histories

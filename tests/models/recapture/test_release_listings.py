@@ -2,7 +2,7 @@
 
 import pytest
 from likelihood.models import Recaptures, load
-from likelihood.models.recapture.tests import contingency_tests
+from likelihood.models.recapture.contingency_tests import contingency_tests
 from scipy import stats
 
 from tests.support.textbook import printed

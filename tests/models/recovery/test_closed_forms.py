@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from likelihood.models import Recoveries, load, recovery
+from likelihood.models.estimators.closed_form import plain_covariance, plain_estimator
 from likelihood.models.recovery.closed_forms import CLOSED, estimator
 from likelihood.models.recovery.structures import HYPOTHESES
-from likelihood.models.shared.closed import plain_covariance, plain_estimator
 from scipy import stats
 
 import likelihood as lk

@@ -6,7 +6,7 @@ import numpy as np
 
 from likelihood import TestResult
 
-from ..shared.contingency import by_fisher, contingency, homogeneity, smallest_first, total
+from ..estimators.contingency import by_fisher, contingency, homogeneity, smallest_first, total
 from .closed_forms import Statistics
 from .data import Recaptures
 from .structures import Hypothesis, sequence

@@ -11,7 +11,7 @@ from likelihood.declaring.space import name_parts
 from likelihood.display import Block, Column, Table
 from likelihood.inference.summary import estimates_table
 
-from .data import Releases
+from ..releases.data import Releases
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,7 @@ from itertools import product
 
 from likelihood.arrays import Array
 
-from ..shared.closed import Printed
+from ..estimators.closed_form import Printed
 from .closed_forms import Statistics
 from .data import Recaptures
 from .structures import Hypothesis

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from likelihood.declaring.matrix import is_frame, is_sequence
 from likelihood.errors import LikelihoodError, listed, shortened, unknown
 
-from .data import Releases, is_missing
+from ..releases.data import Releases, is_missing
+from ..releases.structure import Slot
 from .grammar import check_variable
-from .structure import Slot
 
 BUILT_IN = ("time", "trend", "age", "new", "group", "cohort")
 _TIME_COLUMNS = ("time", "year", "occasion")

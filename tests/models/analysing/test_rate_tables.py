@@ -2,7 +2,7 @@ import math
 
 import pytest
 from likelihood.models import Recaptures, load, recovery
-from likelihood.models.shared.rate_tables import about_each, estimate_blocks
+from likelihood.models.analysing.rate_tables import about_each, estimate_blocks
 
 from likelihood.display import rounded
 

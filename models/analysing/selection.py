@@ -16,8 +16,8 @@ from likelihood.errors import check_between
 from likelihood.result.intervals import hugs_a_bound
 from likelihood.simulation.running import run
 
-from .contingency import by_fisher
-from .model_names import terms_of
+from ..estimators.contingency import by_fisher
+from ..rates.model_names import terms_of
 
 if TYPE_CHECKING:
     import pandas as pd

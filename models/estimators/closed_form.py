@@ -20,9 +20,9 @@ from likelihood.display import Block, Heading, Summarised, Summary, Text
 from likelihood.errors import LikelihoodError, unknown
 from likelihood.inference.summary import estimates_frame, estimates_table
 
-from .data import Releases
-from .estimates import Estimate, Shares, covariance_of, sources_of, undefined
+from ..releases.data import Releases
 from .rewriting import in_terms_of
+from .shares import Estimate, Shares, covariance_of, sources_of, undefined
 
 if TYPE_CHECKING:
     import pandas as pd

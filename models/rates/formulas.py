@@ -15,11 +15,11 @@ import likelihood as lk
 from likelihood.arrays import Array
 from likelihood.errors import LikelihoodError, check_choice, shortened, unknown
 
+from ..releases.data import Releases, identifier
+from ..releases.structure import Slot, Structure
 from .covariates import BUILT_IN, Covariate, read_covariates
-from .data import Releases, identifier
 from .design import Design
 from .grammar import read_formula
-from .structure import Slot, Structure
 from .variables import Level, Table, Value, exact, levels_of
 
 LINKS = {"logit": "logistic({})", "log": "exp({})", "cloglog": "1 - exp(-exp({}))", "identity": "{}"}

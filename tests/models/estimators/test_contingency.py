@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from likelihood.models.shared.contingency import by_fisher, contingency, smallest_first
+from likelihood.models.estimators.contingency import by_fisher, contingency, smallest_first
 from scipy import stats
 
 from tests.support.textbook import printed

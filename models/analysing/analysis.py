@@ -16,9 +16,9 @@ from likelihood.inference.choice import comparison_table
 from likelihood.inference.summary import estimate_rows, estimates_frame, remarks
 from likelihood.result.significance import table_of
 
-from .closed import ClosedForm
-from .contingency import Contingency, leaves
-from .data import Releases
+from ..estimators.closed_form import ClosedForm
+from ..estimators.contingency import Contingency, leaves
+from ..releases.data import Releases
 from .rate_tables import estimate_blocks
 from .selection import Dispersion, Ranking, Rate, dispersion, far_above_1, rank, trusted
 from .wording import dispersion_words, fit_words, paragraph, ranking_words

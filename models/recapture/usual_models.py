@@ -8,9 +8,7 @@ from typing import NamedTuple
 
 import likelihood as lk
 
-from ..shared.contingency import total
-from ..shared.model_names import model_name, terms_of, varies, without_and_with
-from ..shared.selection import (
+from ..analysing.selection import (
     ALPHA,
     Dispersion,
     Ranking,
@@ -23,6 +21,8 @@ from ..shared.selection import (
     simplest,
     trusted,
 )
+from ..estimators.contingency import total
+from ..rates.model_names import model_name, terms_of, varies, without_and_with
 from .data import Recaptures
 
 _FORMS = (".", "t", "g", "g+t", "g*t")

@@ -9,7 +9,7 @@ import likelihood as lk
 from likelihood.errors import listed
 from likelihood.result.significance import p_text
 
-from .contingency import Contingency, leaves
+from ..estimators.contingency import Contingency, leaves
 from .selection import ALPHA, Dispersion, Ranking, Rate
 
 # Above this, overdispersion alone seldom explains a lack of fit (Burnham and Anderson 2002).

@@ -13,8 +13,8 @@ import numpy as np
 
 from likelihood.arrays import Array
 
-from ..shared.closed import Printed
-from ..shared.data import Triangle
+from ..estimators.closed_form import Printed
+from ..releases.data import Triangle
 from .data import Recoveries, established
 
 # Two rates, with {0} for year i and {1} for the next, and the bracket for each i.

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import likelihood as lk
 from likelihood.errors import LikelihoodError, check_choice
 
-from ..shared.closed import ClosedForm, verified
-from ..shared.fitting import Declared, RatesFit, check_one_way, split_options
-from ..shared.formulas import formula_model
-from ..shared.grammar import mentions
-from ..shared.model_names import spelled_out
+from ..estimators.closed_form import ClosedForm, verified
+from ..rates.fitting import Declared, RatesFit, check_one_way, split_options
+from ..rates.formulas import formula_model
+from ..rates.grammar import mentions
+from ..rates.model_names import spelled_out
 from .closed_forms import APPROXIMATE, estimator
 from .data import Recaptures
-from .printed import printed
+from .printed_variances import printed
 from .structures import hypothesis_for, sequence, structure
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from likelihood import TestResult
 from likelihood.arrays import Array
 from likelihood.errors import LikelihoodError, listed
 
-from ..shared.contingency import Contingency, contingency, homogeneity, total
-from ..shared.estimates import Shares
+from ..estimators.contingency import Contingency, contingency, homogeneity, total
+from ..estimators.shares import Shares
 from .closed_forms import estimator
 from .data import Recoveries, established
 

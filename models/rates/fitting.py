@@ -14,8 +14,8 @@ from likelihood.errors import LikelihoodError, listed, unknown
 from likelihood.inference.summary import estimates_frame
 from likelihood.result.intervals import hugs_a_bound
 
+from ..releases.data import Releases
 from .covariates import BUILT_IN
-from .data import Releases
 from .formulas import Predictor
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""Fitting a set of models, choosing among them, and stating what was found."""

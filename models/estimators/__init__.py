@@ -1,0 +1,1 @@
+"""What is computed straight from the counts: closed forms and contingency tests."""

@@ -1,1 +1,0 @@
-"""What band recovery and release-recapture have in common."""
