@@ -18,7 +18,7 @@ from .closed_forms import APPROXIMATE
 from .contingency_tests import contingency_tests
 from .data import Recaptures
 from .fitting import check_data, closed_form, fit
-from .structures import sequence
+from .hypotheses import sequence
 
 # The tests and closed forms cover the whole sequence; the engine fits no more of a long one than this.
 _MOST_FITTED = 30

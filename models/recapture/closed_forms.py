@@ -22,7 +22,7 @@ from ..estimators.closed_form import Estimates, Estimator
 from ..estimators.shares import Estimate, Shares, undefined
 from ..releases.data import block_totals
 from .data import Recaptures
-from .structures import SHARED_CAPTURE, Hypothesis, hypothesis_for, survival
+from .hypotheses import SHARED_CAPTURE, Hypothesis, hypothesis_for, survival
 
 APPROXIMATE = (
     "Unknown histories have no likelihood. This is a moment estimator, and its variance is an approximation that "

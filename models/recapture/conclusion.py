@@ -14,7 +14,7 @@ from ..analysing.wording import paragraph, stated
 from ..rates.model_names import varies
 from .data import Recaptures
 from .experiment import Choice
-from .structures import sequence
+from .hypotheses import sequence
 from .usual_models import MOST_COEFFICIENTS, Findings
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from likelihood import TestResult
 from ..estimators.contingency import by_fisher, contingency, homogeneity, smallest_first, total
 from .closed_forms import Statistics
 from .data import Recaptures
-from .structures import Hypothesis, sequence
+from .hypotheses import Hypothesis, sequence
 
 
 def _between_groups(data: Recaptures) -> list[TestResult]:

@@ -15,7 +15,7 @@ from ..estimators.contingency import total
 from ..estimators.shares import log_interval
 from .contingency_tests import beyond
 from .data import Recaptures
-from .structures import sequence
+from .hypotheses import sequence
 
 if TYPE_CHECKING:
     import pandas as pd

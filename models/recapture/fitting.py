@@ -15,8 +15,8 @@ from ..rates.grammar import mentions
 from ..rates.model_names import spelled_out
 from .closed_forms import APPROXIMATE, estimator
 from .data import Recaptures
+from .hypotheses import hypothesis_for, sequence, structure
 from .printed_variances import printed
-from .structures import hypothesis_for, sequence, structure
 
 if TYPE_CHECKING:
     from likelihood.verification.report import Verification

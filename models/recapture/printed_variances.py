@@ -15,7 +15,7 @@ from likelihood.arrays import Array
 from ..estimators.closed_form import Printed
 from .closed_forms import Statistics
 from .data import Recaptures
-from .structures import Hypothesis
+from .hypotheses import Hypothesis
 
 _H0, _H1PHI, _H2P = Hypothesis(0, 0), Hypothesis(1, 0), Hypothesis(1, 2)
 _NOT_GIVEN = math.nan

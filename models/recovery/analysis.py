@@ -30,7 +30,7 @@ from .conclusion import YOUNG_ONLY, Findings, conclusion
 from .contingency_tests import contingency_tests, pooling_test
 from .data import Recoveries
 from .fitting import check_data, closed_form, fit
-from .structures import available
+from .hypotheses import available
 
 _RATIOS = [("M3", "M2"), ("M2", "M1"), ("M3", "M1"), ("H01", "H02"), ("H02", "H1"), ("H01", "H1")]
 # The pairs that differ only in whether survival varies by year.

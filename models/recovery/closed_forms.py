@@ -22,7 +22,7 @@ from ..estimators.closed_form import Estimates, Estimator
 from ..estimators.shares import Estimate, Shares, undefined
 from ..releases.data import Triangle
 from .data import Recoveries, established
-from .structures import HYPOTHESES, hypothesis_for
+from .hypotheses import HYPOTHESES, hypothesis_for
 
 CLOSED = ("M0", "M1", "H0", "H1", "H2", "H4", "H5", "H6", "H7", "H8")
 

@@ -9,7 +9,7 @@ import likelihood as lk
 from ..analysing import wording
 from ..analysing.selection import ALPHA, Dispersion, Ranking, Rate
 from ..analysing.wording import paragraph, stated
-from .structures import HYPOTHESES
+from .hypotheses import HYPOTHESES
 
 YOUNG_ONLY = (
     "Survival cannot be estimated from birds banded only as young. Their first-year rates differ from their later "

@@ -13,8 +13,8 @@ from ..rates.formulas import formula_model
 from ..rates.model_names import spelled_out
 from .closed_forms import estimator
 from .data import Recoveries
+from .hypotheses import available, hypothesis_for, structure
 from .printed_variances import printed
-from .structures import available, hypothesis_for, structure
 
 if TYPE_CHECKING:
     from likelihood.verification.report import Verification

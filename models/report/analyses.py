@@ -11,10 +11,10 @@ from likelihood.errors import LikelihoodError, listed
 from .. import recapture, recovery
 from ..analysing.analysis import Analysis
 from ..io.options import Data
-from ..recapture.structures import sequence
+from ..recapture.hypotheses import sequence
 from ..recovery.closed_forms import CLOSED
 from ..recovery.data import Recoveries
-from ..recovery.structures import available
+from ..recovery.hypotheses import available
 from .averages import averages
 from .content import Records, Report, Section, data_records, estimate_records, model_records, records, test_records
 from .figures import Figure, estimate_figures, residual_figure, weight_figures

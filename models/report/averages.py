@@ -14,9 +14,9 @@ from likelihood.inference.summary import estimates_frame, estimates_table
 
 from ..analysing.rate_tables import about_each, estimate_blocks
 from ..rates.fitting import RatesFit
-from ..recapture import structures as recapture
+from ..recapture import hypotheses as recapture
 from ..recapture.data import Recaptures
-from ..recovery import structures as recovery
+from ..recovery import hypotheses as recovery
 from ..recovery.data import Recoveries
 from ..releases.structure import Slot, Structure
 from .content import Records, Section, estimate_records

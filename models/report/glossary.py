@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from likelihood.display import Block, Heading, Key, Table, Text
 
 from ..recapture.data import Recaptures
-from ..recapture.structures import SHARED_CAPTURE, sequence
-from ..recovery.structures import HYPOTHESES
+from ..recapture.hypotheses import SHARED_CAPTURE, sequence
+from ..recovery.hypotheses import HYPOTHESES
 from ..releases.data import Releases
 
 _SPELLED_OUT = {

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from likelihood.models import Recaptures, load, recapture
-from likelihood.models.recapture.structures import sequence
+from likelihood.models.recapture.hypotheses import sequence
 
 import likelihood as lk
 from tests.support import studies

@@ -3,7 +3,7 @@ import pytest
 from likelihood.models import Recoveries, load, recovery
 from likelihood.models.estimators.closed_form import plain_covariance, plain_estimator
 from likelihood.models.recovery.closed_forms import CLOSED, estimator
-from likelihood.models.recovery.structures import HYPOTHESES
+from likelihood.models.recovery.hypotheses import HYPOTHESES
 from scipy import stats
 
 import likelihood as lk
