@@ -148,19 +148,19 @@ def _is_coefficient(name: str, chains: list[Constraint], space: Space) -> bool:
         if chain.is_equality and name in names and not space.known.isdisjoint(names):
             linked = space.known.isdisjoint(_outside_links(chain.members))
             for member in chain.members:
-                form = member.args[0] if member.func == ex.logistic else member
+                form = member.args[0] if member.func in (ex.logistic, ex.Phi) else member
                 if degree(form, name) > (1 if linked or form is not member else 0):
                     return False
     return True
 
 
 def _outside_links(exprs: Iterable[Expr]) -> list[str]:
-    """The names that occur other than under logit or log."""
+    """The names that occur other than under logit, probit or log."""
     names = []
     for expr in exprs:
         if expr.is_Symbol:
             names.append(expr.name)
-        elif expr.func not in (ex.logit, sympy.log):
+        elif expr.func not in (ex.logit, ex.probit, sympy.log):
             names += _outside_links(expr.args)
     return names
 

@@ -14,6 +14,7 @@ from .expressions import Expr
 Solution = tuple[str, Expr]
 
 _INVERSES = {ex.logit: ex.logistic, ex.logistic: ex.logit, sympy.log: sympy.exp, sympy.exp: sympy.log}
+_INVERSES |= {ex.probit: ex.Phi, ex.Phi: ex.probit}
 _SOLVABLE_NAMES = 50
 
 
@@ -64,7 +65,7 @@ def _cancelled(expr: Expr) -> Expr:
     if not expr.args:
         return expr
     parts = [_cancelled(part) for part in expr.args]
-    if expr.func in (ex.logit, sympy.log) and parts[0].func == _INVERSES[expr.func]:
+    if expr.func in (ex.logit, ex.probit, sympy.log) and parts[0].func == _INVERSES[expr.func]:
         return parts[0].args[0]
     if expr.func == sympy.log and parts[0].is_Mul:
         for share in parts[0].args:
@@ -148,8 +149,8 @@ def _undone(function: Expr, value: Expr) -> Expr:
     """The argument at which a function has a value."""
     if value.func == function:
         return value.args[0]
-    if value.is_Number and function in (ex.logistic, sympy.exp):
-        ends = (0, 1 if function == ex.logistic else math.inf)
+    if value.is_Number and function in (ex.logistic, ex.Phi, sympy.exp):
+        ends = (0, math.inf if function == sympy.exp else 1)
         if float(value) in ends:
             raise OnlyInTheLimit(f"{function.__name__} comes close to {float(value):g} but never reaches it")
         if not ends[0] < float(value) < ends[1]:

@@ -23,7 +23,9 @@ _MAX_EXACT_BITS = 1_000
 
 ZERO, ONE, MINUS_ONE = sympy.S.Zero, sympy.S.One, sympy.S.NegativeOne
 logistic, logit = sympy.Function("logistic"), sympy.Function("logit")
-FUNCTIONS = {"exp": sympy.exp, "log": sympy.log, "logistic": logistic, "logit": logit}
+# The normal distribution function and its inverse.
+Phi, probit = sympy.Function("Phi"), sympy.Function("probit")
+FUNCTIONS = {"exp": sympy.exp, "log": sympy.log, "logistic": logistic, "logit": logit, "Phi": Phi, "probit": probit}
 
 
 def number(value: Any) -> Expr:
@@ -116,9 +118,21 @@ def apply(function: Any, x: Any, library: Any) -> Any:
         return 0.5 + 0.5 * library.tanh(x / 2)
     if name == "logit":
         return library.log(x / (1 - x))
+    if name in ("Phi", "probit"):
+        return _normal(name, x, library)
     if hasattr(library, name):
         return getattr(library, name)(x)
     return float(function(x))
+
+
+def _normal(name: str, x: Any, library: Any) -> Any:
+    from scipy import special
+
+    if library.__name__ != "autograd.numpy":
+        return special.ndtr(x) if name == "Phi" else special.ndtri(x)
+    from autograd.scipy.special import erfc, erfcinv
+
+    return erfc(-x / math.sqrt(2)) / 2 if name == "Phi" else -math.sqrt(2) * erfcinv(2 * x)
 
 
 def rebuild(expr: Expr, values: Mapping[str, Expr], memo: dict[Expr, Expr] | None = None) -> Expr:

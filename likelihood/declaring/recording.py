@@ -84,8 +84,8 @@ def _expression(value: Any) -> Expr:
 
 
 def _normal_cdf(x: Term, loc: Any = 0, scale: Any = 1) -> Term:
-    probability: Term = ((loc - x) / scale * 0.5**0.5).into(sympy.erfc) / 2
-    return probability
+    standardised: Term = (x - loc) / scale
+    return standardised.into(ex.Phi)
 
 
 def _absolute(x: Term) -> Term:
@@ -113,6 +113,7 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "gammaln": methodcaller("into", sympy.loggamma),
     "betaln": _log_beta,
     "norm.cdf": _normal_cdf,
+    "norm.sf": lambda *arguments, **keywords: 1 - _normal_cdf(*arguments, **keywords),
 }
 
 

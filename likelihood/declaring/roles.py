@@ -30,7 +30,7 @@ def _under_functions(exprs: Iterable[Expr]) -> set[str]:
         if expr.is_Pow:
             visit(expr.base, inside)
             visit(expr.exp, True)
-        elif expr.func not in (ex.logit, sympy.log):  # These two are applied to probabilities.
+        elif expr.func not in (ex.logit, ex.probit, sympy.log):  # These are applied to probabilities.
             for part in expr.args:
                 visit(part, inside or bool(expr.is_Function))
 

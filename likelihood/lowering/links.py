@@ -42,6 +42,26 @@ def _logit(x: Array) -> Jet:
     return a - b, da + db, dda - ddb
 
 
+def _density(x: Array) -> Array:
+    density: Array = np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
+    return density
+
+
+def _normal(x: Array) -> Jet:
+    from scipy.special import ndtr
+
+    density = _density(x)
+    return ndtr(x), density, np.where(density == 0, 0.0, -x * density)
+
+
+def _probit(x: Array) -> Jet:
+    from scipy.special import ndtri
+
+    value = ndtri(x)
+    slope = 1 / np.maximum(_density(value), TINY)
+    return value, slope, np.clip(value, -40, 40) * slope * slope
+
+
 def _power(x: Array, exponent: float) -> Jet:
     # At zero a root is infinitely steep; a very steep finite slope tells the maximiser the same.
     base = np.where(x == 0, 1e-40, x)
@@ -50,6 +70,7 @@ def _power(x: Array, exponent: float) -> Jet:
 
 
 _WRITTEN = {"exp": _exp, "log": _log, "logistic": _logistic, "logit": _logit, "log of base": _log_of_base}
+_WRITTEN |= {"Phi": _normal, "probit": _probit}
 
 
 @cache

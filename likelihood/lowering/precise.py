@@ -60,7 +60,33 @@ def _logit(x: Decimal) -> tuple[Decimal, ...]:
     return (x / (1 - x)).ln(), slope, (2 * x - 1) * slope * slope
 
 
+def _density(x: Any) -> Decimal:
+    return Decimal(str(mpmath.npdf(x)))
+
+
+def _normal(x: Decimal) -> tuple[Decimal, ...]:
+    if x.is_nan():
+        return x, x, x
+    if abs(x) > 10**7:  # The tail is less than the least decimal.
+        return ONE if x > 0 else ZERO, ZERO, ZERO
+    with mpmath.workdps(decimal.getcontext().prec):
+        z = mpmath.mpf(str(x))
+        density = _density(z)
+        return Decimal(str(mpmath.ncdf(z))), density, -x * density
+
+
+def _probit(x: Decimal) -> tuple[Decimal, ...]:
+    if x.is_nan() or not 0 < x < 1:
+        return _logit(x)  # Infinite or undefined in the same places.
+    # 2x - 1 must keep the digits of a small x.
+    with mpmath.workdps(decimal.getcontext().prec + min(-x.adjusted(), 400)):
+        z = mpmath.sqrt(2) * mpmath.erfinv(2 * mpmath.mpf(str(x)) - 1)
+        value, slope = Decimal(float(z) if mpmath.isinf(z) else str(z)), 1 / _density(z)
+    return value, slope, value * slope * slope
+
+
 _WRITTEN = {"reciprocal": _reciprocal, "exp": _exp, "log": _log, "logistic": _logistic, "logit": _logit}
+_WRITTEN |= {"Phi": _normal, "probit": _probit}
 
 
 @cache

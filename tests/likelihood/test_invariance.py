@@ -14,7 +14,7 @@ from tests.support.trial.cases import draw
 from tests.support.trial.kinds import KINDS
 from tests.support.trial.writing import as_sympy, number
 
-each_kind = pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "probit"])
+each_kind = pytest.mark.parametrize("kind", list(KINDS))
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=3, phases=[Phase.generate])
 turns, randoms = st.integers(0, 200), st.randoms(use_true_random=True)
 
@@ -75,7 +75,7 @@ def test_reordering_rows_and_cells(kind, turn, random):
 
 
 def by_sympy(operation):
-    return lambda cell, names: str(operation(as_sympy(cell, names)))
+    return lambda cell, names: str(operation(as_sympy(cell, names, {"Phi": sympy.Function("Phi")})))
 
 
 REWRITINGS = {

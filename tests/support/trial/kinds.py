@@ -444,7 +444,7 @@ def two_state_array(w):
     return Design(cells, probabilities, 4 if intervals == 1 else 6, complete=False, expandable=intervals <= 2)
 
 
-PROBIT_FORMS = ("function",)
+PROBIT_FORMS = ("text", "sympy", "function")
 
 
 def signal_detection(w, criteria):
