@@ -19,7 +19,7 @@ from .errors import ConvergenceWarning, LikelihoodError, check_between, check_ch
 from .maximising.maxima import Maxima, Status
 from .maximising.starts import users_start
 from .model import Model
-from .result import goodness
+from .result import goodness, predictions
 from .result.cautions import checked_data
 from .result.derived import Derived
 from .result.estimates import Estimates
@@ -111,6 +111,15 @@ class Fit:
     def derive(self, expr: Any) -> Derived:
         """A function of the parameters: a string, a sympy expression, or a Python function of a dict."""
         return Derived(self.estimates, expr)
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        """The names in `params` that are coefficients of formulas."""
+        return predictions.coefficients(self.estimates)
+
+    def predict(self, rate: str, values: Any = None, alpha: float = 0.05, **columns: Any) -> pd.DataFrame:
+        """A rate at new values of the variables of its formula, given as keywords, a dict or a DataFrame."""
+        return predictions.predicted(self.estimates, rate, values, alpha, columns)
 
     # What could and could not be estimated
 

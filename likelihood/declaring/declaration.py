@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from ..formulas.predictors import Predictor
 from . import expressions as ex
 from .constraints import Constraint, constrained
 from .matrix import Matrix, substituted
@@ -22,6 +23,8 @@ class Declaration:
     space: Space
     name: str | None = None
     constraints: tuple[Constraint, ...] = ()
+    # The formula of each rate that has one.
+    predictors: Mapping[str, Predictor] = field(default_factory=dict)
 
     @staticmethod
     def of(matrix: Matrix, bounds: Bounds | None, name: str | None, names: Sequence[str] | None = None) -> Declaration:
