@@ -15,10 +15,9 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from .errors import ConvergenceWarning, LikelihoodError
     from .fit import Fit
-    from .inference.choice import average, compare
+    from .inference.choice import average, compare, plot_weights
     from .inference.nesting import lr_test
     from .model import Model
-    from .plots.diagnostics import plot_weights
     from .result.significance import TestResult
     from .simulation.planning import plan
     from .simulation.study import study
@@ -36,11 +35,10 @@ __getattr__, __dir__ = exports(
         "errors": ["ConvergenceWarning", "LikelihoodError"],
         "model": ["Model"],
         "fit": ["Fit"],
-        "inference.choice": ["average", "compare"],
+        "inference.choice": ["average", "compare", "plot_weights"],
         "inference.nesting": ["lr_test"],
         "simulation.planning": ["plan"],
         "result.significance": ["TestResult"],
-        "plots.diagnostics": ["plot_weights"],
         "simulation.study": ["study"],
         "verification.proving": ["prove"],
         "verification.verifying": ["verify"],

@@ -6,7 +6,7 @@ from likelihood.lazy import exports
 
 if TYPE_CHECKING:
     from . import recapture, recovery
-    from .datasets import load
+    from .io.published import load
     from .io.reading import read
     from .io.writing import write
     from .recapture.data import Recaptures
@@ -21,7 +21,7 @@ __getattr__, __dir__ = exports(
         "recapture": [],
         "recovery.data": ["Recoveries"],
         "recapture.data": ["Recaptures"],
-        "datasets": ["load"],
+        "io.published": ["load"],
         "io.reading": ["read"],
         "io.writing": ["write"],
     },

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 
@@ -127,41 +127,3 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(ascii(c)[1:-1] if unicodedata.category(c).startswith("C") else c for c in text)
-
-
-class Summary(str):
-    """A summary as text, which also shows as HTML in a notebook."""
-
-    blocks: tuple[Block, ...]
-
-    def __new__(cls, blocks: Iterable[Block]) -> Summary:
-        from .text import render
-
-        blocks = tuple(blocks)
-        summary = super().__new__(cls, render(blocks))
-        summary.blocks = blocks
-        return summary
-
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Summary, (self.blocks,)
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        from .html import render
-
-        return render(self.blocks)
-
-
-class Summarised:
-    """A result that shows as its summary, in a terminal and in a notebook."""
-
-    def summary(self) -> Summary:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()

@@ -18,6 +18,7 @@ from .nesting import check_comparable
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 Fits = Mapping[str, Fit] | Iterable[Fit]
 
@@ -59,6 +60,14 @@ def compare(fits: Fits, c_hat: float | None = None) -> pd.DataFrame:
     notes = np.select([np.isnan(criterion), ~ranked], ["not converged", "too few animals for AICc"], "")
     columns |= {"delta": delta, "weight": support / (np.nansum(support) or 1.0), "note": notes}
     return pd.DataFrame(columns, pd.Index(named, name="model")).sort_values("delta", kind="stable")
+
+
+def plot_weights(comparison: Any, ax: Axes | None = None) -> Axes:
+    """The weights of models, from the table that `compare` gives or from a dict of fits."""
+    from ..plots.diagnostics import plot_weight_bars
+
+    table = compare(comparison) if isinstance(comparison, Mapping) else comparison
+    return plot_weight_bars(table.weight.dropna(), ax)
 
 
 def comparison_table(comparison: pd.DataFrame, caption: str = "") -> Table:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -36,11 +35,7 @@ def plot_profile(name: str, curve: pd.DataFrame, limits: Interval, ax: Axes | No
     return ax
 
 
-def plot_weights(comparison: Any, ax: Axes | None = None) -> Axes:
-    """The weights of models, from the table that `compare` gives or from a dict of fits."""
-    from ..inference.choice import compare
-
-    weights = (compare(comparison) if isinstance(comparison, Mapping) else comparison).weight.dropna()
+def plot_weight_bars(weights: pd.Series, ax: Axes | None) -> Axes:
     ax = prepared(ax)
     ax.bar_label(ax.barh(range(len(weights)), weights, color=COLOURS[0]), fmt="%.3f", padding=3)
     label_ticks(ax.yaxis, range(len(weights)), weights.index, 40)

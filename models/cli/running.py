@@ -12,7 +12,7 @@ import click
 
 from likelihood.errors import LikelihoodError, listed, nearest
 
-from ..datasets import DATASETS, load, path_of
+from ..datasets import DATASETS, path_of
 from ..io import READ_OPTIONS
 
 if TYPE_CHECKING:
@@ -75,6 +75,7 @@ def is_dataset(source: str) -> bool:
 
 def data_from(source: str, options: dict[str, Any]) -> Data:
     packaged = is_dataset(source)
+    from ..io.published import load
     from ..io.reading import read
     from ..recovery.data import Recoveries
 

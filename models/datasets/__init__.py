@@ -31,13 +31,3 @@ def path_of(name: str) -> Path:
     if not isinstance(name, str) or name not in DATASETS:
         raise unknown("data set", name, DATASETS)
     return Path(__file__).with_name(f"{name}.csv")
-
-
-def load(name: str) -> Any:
-    """A data set, as `Recoveries` or `Recaptures`."""
-    from ..io.reading import read
-
-    path = path_of(name)
-    data = read(path, first_year=DATASETS[name].first_year)
-    data.title, data.notes = DATASETS[name].title, (f"Source: {DATASETS[name].source}.",)
-    return data

@@ -14,7 +14,7 @@ import likelihood as lk
 from likelihood.errors import LikelihoodError, shortened, unknown
 
 from .. import recapture, recovery
-from ..datasets import DATASETS, load
+from ..datasets import DATASETS
 from ..recovery.data import Recoveries
 from . import READ_OPTIONS
 from .cells import BLANKS, whole_number
@@ -22,6 +22,7 @@ from .covariate_file import read_covariate_file
 from .keywords import texts
 from .model_names import read_model_name
 from .options import Data
+from .published import load
 from .reading import read
 
 VERSION = 1
