@@ -8,16 +8,19 @@ from collections.abc import Callable
 from typing import Any
 
 
-def exports(package: str, modules: dict[str, list[str]]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """A package's `__getattr__` and `__dir__`. A module that is given no names is exported itself."""
+def exports(exporter: str, modules: dict[str, list[str]]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A module's `__getattr__` and `__dir__`, for names from `modules` of its package.
+
+    A module that is given no names is exported itself.
+    """
     homes = {name: module for module, names in modules.items() for name in names or [module]}
 
     def attribute(name: str) -> Any:
         if name not in homes:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        module = importlib.import_module(f".{homes[name]}", package)
+            raise AttributeError(f"module {exporter!r} has no attribute {name!r}")
+        module = importlib.import_module(f".{homes[name]}", sys.modules[exporter].__package__)
         value = module if homes[name] == name else getattr(module, name)
-        setattr(sys.modules[package], name, value)
+        setattr(sys.modules[exporter], name, value)
         return value
 
     return attribute, lambda: list(homes)

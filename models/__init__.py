@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from likelihood.lazy import exports
+from likelihood.toolkit import exports
 
 if TYPE_CHECKING:
     from . import recapture, recovery

@@ -11,7 +11,7 @@ from .blocks import Block, Heading, Key, Table, printable
 _SCREENS = {"wider-than-phone": 51, "wider-than-tablet": 90}
 
 
-def render(blocks: Iterable[Block]) -> str:
+def blocks_as_html(blocks: Iterable[Block]) -> str:
     return "\n".join(_block(block) for block in blocks)
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from . import html, text
 from .blocks import Block
+from .html import blocks_as_html
+from .text import blocks_as_text
 
 
 class Summary(str):
@@ -16,7 +17,7 @@ class Summary(str):
 
     def __new__(cls, blocks: Iterable[Block]) -> Summary:
         blocks = tuple(blocks)
-        summary = super().__new__(cls, text.render(blocks))
+        summary = super().__new__(cls, blocks_as_text(blocks))
         summary.blocks = blocks
         return summary
 
@@ -27,7 +28,7 @@ class Summary(str):
         return str(self)
 
     def _repr_html_(self) -> str:
-        return html.render(self.blocks)
+        return blocks_as_html(self.blocks)
 
 
 class Summarised:

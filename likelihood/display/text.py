@@ -13,7 +13,7 @@ _GAP = "  "
 _LONG_LABEL = 36
 
 
-def render(blocks: Iterable[Block]) -> str:
+def blocks_as_text(blocks: Iterable[Block]) -> str:
     return "\n\n".join(_block(block) for block in blocks)
 
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..display import Column, Table
 from ..errors import LikelihoodError, listed
 from ..fit import Fit
 from ..result.intervals import Interval, within_bounds
@@ -68,19 +67,6 @@ def plot_weights(comparison: Any, ax: Axes | None = None) -> Axes:
 
     table = compare(comparison) if isinstance(comparison, Mapping) else comparison
     return plot_weight_bars(table.weight.dropna(), ax)
-
-
-def comparison_table(comparison: pd.DataFrame, caption: str = "") -> Table:
-    criterion = comparison.columns[2]
-    columns = [Column("model"), Column("estimable"), Column("-2lnL", ".4f")]
-    columns += [
-        Column(f"{criterion[:-1].upper()}c", ".4f"),
-        Column("delta", ".2f"),
-        Column("weight", ".3f"),
-        Column(""),
-    ]
-    rows = [[name, k, -2 * llf, *rest] for name, k, llf, *rest in comparison.itertuples(name=None)]
-    return Table(columns, rows, caption)
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,17 +8,27 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import likelihood as lk
-from likelihood.declaring.parser import NAME
-from likelihood.declaring.space import name_parts
-from likelihood.display import Block, Column, Heading, Summarised, Summary, Table, Text
-from likelihood.errors import unknown
-from likelihood.inference.choice import comparison_table
-from likelihood.inference.summary import estimate_rows, estimates_frame, remarks
-from likelihood.result.significance import table_of
+from likelihood.toolkit import (
+    NAME,
+    Block,
+    Column,
+    Heading,
+    Summarised,
+    Summary,
+    Table,
+    Text,
+    estimate_rows,
+    estimates_frame,
+    name_parts,
+    remarks,
+    table_of,
+    unknown,
+)
 
 from ..estimators.closed_form import ClosedForm
 from ..estimators.contingency import Contingency, leaves
 from ..releases.data import Releases
+from .comparison import comparison_table
 from .rate_tables import estimate_blocks
 from .selection import Dispersion, Ranking, Rate, dispersion, far_above_1, rank, trusted
 from .wording import dispersion_words, fit_words, paragraph, ranking_words

@@ -6,10 +6,7 @@ import re
 from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from likelihood.declaring.parser import NAME
-from likelihood.declaring.space import name_parts
-from likelihood.display import Block, Column, Table
-from likelihood.inference.summary import estimates_table
+from likelihood.toolkit import NAME, Block, Column, Table, estimates_table, name_parts
 
 from ..releases.data import Releases
 

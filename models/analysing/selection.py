@@ -12,9 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 
 import likelihood as lk
-from likelihood.errors import check_between
-from likelihood.result.intervals import hugs_a_bound
-from likelihood.simulation.running import run
+from likelihood.toolkit import check_between, hugs_a_bound, run
 
 from ..estimators.contingency import by_fisher
 from ..rates.model_names import terms_of

@@ -6,8 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import likelihood as lk
-from likelihood.errors import listed
-from likelihood.result.significance import p_text
+from likelihood.toolkit import listed, p_text
 
 from ..estimators.contingency import Contingency, leaves
 from .selection import ALPHA, Dispersion, Ranking, Rate

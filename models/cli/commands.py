@@ -10,8 +10,7 @@ from typing import Any
 import click
 
 import likelihood as lk
-from likelihood.display import Column, Summary, Table
-from likelihood.display.blocks import printable
+from likelihood.toolkit import Column, Summary, Table, printable
 
 from ..datasets import DATASETS
 from .options import RATE, RELEASE, banding, reading, writing

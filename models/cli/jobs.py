@@ -5,7 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from likelihood.errors import LikelihoodError, listed, shortened, unknown
+from likelihood import LikelihoodError
+from likelihood.toolkit import listed, shortened, unknown
 
 from ..io.covariate_file import read_covariate_file
 from ..io.files import decoded, read_bytes

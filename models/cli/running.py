@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from likelihood.errors import LikelihoodError, listed, nearest
+from likelihood import LikelihoodError
+from likelihood.toolkit import listed, nearest
 
 from ..datasets import DATASETS, path_of
 from ..io import READ_OPTIONS

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import likelihood as lk
-from likelihood.errors import LikelihoodError
+from likelihood import LikelihoodError
 
 from ..io.files import decoded, read_bytes
 from ..io.model_file import Job

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from likelihood.errors import unknown
+from likelihood.toolkit import unknown
 
 
 class Dataset(NamedTuple):

@@ -12,22 +12,32 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import likelihood as lk
-from likelihood.arrays import Array
-from likelihood.declaring import expressions as ex
-from likelihood.declaring.parser import NAME, expression
-from likelihood.declaring.space import name_parts
-from likelihood.display import Block, Heading, Summarised, Summary, Text
-from likelihood.errors import LikelihoodError, unknown
-from likelihood.inference.summary import estimates_frame, estimates_table
+from likelihood import LikelihoodError
+from likelihood.toolkit import (
+    NAME,
+    Array,
+    Block,
+    Heading,
+    Summarised,
+    Summary,
+    Text,
+    estimates_frame,
+    estimates_table,
+    evaluate,
+    expression,
+    in_terms_of,
+    name_parts,
+    names_in,
+    unknown,
+)
 
 from ..releases.data import Releases
-from .rewriting import in_terms_of
 from .shares import Estimate, Shares, covariance_of, sources_of, undefined
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from likelihood.verification.report import Verification
+    from likelihood.toolkit import Verification
 
 
 class Estimates(NamedTuple):
@@ -81,9 +91,9 @@ class ClosedForm(Summarised):
         """A function of the estimates, by the delta method. A product with its own estimate is taken as that."""
         parsed, known = expression(expr, "Derived quantity"), self._params | self._extras
         parsed = in_terms_of(parsed, known)
-        for name in sorted(set(ex.names_in([parsed])) - known.keys()):
+        for name in sorted(set(names_in([parsed])) - known.keys()):
             raise unknown("estimate of", name, known)
-        derived: Estimate = Estimate(0.0) + ex.evaluate(parsed, known, Estimate)
+        derived: Estimate = Estimate(0.0) + evaluate(parsed, known, Estimate)
         return derived.named(str(expr))
 
     @property

@@ -12,9 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from likelihood import TestResult
-from likelihood.arrays import Array
-from likelihood.display import Block, Column, Table
-from likelihood.result.significance import chi_square_tail, p_text
+from likelihood.toolkit import Array, Block, Column, Table, p_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -154,7 +152,7 @@ def contingency(
     else:
         statistic, sparse, note = 0.0, True, "an empty margin"
     return Contingency(
-        name, statistic, df, chi_square_tail(statistic, df), (), note,
+        name, statistic, df, TestResult.chi_square(name, statistic, df).pvalue, (), note,
         sparse=sparse, _counts=counts, _rows=tuple(rows), _columns=tuple(labels),
     )  # fmt: skip
 

@@ -13,9 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.result.intervals import Interval, wald
-from likelihood.result.quantities import estimate_text
+from likelihood.toolkit import Array, Interval, estimate_text, wald
 
 
 class Estimate:

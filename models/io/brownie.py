@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 
-from likelihood.errors import LikelihoodError, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import shortened
 
 from .options import Data, Options
 

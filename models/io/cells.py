@@ -8,9 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.declaring.counts import MAX_COUNT
-from likelihood.errors import LikelihoodError, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import MAX_COUNT, Array, shortened
 
 from ..releases.data import MAX_GROUPS
 from .files import option

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from likelihood.errors import LikelihoodError, listed, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import listed, shortened
 
 from ..releases.data import Releases, identifier
 from .files import decoded, read_bytes

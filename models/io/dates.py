@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, shortened
 
 from .files import option
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError, listed
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, listed
 
 from ..recapture.histories import Histories
 from ..releases.data import MAX_OCCASIONS

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, shortened
 
 from ..recapture.data import from_histories
 from ..recapture.histories import Histories, sightings

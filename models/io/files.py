@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from itertools import combinations
 from pathlib import Path
 
-from likelihood.errors import LikelihoodError
+from likelihood import LikelihoodError
 
 from .keywords import as_flag, as_keyword
 

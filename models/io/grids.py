@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError, listed, shortened, unknown
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, listed, shortened, unknown
 
 from .files import option, plain
 from .headers import date_role, layout_above, layout_of, numbered, role_of

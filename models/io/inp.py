@@ -8,9 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.declaring.counts import is_count
-from likelihood.errors import LikelihoodError, check_whole, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, check_whole, is_count, shortened
 
 from ..recapture.histories import Histories
 from ..releases.data import MAX_GROUPS

@@ -6,7 +6,8 @@ import re
 
 import numpy as np
 
-from likelihood.errors import LikelihoodError, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import shortened
 
 from ..recapture.histories import Histories, sightings
 from .encounters import encounters

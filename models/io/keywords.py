@@ -8,8 +8,8 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-from likelihood.declaring.matrix import is_sequence
-from likelihood.errors import LikelihoodError, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import is_sequence, shortened
 
 
 def _text(value: Any) -> str:

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import likelihood as lk
-from likelihood.errors import LikelihoodError, shortened, unknown
+from likelihood import LikelihoodError
+from likelihood.toolkit import shortened, unknown
 
 from .. import recapture, recovery
 from ..datasets import DATASETS

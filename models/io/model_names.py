@@ -6,7 +6,8 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from likelihood.errors import LikelihoodError, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import shortened
 
 from ..rates.formulas import LINKS
 

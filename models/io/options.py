@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from likelihood.declaring.matrix import label_text
-from likelihood.errors import LikelihoodError, listed
+from likelihood import LikelihoodError
+from likelihood.toolkit import label_text, listed
 
 from ..recapture.data import Recaptures
 from ..recovery.data import Recoveries, class_of

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from likelihood.declaring.matrix import is_frame, is_sequence
-from likelihood.errors import LikelihoodError, check_choice, check_whole
+from likelihood import LikelihoodError
+from likelihood.toolkit import check_choice, check_whole, is_frame, is_sequence
 
 from ..releases.data import MAX_OCCASIONS
 from . import READ_OPTIONS

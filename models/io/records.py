@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError, listed, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, listed, shortened
 
 from ..recapture.histories import Histories
 from .cells import BLANKS, grouping, numbers, whole_number

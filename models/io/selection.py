@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError, listed, unknown
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, listed, unknown
 
 from .grids import Column, Grid
 from .headers import role_of

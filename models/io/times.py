@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError, listed, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, listed, shortened
 
 from .cells import BLANKS, numbers, whole_number
 from .dates import Dates, ambiguous, is_date, month_number, readings, start_of_year, without_clock

@@ -8,9 +8,8 @@ import re
 import numpy as np
 
 import likelihood as lk
-from likelihood.arrays import Array
-from likelihood.declaring.parser import expression
-from likelihood.errors import LikelihoodError, listed, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, expression, listed, shortened
 
 from .cells import whole_number
 from .grids import is_comment, is_units, split

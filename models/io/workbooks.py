@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from likelihood.errors import LikelihoodError
+from likelihood import LikelihoodError
 
 from ..releases.data import is_missing
 from .files import MAX_BYTES

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from likelihood.display.blocks import printable
-from likelihood.errors import LikelihoodError
+from likelihood import LikelihoodError
+from likelihood.toolkit import printable
 
 from ..recapture.data import Recaptures
 from ..recovery.data import Recoveries

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping
 from itertools import combinations
 from typing import Any
 
-from likelihood.errors import LikelihoodError, shortened, unknown
+from likelihood import LikelihoodError
+from likelihood.toolkit import shortened, unknown
 
 from .formulas import LINKS
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import partial
 
 import likelihood as lk
-from likelihood.errors import check_choice
+from likelihood.toolkit import check_choice
 
 from ..analysing import wording
 from ..analysing.analysis import Analysis, by_name, c_hat_of

@@ -15,8 +15,8 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array
 
 from ..estimators.closed_form import Estimates, Estimator
 from ..estimators.shares import Estimate, Shares, undefined

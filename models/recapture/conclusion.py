@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import likelihood as lk
-from likelihood.errors import listed
+from likelihood.toolkit import listed
 
 from ..analysing import wording
 from ..analysing.selection import ALPHA, Dispersion, Rate

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.declaring.matrix import MAX_CELLS, is_sequence, label_text
-from likelihood.errors import LikelihoodError, check_between, check_whole, unknown
+from likelihood import LikelihoodError
+from likelihood.toolkit import MAX_CELLS, Array, check_between, check_whole, is_sequence, label_text, unknown
 
 from ..releases.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle, whole
 from .histories import Histories, read_histories

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import likelihood as lk
-from likelihood.inference.summary import derived_row
+from likelihood.toolkit import derived_row
 
 from ..analysing.selection import ALPHA, Rate, allowing_for, mean_rate, rates_by_group, trusted
 from ..estimators.closed_form import ClosedForm

@@ -6,7 +6,8 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
-from likelihood.errors import LikelihoodError, check_choice
+from likelihood import LikelihoodError
+from likelihood.toolkit import check_choice
 
 from ..estimators.closed_form import ClosedForm, verified
 from ..rates.fitting import Declared, RatesFit, check_one_way, split_options
@@ -19,7 +20,7 @@ from .hypotheses import hypothesis_for, sequence, structure
 from .printed_variances import printed
 
 if TYPE_CHECKING:
-    from likelihood.verification.report import Verification
+    from likelihood.toolkit import Verification
 
 _RATES = ("phi", "p")
 

@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.declaring.counts import is_count
-from likelihood.declaring.matrix import is_frame, is_sequence, label_text
-from likelihood.errors import LikelihoodError, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, is_count, is_frame, is_sequence, label_text, shortened
 
 from ..releases.data import MAX_OCCASIONS, Triangle, is_missing, whole
 

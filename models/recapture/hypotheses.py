@@ -5,7 +5,8 @@ from __future__ import annotations
 from functools import partial
 from typing import NamedTuple
 
-from likelihood.errors import LikelihoodError, listed, unknown
+from likelihood import LikelihoodError
+from likelihood.toolkit import listed, unknown
 
 from ..releases.data import Releases
 from ..releases.structure import Cells, Naming, Slot, Structure

@@ -10,11 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from likelihood.declaring import expressions as ex
-from likelihood.declaring.parser import expression
-from likelihood.errors import LikelihoodError, check_between, check_choice
-from likelihood.result.intervals import Interval
-from likelihood.result.quantities import estimate_text
+from likelihood import LikelihoodError
+from likelihood.toolkit import Interval, check_between, check_choice, estimate_text, evaluate, expression, names_in
 
 from ..estimators.closed_form import ClosedForm
 from ..estimators.shares import Estimate, covariance_of
@@ -99,11 +96,11 @@ def _ratio_behind(effect: Any) -> str | None:
     arbitrary points, so that neither the data nor the way of writing has a say.
     """
     expr = expression(effect, "The effect")
-    names = sorted(ex.names_in([expr]))
+    names = sorted(names_in([expr]))
     slopes = []
     for point in np.random.default_rng(0).uniform(0.2, 0.9, (40, len(names))).tolist():
         rates = {name: Estimate(x, {name: x}) for name, x in zip(names, point)}
-        value = Estimate(0.0) + ex.evaluate(expr, rates, Estimate)
+        value = Estimate(0.0) + evaluate(expr, rates, Estimate)
         if value.se > 0:
             slopes.append(covariance_of([value, *(rate.log() for rate in rates.values())])[0, 1:] / value.se)
     if len(slopes) < 2 or np.linalg.matrix_rank(np.array(slopes), tol=1e-8) > 1:

@@ -10,7 +10,7 @@ import math
 from functools import partial
 from itertools import product
 
-from likelihood.arrays import Array
+from likelihood.toolkit import Array
 
 from ..estimators.closed_form import Printed
 from .closed_forms import Statistics

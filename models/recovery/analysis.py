@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import partial
 
 import likelihood as lk
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError, check_choice
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, check_choice
 
 from ..analysing.analysis import Analysis, by_name, c_hat_of
 from ..analysing.selection import (

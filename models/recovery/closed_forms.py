@@ -15,8 +15,8 @@ from functools import partial
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError, listed
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, listed
 
 from ..estimators.closed_form import Estimates, Estimator
 from ..estimators.shares import Estimate, Shares, undefined

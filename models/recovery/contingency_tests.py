@@ -8,9 +8,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from likelihood import TestResult
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError, listed
+from likelihood import LikelihoodError, TestResult
+from likelihood.toolkit import Array, listed
 
 from ..estimators.contingency import Contingency, contingency, homogeneity, total
 from ..estimators.shares import Shares

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.declaring.matrix import label_text
-from likelihood.errors import LikelihoodError, check_whole, listed, unknown
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, check_whole, label_text, listed, unknown
 
 from ..releases.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle
 

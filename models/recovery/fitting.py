@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
-from likelihood.errors import LikelihoodError, check_choice
+from likelihood import LikelihoodError
+from likelihood.toolkit import check_choice
 
 from ..estimators.closed_form import ClosedForm, verified
 from ..rates.fitting import Declared, RatesFit, check_one_way, split_options
@@ -17,7 +18,7 @@ from .hypotheses import available, hypothesis_for, structure
 from .printed_variances import printed
 
 if TYPE_CHECKING:
-    from likelihood.verification.report import Verification
+    from likelihood.toolkit import Verification
 
 
 def check_data(data: object) -> None:

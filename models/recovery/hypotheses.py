@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-from likelihood.errors import LikelihoodError, listed, unknown
+from likelihood import LikelihoodError
+from likelihood.toolkit import listed, unknown
 
 from ..releases.data import Row
 from ..releases.structure import Cells, Naming, Slot, Structure

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from likelihood.arrays import Array
+from likelihood.toolkit import Array
 
 from ..estimators.closed_form import Printed
 from ..releases.data import Triangle

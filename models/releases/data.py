@@ -12,11 +12,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.declaring.counts import MAX_COUNT
-from likelihood.declaring.matrix import as_rows, is_sequence, label_text
-from likelihood.display import Block, Column, Summarised, Summary, Table, Text
-from likelihood.errors import LikelihoodError, listed, shortened
+from likelihood import LikelihoodError
+from likelihood.toolkit import (
+    MAX_COUNT,
+    Array,
+    Block,
+    Column,
+    Summarised,
+    Summary,
+    Table,
+    Text,
+    as_rows,
+    is_sequence,
+    label_text,
+    listed,
+    shortened,
+)
 
 MAX_OCCASIONS = 400
 MAX_GROUPS = 200

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import likelihood as lk
-from likelihood.declaring.matrix import MAX_CELLS
+from likelihood.toolkit import MAX_CELLS
 
 from .data import Releases
 

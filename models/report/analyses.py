@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from likelihood.display import Block, Column, Heading, Table, Text
-from likelihood.errors import LikelihoodError, listed
+from likelihood import LikelihoodError
+from likelihood.toolkit import Block, Column, Heading, Table, Text, listed
 
 from .. import recapture, recovery
 from ..analysing.analysis import Analysis

@@ -7,10 +7,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import likelihood as lk
-from likelihood.declaring.space import name_parts
-from likelihood.display import Heading, Text
-from likelihood.errors import LikelihoodError
-from likelihood.inference.summary import estimates_frame, estimates_table
+from likelihood import LikelihoodError
+from likelihood.toolkit import Heading, Text, estimates_frame, estimates_table, name_parts
 
 from ..analysing.rate_tables import about_each, estimate_blocks
 from ..rates.fitting import RatesFit

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import likelihood as lk
-from likelihood.display import Block, Heading, Key, Summary, Text
+from likelihood.toolkit import Block, Heading, Key, Summary, Text
 
 from ..analysing.rate_tables import About, about_each
 from ..releases.data import Releases

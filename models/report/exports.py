@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 import likelihood as lk
-from likelihood.display.blocks import printable
+from likelihood.toolkit import printable
 
 from ..io.writing import csv_text
 from ..releases.data import is_missing

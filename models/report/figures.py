@@ -10,8 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import likelihood as lk
-from likelihood.declaring.parser import NAME
-from likelihood.declaring.space import name_parts
+from likelihood.toolkit import NAME, name_parts
 
 from ..analysing.rate_tables import RATES, about_each
 from ..releases.data import Releases
@@ -68,7 +67,7 @@ def estimate_figures(
     name: str, frame: pd.DataFrame, data: Releases | None, left_out: Collection[str] = ()
 ) -> tuple[Figure, ...]:
     """A plot for each kind of rate, survival first. The constants of a user's own model share one."""
-    from likelihood.plots.estimates import plot_estimates
+    from likelihood.toolkit import plot_estimates
 
     keys = [key for key in frame.index[frame.estimate.notna()] if NAME.fullmatch(key) and key not in left_out]
     about = {} if data is None else about_each(keys, data)

@@ -9,13 +9,24 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
-from likelihood.display import Block, Heading, Text
-from likelihood.errors import LikelihoodError, check_choice, listed
-from likelihood.inference.choice import comparison_table
-from likelihood.inference.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
-from likelihood.result.significance import table_of
+from likelihood import LikelihoodError
+from likelihood.toolkit import (
+    Block,
+    Heading,
+    Text,
+    check_choice,
+    derived_row,
+    estimate_rows,
+    estimates_frame,
+    estimates_table,
+    headline,
+    listed,
+    remarks,
+    table_of,
+)
 
 from ..analysing.analysis import fit_verdict, ranking
+from ..analysing.comparison import comparison_table
 from ..analysing.rate_tables import estimate_blocks
 from ..io.model_file import Job
 from ..rates.fitting import RatesFit

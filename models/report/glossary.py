@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
-from likelihood.display import Block, Heading, Key, Table, Text
+from likelihood.toolkit import Block, Heading, Key, Table, Text
 
 from ..recapture.data import Recaptures
 from ..recapture.hypotheses import SHARED_CAPTURE, sequence

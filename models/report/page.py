@@ -7,8 +7,7 @@ import itertools
 from importlib import resources
 
 import likelihood as lk
-from likelihood.display import html
-from likelihood.display.blocks import printable
+from likelihood.toolkit import blocks_as_html, printable
 
 from .content import Report
 from .exports import options_text
@@ -31,7 +30,7 @@ def as_html(report: Report) -> bytes:
     numbers = itertools.count(1)
     sections = [
         {
-            "body": html.render(section.blocks[section.folded :]),
+            "body": blocks_as_html(section.blocks[section.folded :]),
             "fold": section.blocks[0][0] if section.folded else "",
             "figures": [_picture(figure, next(numbers)) for figure in section.figures],
         }
@@ -42,7 +41,7 @@ def as_html(report: Report) -> bytes:
         title=printable(report.title or "Report"),
         description=printable(report.description),
         conclusion=[printable(sentence) for sentence in report.conclusion],
-        key=html.render(report.key()),
+        key=blocks_as_html(report.key()),
         sections=sections,
         footer=printable(f"Made by likelihood {lk.__version__}. {options_text(report)}"),
     ).encode()

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import likelihood as lk
-from likelihood.display import Column, Heading, Table
-from likelihood.errors import LikelihoodError
+from likelihood import LikelihoodError
+from likelihood.toolkit import Column, Heading, Table
 
 from .. import recapture, recovery
 from ..recapture.data import Recaptures

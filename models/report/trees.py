@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import likelihood as lk
-from likelihood.display import Column, Heading, Table, Text
-from likelihood.errors import listed
+from likelihood.toolkit import Column, Heading, Table, Text, listed
 
 from ..io.model_file import Job
 from .content import Records, Report, Section, test_records

@@ -11,9 +11,9 @@ from typing import Any
 
 import sympy
 
-from likelihood.declaring import expressions as ex
-from likelihood.declaring.expressions import Expr
-from likelihood.declaring.parser import NAME, expression
+from . import expressions as ex
+from .expressions import Expr
+from .parser import NAME, expression
 
 # Beyond these, expanding takes sympy too long.
 _MAX_OPERATIONS = 400

@@ -1,0 +1,72 @@
+"""All that the catalogue takes from the engine beyond its public names. It is no promise to users.
+
+With it the catalogue refuses bad input in the engine's words and lays out results in the engine's tables. Nothing here
+declares, lowers or maximises a model: for that the catalogue uses `Model` and `Fit`, as a user would.
+
+Names are imported on first use, so that `likelihood --help` loads neither numpy nor sympy.
+"""
+
+from typing import TYPE_CHECKING
+
+from .lazy import exports
+
+if TYPE_CHECKING:
+    from .arrays import Array
+    from .declaring.counts import MAX_COUNT, is_count
+    from .declaring.expressions import evaluate, names_in
+    from .declaring.matrix import MAX_CELLS, as_rows, is_frame, is_sequence, label_text
+    from .declaring.parser import NAME, expression
+    from .declaring.rewriting import in_terms_of
+    from .declaring.space import name_parts
+    from .display import Block, Column, Heading, Key, Summarised, Summary, Table, Text
+    from .display.blocks import printable
+    from .display.html import blocks_as_html
+    from .errors import check_between, check_choice, check_whole, listed, nearest, shortened, unknown
+    from .inference.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
+    from .plots.estimates import plot_estimates
+    from .result.intervals import Interval, hugs_a_bound, wald
+    from .result.quantities import estimate_text
+    from .result.significance import p_text, table_of
+    from .simulation.running import run
+    from .verification.report import Verification
+
+__all__ = [  # noqa: RUF022
+    # Errors, and the checks of input that raise them
+    "check_between", "check_choice", "check_whole", "listed", "nearest", "shortened", "unknown",
+    "MAX_CELLS", "MAX_COUNT", "as_rows", "is_count", "is_frame", "is_sequence", "label_text",
+    # Tables
+    "Block", "Column", "Heading", "Key", "Summarised", "Summary", "Table", "Text", "blocks_as_html", "printable",
+    # Estimates and tests, shown as the engine shows its own
+    "derived_row", "estimate_rows", "estimate_text", "estimates_frame", "estimates_table", "headline", "remarks",
+    "Interval", "hugs_a_bound", "wald", "p_text", "table_of", "plot_estimates",
+    # Names and expressions, read as the engine reads them
+    "NAME", "evaluate", "expression", "in_terms_of", "name_parts", "names_in",
+    # Lazy names, the progress bar, and two types for annotations
+    "exports", "run", "Array", "Verification",
+]  # fmt: skip
+
+__getattr__, __dir__ = exports(
+    __name__,
+    {
+        "arrays": ["Array"],
+        "declaring.counts": ["MAX_COUNT", "is_count"],
+        "declaring.expressions": ["evaluate", "names_in"],
+        "declaring.matrix": ["MAX_CELLS", "as_rows", "is_frame", "is_sequence", "label_text"],
+        "declaring.parser": ["NAME", "expression"],
+        "declaring.rewriting": ["in_terms_of"],
+        "declaring.space": ["name_parts"],
+        "display": ["Block", "Column", "Heading", "Key", "Summarised", "Summary", "Table", "Text"],
+        "display.blocks": ["printable"],
+        "display.html": ["blocks_as_html"],
+        "errors": ["check_between", "check_choice", "check_whole", "listed", "nearest", "shortened", "unknown"],
+        "inference.summary": [
+            "derived_row", "estimate_rows", "estimates_frame", "estimates_table", "headline", "remarks",
+        ],
+        "plots.estimates": ["plot_estimates"],
+        "result.intervals": ["Interval", "hugs_a_bound", "wald"],
+        "result.quantities": ["estimate_text"],
+        "result.significance": ["p_text", "table_of"],
+        "simulation.running": ["run"],
+        "verification.report": ["Verification"],
+    },
+)  # fmt: skip
