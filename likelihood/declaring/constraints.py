@@ -156,13 +156,13 @@ def _is_coefficient(name: str, chains: list[Constraint], space: Space) -> bool:
 
 def _outside_links(exprs: Iterable[Expr]) -> list[str]:
     """The names that occur other than under logit, probit or log."""
-    names = []
-    for expr in exprs:
-        if expr.is_Symbol:
-            names.append(expr.name)
-        elif expr.func not in (ex.logit, ex.probit, sympy.log):
-            names += _outside_links(expr.args)
-    return names
+
+    def outside(part: Expr, inner: list[set[str]]) -> set[str]:
+        if part.is_Symbol:
+            return {part.name}
+        return set() if part.func in (ex.logit, ex.probit, sympy.log) else set().union(*inner)
+
+    return [name for expr in exprs for name in ex.folded(expr, outside)]
 
 
 def _read(constraint: object) -> Constraint:

@@ -24,12 +24,15 @@ class OnlyInTheLimit(LikelihoodError):
 
 def degree(expr: Expr, name: str) -> float:
     """The degree of `expr` in one name as written; infinite under a power or a function."""
-    if expr.is_Symbol:
-        return float(expr.name == name)
-    inner = [degree(part, name) for part in expr.args]
-    if expr.is_Add or expr.is_Mul:
-        return max(inner) if expr.is_Add else sum(inner)
-    return math.inf if any(inner) else 0.0
+
+    def of(part: Expr, inner: list[float]) -> float:
+        if part.is_Symbol:
+            return float(part.name == name)
+        if part.is_Add or part.is_Mul:
+            return max(inner) if part.is_Add else sum(inner)
+        return math.inf if any(inner) else 0.0
+
+    return ex.folded(expr, of)
 
 
 def equate(left: Expr, right: Expr, replaced: dict[str, Expr], new: Collection[str] = ()) -> None:
@@ -40,10 +43,10 @@ def equate(left: Expr, right: Expr, replaced: dict[str, Expr], new: Collection[s
     if solution is None:
         return
     name, value = solution
-    memo: dict[Expr, Expr] = {}
+    rebuilder = ex.Rebuilder({name: value})
     for other, meaning in replaced.items():
-        if meaning.has_xfree({sympy.Symbol(name)}):
-            replaced[other] = ex.check_size(ex.rebuild(meaning, {name: value}, memo))
+        if name in ex.names_in([meaning]):
+            replaced[other] = ex.check_size(rebuilder(meaning))
     replaced[name] = ex.check_size(value)
 
 
@@ -62,16 +65,17 @@ def _share_a_number(left: Expr, right: Expr) -> bool:
 
 def _cancelled(expr: Expr) -> Expr:
     """`expr` with x for logit(logistic(x)) and log(exp(x)), and with logit(p) for log(p/(1-p))."""
-    if not expr.args:
-        return expr
-    parts = [_cancelled(part) for part in expr.args]
+    return ex.folded(expr, _cancelled_outermost)
+
+
+def _cancelled_outermost(expr: Expr, parts: list[Expr]) -> Expr:
     if expr.func in (ex.logit, ex.probit, sympy.log) and parts[0].func == _INVERSES[expr.func]:
         return parts[0].args[0]
     if expr.func == sympy.log and parts[0].is_Mul:
         for share in parts[0].args:
             if parts[0] == ex.multiply([share, ex.power(ex.subtract(ex.ONE, share), ex.MINUS_ONE)]):
                 return _cancelled(ex.call(ex.logit, share))
-    return expr if parts == list(expr.args) else ex.rebuild(expr.func(*parts, evaluate=False), {})
+    return expr if parts == list(expr.args) else ex.rebuilt(expr, parts)
 
 
 def _solution(left: Expr, right: Expr, new: Collection[str]) -> Solution | None:
@@ -97,7 +101,7 @@ def _solution(left: Expr, right: Expr, new: Collection[str]) -> Solution | None:
         if abs(form.get("", 0.0)) < 1e-14:
             return None
         raise LikelihoodError(
-            f"it contradicts the other constraints, which make it {ex.as_text(left)} = {ex.as_text(right)}"
+            f"it contradicts the other constraints, which make it {ex.shown(left)} = {ex.shown(right)}"
         )
     for name in names:
         if degree(gap, name) == 1 and (value := _root(gap, name)) is not None:

@@ -2,24 +2,30 @@
 
 Expressions are built unevaluated, with only their numbers folded. That keeps them as the user wrote them, spares
 sympy the sorting of long products, and leaves it no occasion to compute an astronomically large power.
+
+An expression is a graph: a part that occurs twice is one object, and every walk visits it once. Written out, a product
+of matrices doubles at each step, and so does sympy's comparison of two copies of it.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import sympy
 
 from ..errors import LikelihoodError
 
 Expr: TypeAlias = Any
+Result = TypeVar("Result")
 
 MAX_NESTING = 100
 MAX_OPERATIONS = 100_000
 MAX_EXPONENT = 10_000
 _MAX_EXACT_BITS = 1_000
+# The most operands that an expression may have, written out, and still be shown.
+_MOST_SHOWN = 300
 
 ZERO, ONE, MINUS_ONE = sympy.S.Zero, sympy.S.One, sympy.S.NegativeOne
 logistic, logit = sympy.Function("logistic"), sympy.Function("logit")
@@ -81,15 +87,22 @@ def subtract(left: Expr, right: Expr) -> Expr:
     return add([left, multiply([MINUS_ONE, right])])
 
 
+def _raised(base: Expr, exponent: Expr) -> Expr:
+    # Not by the constructor, whose cache would compare the operands with those of earlier models.
+    result = sympy.Expr.__new__(sympy.Pow, base, exponent)
+    result.is_commutative = True
+    return result
+
+
 def power(base: Expr, exponent: Expr) -> Expr:
     if not exponent.is_Number:
-        return ONE if base is ONE else sympy.Pow(base, exponent, evaluate=False)
+        return ONE if base is ONE else _raised(base, exponent)
     if abs(exponent) > MAX_EXPONENT:
         raise LikelihoodError(f"an exponent is beyond the limit of {MAX_EXPONENT:,}")
     if exponent is ZERO or exponent is ONE:
         return base if exponent is ONE else ONE
     if not base.is_Number:
-        return sympy.Pow(base, exponent, evaluate=False)
+        return _raised(base, exponent)
     if base is ZERO and exponent < 0:
         raise LikelihoodError("division by zero")
     approximate = _calculated(math.pow, base, exponent)
@@ -101,7 +114,9 @@ def call(function: Any, argument: Expr) -> Expr:
     """A function of one argument, applied."""
     if argument.is_Number:
         return _calculated(lambda x: apply(function, x, math), argument)
-    return function(argument, evaluate=False)
+    result = sympy.Expr.__new__(function, argument)  # As in `_raised`.
+    result.nargs = function.nargs
+    return result
 
 
 def _calculated(function: Callable[..., float], *arguments: Expr) -> Expr:
@@ -135,17 +150,46 @@ def _normal(name: str, x: Any, library: Any) -> Any:
     return erfc(-x / math.sqrt(2)) / 2 if name == "Phi" else -math.sqrt(2) * erfcinv(2 * x)
 
 
-def rebuild(expr: Expr, values: Mapping[str, Expr], memo: dict[Expr, Expr] | None = None) -> Expr:
-    """`expr` with `values` in place of names. Also brings any sympy expression into the form built here."""
-    memo = {} if memo is None else memo
-    done = memo.get(expr)
-    if done is None:
+def folded(expr: Expr, combine: Callable[[Expr, list[Result]], Result]) -> Result:
+    """`combine(part, results of its operands)`, from the leaves up and once for each part."""
+    done: dict[int, Result] = {}
+
+    def visit(part: Expr) -> Result:
+        if id(part) not in done:
+            done[id(part)] = combine(part, [visit(operand) for operand in part.args])
+        return done[id(part)]
+
+    return visit(expr)
+
+
+class Rebuilder:
+    """Brings any sympy expressions into the form built here, with `values` in place of names.
+
+    Equal parts of all its results are one object.
+    """
+
+    def __init__(self, values: Mapping[str, Expr]) -> None:
+        self.values = values
+        # By identity. The original is kept so that no other object takes its identity.
+        self._done: dict[int, tuple[Expr, Expr]] = {}
+        self._built: dict[Expr, Expr] = {}
+
+    def __call__(self, expr: Expr) -> Expr:
+        known = self._done.get(id(expr))
+        if known is not None:
+            return known[1]
         if expr.is_Symbol:
-            done = values[expr.name] if expr.name in values else sympy.Symbol(expr.name)
+            result = self.values[expr.name] if expr.name in self.values else sympy.Symbol(expr.name)
         else:
-            done = rebuilt(expr, [rebuild(part, values, memo) for part in expr.args])
-        memo[expr] = done
-    return done
+            result = rebuilt(expr, list(map(self, expr.args)))
+        result = self._built.setdefault(result, result)
+        self._done[id(expr)] = expr, result
+        return result
+
+
+def rebuild(expr: Expr, values: Mapping[str, Expr]) -> Expr:
+    """`expr` with `values` in place of names. Also brings any sympy expression into the form built here."""
+    return Rebuilder(values)(expr)
 
 
 def rebuilt(expr: Expr, parts: list[Expr]) -> Expr:
@@ -192,53 +236,77 @@ def with_two_derivatives(function: Any, x: Expr) -> list[Expr]:
 
 
 def check_size(expr: Expr) -> Expr:
-    """Refuse an expression that, written out, would be too long or too deep to work with."""
-    level, operations = [expr], 0
+    """Refuse an expression whose graph is too large or too deep to work with."""
+    level, operands, operations = [expr], set[int](), 0
     for _ in range(2 * MAX_NESTING + 4):
-        level = [part for node in level for part in node.args]
-        operations += len(level)
+        operations += sum(len(part.args) for part in level if id(part) not in operands)
         if operations > MAX_OPERATIONS:
             raise LikelihoodError(f"the expression has more than {MAX_OPERATIONS:,} operations")
         if not level:
             return expr
+        operands.update(map(id, level))
+        level = list({id(part): part for node in level for part in node.args}.values())
     raise LikelihoodError(f"the expression is nested more than {MAX_NESTING} deep")
+
+
+def is_long(expr: Expr) -> bool:
+    """Whether `expr`, written out, is too long to read, or to give to sympy's algebra."""
+    level, operands = [expr], 0
+    while level and operands <= _MOST_SHOWN:
+        level = [part for node in level for part in node.args]
+        operands += len(level)
+    return operands > _MOST_SHOWN
 
 
 def evaluate(expr: Expr, values: Mapping[str, Any], library: Any) -> Any:
     """`expr` in the arithmetic of `values`, with functions from `library`."""
-    if expr.is_Symbol:
-        return values[expr.name]
-    if expr.is_Number:
-        return int(expr) if expr.is_Integer else float(expr)
-    parts = [evaluate(part, values, library) for part in expr.args]
-    if expr.is_Add:
-        return sum(parts)
-    if expr.is_Mul:
-        return math.prod(parts)
-    return parts[0] ** parts[1] if expr.is_Pow else apply(expr.func, parts[0], library)
+
+    def value(part: Expr, operands: list[Any]) -> Any:
+        if part.is_Symbol:
+            return values[part.name]
+        if part.is_Number:
+            return int(part) if part.is_Integer else float(part)
+        if part.is_Add:
+            return sum(operands)
+        if part.is_Mul:
+            return math.prod(operands)
+        return operands[0] ** operands[1] if part.is_Pow else apply(part.func, operands[0], library)
+
+    return folded(expr, value)
 
 
 def linear_form(expr: Expr) -> dict[str, float] | None:
     """The coefficient of each name, with the constant under "", if `expr` is linear in them."""
+    return _linear_form(expr, {})
+
+
+def _linear_form(expr: Expr, sums: dict[int, dict[str, float]]) -> dict[str, float] | None:
     if expr.is_Symbol:
         return {expr.name: 1.0}
     if expr.is_Number:
         return {"": float(expr)}
     if expr.is_Mul and len(expr.args) == 2 and expr.args[0].is_Number:
-        inner = linear_form(expr.args[1])
+        inner = _linear_form(expr.args[1], sums)
         return inner and {name: float(expr.args[0]) * slope for name, slope in inner.items()}
     if not expr.is_Add:
         return None
-    total = {"": 0.0}
-    for part in expr.args:
-        inner = linear_form(part)
-        if inner is None:
-            return None
-        for name, slope in inner.items():
-            total[name] = total.get(name, 0.0) + slope
-    return {name: slope for name, slope in total.items() if slope or not name}
+    if id(expr) not in sums:
+        total = {"": 0.0}
+        for part in expr.args:
+            inner = _linear_form(part, sums)
+            if inner is None:
+                return None
+            for name, slope in inner.items():
+                total[name] = total.get(name, 0.0) + slope
+        sums[id(expr)] = {name: slope for name, slope in total.items() if slope or not name}
+    return sums[id(expr)]
 
 
 def as_text(expr: Expr) -> str:
     """`expr` as it would be written in a cell."""
     return str(sympy.sstr(expr, order="none", full_prec=False)).replace("**", "^")
+
+
+def shown(expr: Expr) -> str:
+    """`expr` as text for a reader: itself, or if it is long, what it holds."""
+    return f"<a formula in {len(names_in([expr]))} parameters>" if is_long(expr) else as_text(expr)

@@ -129,10 +129,10 @@ def read_matrix(cells: Any) -> Matrix:
     written = {(i, j): entry for i, row in enumerate(rows) for j, entry in enumerate(row) if not _is_blank(entry)}
     if sum(entry != 0 for entry in written.values() if not is_sequence(entry)) > MAX_CELLS:
         raise LikelihoodError(f"The model has more cells than the limit of {MAX_CELLS:,}.")
-    entries, by_text = {}, dict[str, Expr]()
+    entries, by_text, rebuilder = {}, dict[str, Expr](), ex.Rebuilder({})
     for position, entry in written.items():
         if not isinstance(entry, str):
-            entries[position] = expression(entry, shape.place(*position))
+            entries[position] = expression(entry, shape.place(*position), rebuilder)
             continue
         if entry not in by_text:
             by_text[entry] = expression(entry, shape.place(*position))
@@ -144,11 +144,11 @@ def substituted(matrix: Matrix, values: Mapping[str, Expr]) -> Matrix:
     """The matrix with expressions in place of some of its parameters."""
     if matrix.function is not None or not values:
         return matrix
-    memo: dict[Expr, Expr] = {}
+    rebuilder = ex.Rebuilder(values)
     entries = {}
     for position, entry in matrix.entries.items():
         try:
-            entries[position] = ex.rebuild(entry, values, memo)
+            entries[position] = rebuilder(entry)
         except LikelihoodError as error:
             raise LikelihoodError(f"{matrix.shape.place(*position)}, under the constraints: {error}.") from None
     return checked_matrix(matrix.shape, entries, matrix.source)

@@ -29,13 +29,16 @@ _FUNCTIONS = (*ex.FUNCTIONS, "sqrt")
 _END = ""
 
 
-def expression(entry: object, place: str) -> Expr:
-    """The expression for a string, a number or a sympy expression. `place` opens any error message."""
+def expression(entry: object, place: str, rebuilder: ex.Rebuilder | None = None) -> Expr:
+    """The expression for a string, a number or a sympy expression. `place` opens any error message.
+
+    Sympy expressions that are read with one `rebuilder` share their equal parts.
+    """
     try:
         if isinstance(entry, str):
             return _parse(entry)
         if isinstance(entry, sympy.Expr) and not entry.is_Matrix:
-            return ex.rebuild(ex.check_size(entry), {})
+            return (rebuilder or ex.Rebuilder({}))(ex.check_size(entry))
         if isinstance(entry, numbers.Real) and not isinstance(entry, bool):
             return ex.number(entry)
     except LikelihoodError as error:

@@ -25,7 +25,7 @@ def as_table(declaration: Declaration, layout: Layout) -> str:
         shown = range(min(width, _MOST_SHOWN))
         columns = [Column(""), *(Column(label_text(shape.columns[j])) for j in shown)]
         rows = [
-            [label_text(label), *(ex.as_text(matrix.entries.get((i, j), sympy.Symbol("."))) for j in shown)]
+            [label_text(label), *(ex.shown(matrix.entries.get((i, j), sympy.Symbol("."))) for j in shown)]
             for i, label in enumerate(shape.rows[:_MOST_SHOWN])
         ]
         cut = f"The top left corner of {height} rows and {width} columns:" * (max(shape.size) > _MOST_SHOWN)
@@ -44,6 +44,8 @@ def as_latex(matrix: Matrix) -> str | None:
     """None, which makes a notebook show the text, where there are no symbols or too many."""
     height, width = matrix.shape.size
     if matrix.source is not None or max(height, width) > _MOST_SHOWN:
+        return None
+    if any(map(ex.is_long, matrix.entries.values())):
         return None
     names = {sympy.Symbol(name): _subscripted(name) for name in ex.names_in(matrix.entries.values())}
 

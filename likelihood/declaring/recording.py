@@ -15,12 +15,17 @@ import autograd.numpy as anp
 import numpy as np
 import sympy
 from autograd import tracer
+from autograd.numpy.numpy_boxes import ArrayBox
 
 from . import expressions as ex
 from .expressions import Expr
 
 # Python's stack must hold an expression several times over.
 _DEEPEST = 140
+
+
+class _Branch(BaseException):
+    """The function asked about a parameter's value. Not an Exception, which the function itself might catch."""
 
 
 class Term:
@@ -69,7 +74,7 @@ class Term:
         return (self**-1).__mul__(other)
 
     def _branch(self, other: Any = None) -> bool:
-        raise NotImplementedError("a branch")
+        raise _Branch
 
     __bool__ = __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _branch
 
@@ -128,6 +133,8 @@ class _Node(tracer.Node):  # type: ignore[misc]
         name = f"{owner}.{fun.fun.__name__}" if owner else fun.fun.__name__
         if name in _ELEMENTWISE:
             terms = np.frompyfunc(lambda *each: _applied(name, each, kwargs), len(args), 1)(*args)
+        elif name == "array_from_args":  # numpy would keep an array of no dimensions as an entry.
+            terms = fun.fun(*(each[()] if isinstance(each, np.ndarray) else each for each in args), **kwargs)
         else:
             terms = fun.fun(*args, **kwargs)
         self.terms = np.asarray(terms, dtype=object)
@@ -145,6 +152,16 @@ for _about_shape in anp.shape, anp.ndim, anp.size, anp.zeros_like, anp.ones_like
     tracer.register_notrace(_Node, _about_shape)
 
 
+def _truth(box: Any) -> bool:
+    """`if x:` is the one question that autograd answers without telling the tracer. Other traces are not affected."""
+    if isinstance(box._node, _Node):
+        raise _Branch
+    return bool(box._value)
+
+
+ArrayBox.__bool__ = _truth
+
+
 def recorded(entries: Callable[[dict[str, Any]], list[Any]], point: Mapping[str, float]) -> list[Expr] | None:
     """The expressions for the numbers that `entries` computes from parameters; None if it cannot be recorded."""
     record: dict[Expr, tuple[Expr, int]] = {}
@@ -155,5 +172,5 @@ def recorded(entries: Callable[[dict[str, Any]], list[Any]], point: Mapping[str,
             results = entries({name: tracer.new_box(np.float64(x), trace, roots[name]) for name, x in point.items()})
             values = [each._node.terms.item() if tracer.isbox(each) else each for each in results]
             return [_expression(x if isinstance(x, Term | numbers.Real | sympy.Expr) else float(x)) for x in values]
-    except Exception:  # Whatever went wrong, autograd can still differentiate the function or say why not.
+    except (Exception, _Branch):  # Whatever went wrong, autograd can still differentiate the function or say why not.
         return None

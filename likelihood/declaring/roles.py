@@ -42,16 +42,17 @@ def _under_functions(exprs: Iterable[Expr]) -> set[str]:
 def _slopes(matrix: Matrix) -> set[str]:
     """The names that enter a linear form with a multiplier that changes from row to row, as `b` in `a + b*x`."""
     multipliers: dict[str, dict[int, set[float]]] = defaultdict(lambda: defaultdict(set))
+    seen: dict[int, set[Expr]] = defaultdict(set)
     for (row, _), entry in matrix.entries.items():
-        for form in _linear_forms(entry):
+        for form in _linear_forms(entry, seen[row]):
             for name, slope in form.items():
                 multipliers[name][row].add(abs(slope))
     return {name for name, rows in multipliers.items() if name and len(set(map(frozenset, rows.values()))) > 1}
 
 
-def _linear_forms(entry: Expr) -> Iterator[dict[str, float]]:
-    """The entry if it is linear, and otherwise the linear forms among its factors."""
-    waiting, seen = [entry], set()
+def _linear_forms(entry: Expr, seen: set[Expr]) -> Iterator[dict[str, float]]:
+    """The entry if it is linear, and otherwise the linear forms among its factors, but for those `seen`."""
+    waiting = [entry]
     while waiting:
         expr = waiting.pop()
         if expr in seen:

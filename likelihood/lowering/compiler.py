@@ -21,6 +21,8 @@ from .program import Layers
 from .stable import stabilised
 
 _LAST = 10**9
+# A sum of multiples of sums has its like terms collected beyond this length, or it would double at each step.
+_MOST_TERMS = 64
 LOG_OF_BASE = sympy.Function("log of base")
 
 
@@ -39,6 +41,7 @@ class Compiler:
         self.nodes: list[Node] = []
         self._known: dict[Any, int] = {}
         self._stable: dict[Expr, Expr] = {}
+        self._sums: dict[Expr, Polynomial] = {}
         self._cells: dict[Expr, Polynomial] = {}
         # The node of each factor, as written, that is one node whatever stands beside it.
         self._factors: dict[Expr, int] = {}
@@ -98,7 +101,10 @@ class Compiler:
 
     def polynomial(self, expr: Expr) -> Polynomial:
         if expr.is_Add:
-            return [term for part in expr.args for term in self.polynomial(part)]
+            if expr not in self._sums:
+                terms = [term for part in expr.args for term in self.polynomial(part)]
+                self._sums[expr] = _collected(terms) if len(terms) > max(_MOST_TERMS, len(expr.args)) else terms
+            return self._sums[expr]
         if expr.is_Mul and len(expr.args) == 2 and expr.args[0].is_Number:
             return [(float(expr.args[0]) * c, monomial) for c, monomial in self.polynomial(expr.args[1])]
         return [self.term(expr)]
@@ -145,6 +151,15 @@ class Compiler:
     def _rank(self, node: Node) -> tuple[int, int]:
         """Plain parameters come first and in their own order, which often makes the first layer a no-op."""
         return node.level, self.index[node.expr.name] if node.level == 0 and node.expr.is_Symbol else _LAST
+
+
+def _collected(polynomial: Polynomial) -> Polynomial:
+    """Like terms of like sign, added. Terms that cancel stay apart, so that the loss of digits is seen."""
+    totals: dict[tuple[bool, frozenset[tuple[int, int]]], float] = {}
+    for coefficient, monomial in polynomial:
+        key = coefficient < 0, frozenset(monomial.items())
+        totals[key] = totals.get(key, 0.0) + coefficient
+    return [(coefficient, dict(sorted(powers))) for (_, powers), coefficient in totals.items()]
 
 
 def _is_one_factor(entry: Expr) -> bool:

@@ -50,3 +50,33 @@ class LinearMap:
         flat = x.reshape(math.prod(x.shape[:-1]), self.shape[0])
         result: Array = flat @ self.dense if self.is_dense else (self.sparse_transpose @ flat.T).T
         return result.reshape(*x.shape[:-1], self.shape[1])
+
+
+class VaryingMap:
+    """`x[batch, column, :] -> M @ x`, where each member of the batch has its own values at the same places in M.
+
+    The places are distinct and sorted by row. The result has a row for each of `self.rows`, those that have a place.
+    """
+
+    def __init__(self, rows: Array, columns: Array) -> None:
+        self.rows, self._starts, self._row = np.unique(rows, return_index=True, return_inverse=True)
+        self._used, self._column = np.unique(columns, return_inverse=True)
+        self._columns = columns
+        self._is_dense = len(self.rows) * len(self._used) <= 16 * len(rows)
+
+    def __call__(self, values: Array, x: Array) -> Array:
+        (batch, width, depth), height = x.shape, len(self.rows)
+        result: Array
+        if self._is_dense:
+            dense = np.zeros((batch, height, len(self._used)))
+            dense[:, self._row, self._column] = values
+            result = dense @ x[:, self._used]
+            return result
+        from scipy import sparse
+
+        member = np.arange(batch)[:, None]
+        starts = np.append(self._starts + member * values.shape[1], values.size)
+        columns = (self._columns + member * width).ravel()
+        blocks = sparse.csr_array((values.ravel(), columns, starts), shape=(batch * height, batch * width))
+        result = (blocks @ x.reshape(batch * width, depth)).reshape(batch, height, depth)
+        return result

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .linear import LinearMap
+from .linear import LinearMap, VaryingMap
 
 TINY = 1e-100
 
@@ -88,26 +88,28 @@ class Products:
         return slopes
 
     @cached_property
-    def _by_entry(self) -> tuple[LinearMap, LinearMap]:
-        """The maps that total the entries of `exponents` by sum, and by factor."""
-        e, (sums, factors) = self.exponents, self.size
-        entries = np.arange(len(e.rows))
-        by_sum = LinearMap(entries, self.owner[e.columns], 1.0, (len(entries), sums))
-        return by_sum, LinearMap(entries, e.rows, 1.0, (len(entries), factors))
+    def _listed_slopes(self) -> tuple[LinearMap, Array, Array]:
+        """The pairs of a sum and a factor in it, and the map from products to them."""
+        e, factors = self.exponents, self.size[1]
+        pairs, which = np.unique(self.owner[e.columns] * factors + e.rows, return_inverse=True)
+        to_pairs = LinearMap(e.columns, which, e.values * self.coefficients[e.columns], (e.shape[1], len(pairs)))
+        return to_pairs, *np.divmod(pairs, factors)
 
-    def _entry_slopes(self, at: Evaluated) -> Array:
-        """The derivative of each term with respect to each of its factors, `[batch, entry]`."""
-        e = self.exponents
-        slopes: Array = at.products[:, e.columns] / at.factors[:, e.rows] * (e.values * self.coefficients[e.columns])
-        return slopes
+    @cached_property
+    def _slope_map(self) -> VaryingMap:
+        return VaryingMap(*self._listed_slopes[1:])
 
     def forward(self, at: Evaluated, tangents: Array) -> Array:
-        """The derivatives of the sums from those of the factors, both `[batch, parameter, node]`."""
-        return self._by_entry[0](tangents[:, :, self.exponents.rows] * self._entry_slopes(at)[:, None, :])
+        """The derivatives of the sums from those of the factors, both `[batch, node, parameter]`."""
+        to_pairs, _, factor = self._listed_slopes
+        result = np.zeros((len(tangents), self.size[0], tangents.shape[2]))
+        result[:, self._slope_map.rows] = self._slope_map(to_pairs(at.products) / at.factors[:, factor], tangents)
+        return result
 
     def backward(self, at: Evaluated, weights: Array) -> Array:
         """The gradient of the weighted total of the sums, `[batch, factor]`."""
-        return self._by_entry[1](self._entry_slopes(at) * weights[:, self.owner[self.exponents.columns]])
+        gradient: Array = self.exponents.T(at.products * self.add.T(weights)) / at.factors
+        return gradient
 
     @cached_property
     def pair_count(self) -> int:
@@ -127,11 +129,15 @@ class Products:
         pairs, which = np.unique(e.rows[later].astype(np.int64) * self.size[1] + e.rows[earlier], return_inverse=True)
         return LinearMap(e.columns[later], which, weight, (e.shape[1], len(pairs))), *np.divmod(pairs, self.size[1])
 
+    @cached_property
+    def _bend_map(self) -> VaryingMap:
+        return VaryingMap(*self._listed_pairs[1:])
+
     def projected_curvature(self, at: Evaluated, weights: Array, tangents: Array) -> Array:
-        """`curvature` between the factors' derivatives `[batch, parameter, node]`, without forming it."""
+        """`curvature` between the factors' derivatives `[batch, node, parameter]`, without forming it."""
         to_pairs, one, other = self._listed_pairs
         bends = to_pairs(at.products * self.add.T(weights)) / at.factors[:, one] / at.factors[:, other]
-        half: Array = (tangents[:, :, one] * bends[:, None, :]) @ tangents[:, :, other].swapaxes(1, 2)
+        half: Array = tangents[:, self._bend_map.rows].swapaxes(1, 2) @ self._bend_map(bends, tangents)
         return half + half.swapaxes(1, 2)
 
     @cached_property

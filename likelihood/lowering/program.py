@@ -96,10 +96,10 @@ class Layers:
 
     @cached_property
     def _costs(self) -> tuple[int, int]:
-        """The size of the largest arrays in `_backward_only` and in `_forward_first`."""
+        """The work of `_backward_only`, which is also the size of its largest arrays, and of `_forward_first`."""
         parameters, layers = self.linear.shape[0], [products for products, _ in self.layers]
         dense = max((sum(products.size) * products.size[1] for products in layers), default=self.size**2)
-        sparse = sum(3 * len(products.exponents.rows) + 2 * products.pair_count for products in layers)
+        sparse = sum(len(products.exponents.rows) + products.pair_count // 2 for products in layers)
         return dense * max(1, 2 * len(layers) - 1), parameters * (sparse + 2 * self.size)
 
     @cached_property
@@ -108,21 +108,23 @@ class Layers:
 
     @property
     def cost(self) -> int:
-        return self._costs[1] if self._goes_forward else self._costs[0]
+        if not self._goes_forward:
+            return self._costs[0]
+        return 2 * self.linear.shape[0] * self.size + sum(products.pair_count for products, _ in self.layers)
 
     def _tangents(self, state: State) -> tuple[Array, list[Array]]:
-        """The derivatives `[batch, parameter, node]` of the nodes, and of each layer before its functions."""
-        tangents = np.empty((state.batch, self.linear.shape[0], self.size))
-        inner = [self.linear.dense[None]]
-        tangents[:, :, : len(self.offsets)] = _scaled_tangents(inner[0], state.slopes)
+        """The derivatives `[batch, node, parameter]` of the nodes, and of each layer before its functions."""
+        tangents = np.empty((state.batch, self.size, self.linear.shape[0]))
+        inner = [self.linear.dense.T[None]]
+        tangents[:, : len(self.offsets)] = _scaled(inner[0], state.slopes)
         for (products, _), (evaluated, slopes) in zip(self.layers, state.layers):
             inner.append(products.forward(evaluated, tangents))
-            tangents[:, :, products.size[1] : sum(products.size)] = _scaled_tangents(inner[-1], slopes)
+            tangents[:, products.size[1] : sum(products.size)] = _scaled(inner[-1], slopes)
         return tangents, inner
 
     def jacobian(self, state: State) -> Array:
         if self._goes_forward:
-            return self._tangents(state)[0].swapaxes(1, 2)
+            return self._tangents(state)[0]
         jacobian = np.broadcast_to(self.linear.dense.T, (state.batch, *self.linear.shape[::-1]))
         jacobian = _scaled(jacobian, state.slopes)
         for (products, _), (evaluated, slopes) in zip(self.layers, state.layers):
@@ -137,16 +139,16 @@ class Layers:
     def _forward_first(self, state: State, first: Array, second: Array) -> tuple[Array, Array]:
         """For many nodes and few parameters: the nodes' derivatives are found, and the Hessian is a sum over them."""
         tangents, inner = self._tangents(state)
-        hessian, first = np.zeros((state.batch, tangents.shape[1], tangents.shape[1])), first.copy()
+        hessian, first = np.zeros((state.batch, tangents.shape[2], tangents.shape[2])), first.copy()
         for (products, _), (evaluated, slopes), own in zip(self.layers[::-1], state.layers[::-1], inner[::-1]):
             n = products.size[1]
             slope, bend = _through(slopes, first[:, n : sum(products.size)], second[:, n : sum(products.size)])
             hessian += products.projected_curvature(evaluated, slope, tangents)
-            hessian += (own * bend[:, None, :]) @ own.swapaxes(1, 2)
+            hessian += _weighted_squares(own, bend)
             first[:, :n] += products.backward(evaluated, slope)
         n = len(self.offsets)
         slope, bend = _through(state.slopes, first[:, :n], second[:, :n])
-        return self.linear.T(slope), hessian + (inner[0] * bend[:, None, :]) @ self.linear.dense.T
+        return self.linear.T(slope), hessian + _weighted_squares(inner[0], bend)
 
     def _backward_only(self, state: State, first: Array, second: Array) -> tuple[Array, Array]:
         """For about as many factors as parameters: the gradient and Hessian over the nodes not yet passed are carried
@@ -185,8 +187,12 @@ def _scaled(jacobian: Array, slopes: Slopes) -> Array:
     return jacobian if slopes is None else jacobian * slopes[0][:, :, None]
 
 
-def _scaled_tangents(tangents: Array, slopes: Slopes) -> Array:
-    return tangents if slopes is None else tangents * slopes[0][:, None, :]
+def _weighted_squares(tangents: Array, weights: Array) -> Array:
+    """The total over nodes of weight times the outer square of `tangents[batch, node, parameter]`."""
+    used = np.flatnonzero(weights.any(axis=0))
+    tangents = tangents[:, used]
+    total: Array = tangents.swapaxes(1, 2) @ (tangents * weights[:, used, None])
+    return total
 
 
 def _through(slopes: Slopes, first: Array, second: Array) -> tuple[Array, Array]:

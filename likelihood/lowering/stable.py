@@ -20,7 +20,8 @@ def stabilised(expr: Expr, memo: dict[Expr, Expr]) -> Expr:
     if expr not in memo:
         parts = [stabilised(part, memo) for part in expr.args]
         unchanged = all(new is old for new, old in zip(parts, expr.args))
-        memo[expr] = _as_logistic(_as_normal(expr if unchanged else ex.rebuilt(expr, parts)))
+        stable = _as_logistic(_as_normal(expr if unchanged else ex.rebuilt(expr, parts)))
+        memo[expr] = memo.setdefault(stable, stable)  # Equal results are one object.
     return memo[expr]
 
 

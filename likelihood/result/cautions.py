@@ -105,7 +105,7 @@ def _slip(model: Prepared, maxima: Maxima) -> str:
 def _row_sum(model: Prepared, row: int) -> str:
     """As a formula where that is short, and otherwise as a number."""
     cells = [entry for (i, _), entry in model.matrix.entries.items() if i == row]
-    if cells and model.matrix.source is None:
+    if cells and model.matrix.source is None and not any(map(ex.is_long, cells)):
         total = ex.add(cells)
         texts = [ex.as_text(total)]
         if _terms(total) <= _MOST_TERMS:

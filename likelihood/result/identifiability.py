@@ -42,8 +42,8 @@ class Identifiability:
     def combinations(self) -> tuple[Expr, ...]:
         """Estimable functions of the confounded parameters, each independent of those before it.
 
-        With the other parameters they make up the rank. For a model that is a function, only products and sums
-        can be found.
+        With the other parameters they make up the rank. Where the cells are too long to write out, or are a function
+        that branches, only products and sums can be found.
         """
         wanted = len(self._moving) - self._rank.null.shape[2]
         found: list[Expr] = []
@@ -79,8 +79,8 @@ class Identifiability:
             yield ex.multiply(ex.power(symbol, c) for symbol, c in zip(symbols, row) if c)
         for row in _invariants(null):
             yield ex.add(ex.multiply([c, symbol]) for symbol, c in zip(symbols, row) if c)
-        if self._matrix.source is None:  # Written out, the cells of a function may be endless.
-            yield from (cell for cell, is_plain in zip(stripped, plain) if not is_plain)
+        others = (cell for cell, is_plain in zip(stripped, plain) if not is_plain)
+        yield from (cell for cell in others if not any(map(ex.is_long, sympy.Mul.make_args(cell))))
 
     def _stripped_cells(self) -> list[Expr]:
         """Each cell without those of its factors that can be estimated by themselves, shortest first."""
@@ -103,8 +103,8 @@ class Identifiability:
     def written(self, combination: Expr) -> str:
         """A combination as text, with its factors in the order of the cell that it comes from."""
         wanted = set(sympy.Mul.make_args(combination))
-        for entry in self._matrix.entries.values() if self._matrix.source is None else ():
-            named = (factor.xreplace(self._names) for factor in sympy.Mul.make_args(entry))
+        for entry in self._matrix.entries.values():
+            named = (factor.xreplace(self._names) for factor in sympy.Mul.make_args(entry) if not ex.is_long(factor))
             factors = [factor for factor in named if factor in wanted]
             if len(factors) == len(wanted) == len(set(factors)):
                 return ex.as_text(ex.multiply(factors))
