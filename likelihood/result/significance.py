@@ -49,10 +49,10 @@ class TestResult:
 
     def summary(self) -> Summary:
         """The test with its components, and their tables where they have any."""
-        return Summary([table_of([*self.components, self]), *self._tables()])
+        return Summary([table_of([*self.components, self]), *self.table_blocks()])
 
-    def _tables(self) -> list[Block]:
-        return [block for part in self.components for block in part._tables()]
+    def table_blocks(self) -> list[Block]:
+        return [block for part in self.components for block in part.table_blocks()]
 
     def __str__(self) -> str:
         what = f"Z = {self.statistic:.4f}" if self.df is None else f"chi-square {self.statistic:.4f} on {self.df} df"

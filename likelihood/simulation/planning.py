@@ -68,15 +68,15 @@ class Plan(Summarised):
         """A function of the parameters, with the standard error to expect."""
         return self._fit.derive(expr)
 
-    def _test(self, simple: Model, general: Model | None = None) -> tuple[float, int]:
-        """The noncentrality and the degrees of freedom."""
+    def noncentrality_and_df(self, simple: Model, general: Model | None = None) -> tuple[float, int]:
+        """Of the likelihood-ratio test of `simple` against this model, or against `general`."""
         check_model(simple, "simple")
         test = lr_test(self._fitted(simple), self._fit if general is None else self._fitted(general))
         return test.statistic, test.df or 0
 
     def power(self, simple: Model, alpha: float = 0.05) -> float:
         """The chance that the likelihood-ratio test rejects a simpler model."""
-        return float(power_of(*self._test(simple), alpha))
+        return float(power_of(*self.noncentrality_and_df(simple), alpha))
 
     def _scaled(self, factor: float) -> list[int]:
         return [math.ceil(n * factor * (1 - 1e-9)) for n in self._released]
@@ -98,13 +98,13 @@ class Plan(Summarised):
 
     def releases_for_power(self, simple: Model, power: float = 0.8, alpha: float = 0.05) -> list[int]:
         """The releases, in the same proportions, that give the test of a simpler model this power."""
-        return self._scaled(self._factor_for(power, *self._test(simple), alpha))
+        return self._scaled(self._factor_for(power, *self.noncentrality_and_df(simple), alpha))
 
     def plot(self, simple: Model, ax: Axes | None = None, alpha: float = 0.05) -> Axes:
         """The power of the test of a simpler model against the total released."""
         from ..plots.diagnostics import plot_power
 
-        test = self._test(simple)
+        test = self.noncentrality_and_df(simple)
         factors = np.linspace(0, max(1.2, self._factor_for(0.99, *test, alpha)), 200)
         total, curve = self._released.sum(), power_of(factors * test[0], test[1], alpha)
         return plot_power(factors * total, curve, (total, power_of(*test, alpha)), ax)

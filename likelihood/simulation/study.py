@@ -80,7 +80,7 @@ def study(
     refitters = [Refitter(fitted.prepared.problem(bounded), list(derived.values()), "observed", coverage, reference)]
     df = 0
     if simple is not None:
-        df = Plan(model, theta, source.released)._test(simple, fitted)[1]
+        df = Plan(model, theta, source.released).noncentrality_and_df(simple, fitted)[1]
         refitters.append(Refitter(simple.prepared.problem(bounded)))
     chunks = run(partial(drawn_and_fitted, source, refitters), source.chunks(n), executor, progress)
     refits = [Refits.joined(part) for part in zip(*chunks)]

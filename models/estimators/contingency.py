@@ -55,7 +55,7 @@ class Contingency(TestResult):
             return math.nan
         return _fisher(_occupied(self._counts))
 
-    def _tables(self) -> list[Block]:
+    def table_blocks(self) -> list[Block]:
         parts = zip(self._rows, self._counts, _expected(self._counts), _contributions(self._counts))
         rows = [
             row

@@ -76,7 +76,7 @@ class Recaptures(Releases):
             int(np.flatnonzero(each.released + each.counts.sum(axis=1)).max(initial=0)) + 1 for each in arrays
         )
         rows = (Row(group, "", i, i) for group in self.groups for i in range(1, last + 1))
-        self._stack(rows, (each.resized(last) for each in arrays))
+        self.stack_rows(rows, (each.resized(last) for each in arrays))
         self.protocol = self._protocol(protocol)
         if self.protocol != "unknown":
             check_totals(self, "recaptures", "released")
@@ -223,7 +223,7 @@ class Recaptures(Releases):
                 rows.append(row._replace(cohort=cohort + 1))
                 parts.append(Triangle(own[cohort].counts[[i]], own[cohort].released[[i]]))
         split = copy.copy(self)
-        split._stack(rows, parts)
+        split.stack_rows(rows, parts)
         return split
 
     def subtotals(self) -> pd.DataFrame:

@@ -81,7 +81,7 @@ class Recoveries(Releases):
             longest = max(len(each.released) for (_, age), each in arrays.items() if age == "post")
             heights["post"] = min(width - 1, max(longest, self.banding_years - 1))
         order = [(group, age) for group in self.groups for age in self.classes]
-        self._stack(
+        self.stack_rows(
             (Row(group, age, i, i) for group, age in order for i in range(1, heights[age] + 1)),
             (arrays[group, age].resized(heights[age]) for group, age in order),
         )

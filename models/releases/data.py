@@ -84,7 +84,7 @@ class Releases(Summarised):
     # The files that these data were read from, which are never written over.
     files: tuple[Path, ...] = ()
 
-    def _stack(self, rows: Iterable[Row], triangles: Iterable[Triangle]) -> None:
+    def stack_rows(self, rows: Iterable[Row], triangles: Iterable[Triangle]) -> None:
         self.rows = tuple(rows)
         self.counts, self.released = (np.concatenate(field).astype(np.int64) for field in zip(*triangles))
         self.counts.flags.writeable = self.released.flags.writeable = False
