@@ -28,7 +28,7 @@ def as_table(declaration: Declaration, layout: Layout) -> str:
             [label_text(label), *(ex.shown(matrix.entries.get((i, j), sympy.Symbol("."))) for j in shown)]
             for i, label in enumerate(shape.rows[:_MOST_SHOWN])
         ]
-        cut = f"The top left corner of {height} rows and {width} columns:" * (max(shape.size) > _MOST_SHOWN)
+        cut = f"The top left corner of {height} rows and {width} columns:" if max(shape.size) > _MOST_SHOWN else ""
         blocks.append(Table(columns, rows, cut))
     else:
         blocks.append(Text(f"{height} rows of up to {width} cells, computed by {matrix.source}."))
@@ -61,5 +61,6 @@ def _subscripted(name: str) -> str:
     if not name.isidentifier():
         return r"\mathrm{" + "".join(filter(str.isalnum, name)) + "}"
     stem, number, suffix = name_parts(name)
-    below = ",".join([number] * bool(number) + [rf"\mathrm{{{w}}}" for w in suffix.split("_") if w])
+    words = [rf"\mathrm{{{w}}}" for w in suffix.split("_") if w]
+    below = ",".join([number, *words] if number else words)
     return str(sympy.latex(sympy.Symbol(stem))) + (f"_{{{below}}}" if below else "")

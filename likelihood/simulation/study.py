@@ -206,5 +206,11 @@ class Study(Summarised):
 def _remark(row: Any, fitted: int) -> str:
     if not row.used:
         return "no estimate"
-    remarks = ["truth not given"] * math.isnan(row.truth) + [f"{row.on_bound:.0f} on a bound"] * bool(row.on_bound)
-    return ", ".join(remarks + [f"{fitted - row.used:.0f} gave none"] * bool(row.used < fitted))
+    remarks = []
+    if math.isnan(row.truth):
+        remarks.append("truth not given")
+    if row.on_bound:
+        remarks.append(f"{row.on_bound:.0f} on a bound")
+    if row.used < fitted:
+        remarks.append(f"{fitted - row.used:.0f} gave none")
+    return ", ".join(remarks)

@@ -69,7 +69,8 @@ class Verification(Summarised):
         skipped = sum(check.agrees is None for check in self.checks)
         opening = f"{self._name}: " if self._name else ""
         verdict = "all agree" if self.ok else f"{len(self.disagreements):,} DISAGREE"
-        return f"{opening}{compared} compared; {verdict}." + f" {skipped:,} could not be compared." * bool(skipped)
+        closing = f" {skipped:,} could not be compared." if skipped else ""
+        return f"{opening}{compared} compared; {verdict}.{closing}"
 
     def summary(self) -> Summary:
         """The verdict, then what disagrees, or else the estimates by both routes."""
@@ -77,7 +78,7 @@ class Verification(Summarised):
         shown = wrong or [check for check in self.checks if check.check == "estimate"]
         columns = [Column("quantity"), Column("closed form", ".9g"), Column("engine", ".9g"), Column("")]
         rows = [[check.quantity, check.closed_form, check.engine, check.note] for check in shown[:_MOST_SHOWN]]
-        caption = f"The first {_MOST_SHOWN} of {len(shown):,}:" * (len(shown) > _MOST_SHOWN)
+        caption = f"The first {_MOST_SHOWN} of {len(shown):,}:" if len(shown) > _MOST_SHOWN else ""
         method = _SCORES[self.score]
         if self.information:
             method += f" The covariance was compared with the inverse of the {self.information} information."

@@ -134,9 +134,12 @@ class ClosedForm(Summarised):
         return frame_of({key: each.with_dispersion(c_hat) for key, each in self._all().items()})
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        blocks: list[Block] = [Heading(f"{self.name}, closed form" + ", bias-adjusted" * self._adjusted)]
+        kind = "closed form, bias-adjusted" if self._adjusted else "closed form"
+        blocks: list[Block] = [Heading(f"{self.name}, {kind}")]
         blocks.append(estimates_table(frame_of(self._all(), alpha).itertuples(name=None), alpha))
-        return Summary(blocks + [Text(self._remark)] * bool(self._remark))
+        if self._remark:
+            blocks.append(Text(self._remark))
+        return Summary(blocks)
 
 
 def frame_of(estimates: dict[str, Estimate], alpha: float = 0.05) -> pd.DataFrame:

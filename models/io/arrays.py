@@ -62,7 +62,8 @@ def arrays(grid: Grid, options: Options) -> Data:
     released = _released(grid, counts.sum(axis=1), extra, given, options.protocol == "unknown")
 
     first, offset = int(starts.min()), int(kind == "recapture")
-    width = int(max(times.max(), starts.max() * (not offset))) - first + 1 - offset
+    last = max(times.max(), 0 if offset else starts.max())
+    width = int(last) - first + 1 - offset
     if not 0 < width <= MAX_OCCASIONS or starts.max() - first > width:
         raise LikelihoodError(
             f"the rows run from {first} to {starts.max()}, but the columns from {times.min()} to {times.max()}."

@@ -82,7 +82,9 @@ def grouping(
             and all(whole_number(v) is None and not re.fullmatch(r"[-0-9.,/: ]+", v) for v in c.values if v)
         ]
         texts = [c for c in texts if 1 < len(c.values) < len(grid.lines) and (fill or "" not in c.values)]
-        chosen = [c for c in spare if c.role in ("group", "age") and any(c.values)] or texts * (len(texts) == 1)
+        chosen = [c for c in spare if c.role in ("group", "age") and any(c.values)]
+        if not chosen and len(texts) == 1:
+            chosen = texts
     options.unused += [c.name for c in spare if not any(c is other for other in chosen)]
     options.has_ages = any(c.role == "age" and "age" in c.name.lower() for c in chosen)
     if not chosen:

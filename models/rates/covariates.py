@@ -51,7 +51,9 @@ class Covariate(NamedTuple):
         elif isinstance(value, dict):
             value = value.get(time)
         if is_missing(value) or (isinstance(value, str) and not value.strip()):
-            where = [f"time {time}"] * self.by_time + [f"group {slot.group}"] * self.by_group
+            where = [f"time {time}"] if self.by_time else []
+            if self.by_group:
+                where.append(f"group {slot.group}")
             raise LikelihoodError(
                 f"The covariate {self.name} is missing for {listed(where)}, where {slot.rate} needs it."
             )

@@ -61,7 +61,7 @@ class _Form:
         self.treated = [group for group in data.groups if group != data.control]
 
     def _share(self, kind: str, total: str, i: int, group: str) -> Estimate:
-        label = f"{i}" + self.data.suffix(group) * (self.statistics.owner(kind, i, group) is not None)
+        label = f"{i}" if self.statistics.owner(kind, i, group) is None else f"{i}{self.data.suffix(group)}"
         return self.share(kind + label, *self.statistics.pair(kind, i, group), total + label)
 
     def lam(self, i: int, group: str) -> Estimate:

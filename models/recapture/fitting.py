@@ -84,7 +84,7 @@ def closed_form(data: Recaptures, hypothesis: str, adjusted: bool = False) -> Cl
     check_data(data)
     check_choice("adjusted", adjusted, (True, False))
     name = hypothesis_for(data, hypothesis)[0]
-    return ClosedForm(data, name, estimator(data, name), adjusted, APPROXIMATE * (data.protocol == "unknown"))
+    return ClosedForm(data, name, estimator(data, name), adjusted, APPROXIMATE if data.protocol == "unknown" else "")
 
 
 def verify(data: Recaptures, hypothesis: str, as_printed: bool = False) -> Verification:

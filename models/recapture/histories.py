@@ -59,7 +59,9 @@ class Histories(NamedTuple):
 
     def truncated(self, protocol: str) -> Histories:
         """With each animal removed at the capture at which the protocol removes it."""
-        allowed = 2 + (protocol == "A") + (protocol == "B") * self.seen[:, 1]
+        allowed = np.full(len(self.seen), 3 if protocol == "A" else 2)
+        if protocol == "B":
+            allowed[self.seen[:, 1] != 0] = 3
         number = np.cumsum(self.seen, axis=1, dtype=np.int16)
         signed = np.where(number[:, -1] >= allowed, -np.abs(self.signed), self.signed)
         return Histories(self.seen & (number <= allowed[:, None]), self.group, signed)

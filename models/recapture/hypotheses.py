@@ -25,7 +25,7 @@ class Hypothesis(NamedTuple):
         return occasion <= (self.phi if rate == "phi" else self.p)
 
     def name(self, data: Recaptures, rate: str, occasion: int, group: str) -> str:
-        return f"{rate}{occasion}" + data.suffix(group) * self.by_group(rate, occasion)
+        return f"{rate}{occasion}" + (data.suffix(group) if self.by_group(rate, occasion) else "")
 
     @property
     def meaning(self) -> str:

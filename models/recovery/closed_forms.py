@@ -44,7 +44,7 @@ class _Age:
                 self._on_their_own(i, row[i], row.sum(), N, own)
 
     def _share(self, part_name: str, i: int, part: object, total: object, total_name: str) -> Estimate:
-        suffix = f"_{self.age}" * (self.age != "adult") + self.form.suffix
+        suffix = self.form.suffix if self.age == "adult" else f"_{self.age}{self.form.suffix}"
         return self.form.share(part_name.format(i + 1) + suffix, part, total, total_name.format(i + 1) + suffix)
 
     def tau(self, i: int) -> Estimate:
@@ -103,12 +103,14 @@ class _Form:
             ages.append(_Age(self, "young", arrays["young"], np.zeros(0), "young", ""))
         if self.twice:
             self._seasons(arrays["post"])
-        for age, older in zip(ages * (not self.twice), [self.adult, *ages]):
-            for i, later in age.later.items():
-                self._survival(self.survival_name(i, age), later, i, older, whole_tail=age is self.adult)
+        else:
+            for age, older in zip(ages, [self.adult, *ages]):
+                for i, later in age.later.items():
+                    self._survival(self.survival_name(i, age), later, i, older, whole_tail=age is self.adult)
 
     def name(self, rate: str, i: int, suffix: str = "") -> str:
-        return f"{rate}{i + 1}" + f"_{suffix}" * (suffix not in ("", "adult")) + self.suffix
+        age = "" if suffix in ("", "adult") else f"_{suffix}"
+        return f"{rate}{i + 1}{age}{self.suffix}"
 
     def survival_name(self, i: int, age: _Age) -> str:
         return f"{self.name('h', i)}*{self.name('n', i)}" if self.twice else self.name("S", i, age.age)

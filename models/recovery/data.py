@@ -71,7 +71,7 @@ class Recoveries(Releases):
         years = self.times if first_year != 1 else None
         arrays = {
             (group.strip(), age): triangle(
-                *pair, width, " ".join([group, age]).strip() * (len(keys) > 1), years, age == "post"
+                *pair, width, " ".join([group, age]).strip() if len(keys) > 1 else "", years, age == "post"
             )
             for (group, age), pair in zip(keys, given.values())
         }
@@ -151,7 +151,8 @@ class Recoveries(Releases):
             f"{f'{group} {age}'.strip()}, {each.released.sum():,} banded, {each.counts.sum():,} recovered"
             for group, age, each in self._parts()
         ]
-        years = f"banded in {'years ' * (times[0] == 1)}{times[0]} to {times[k - 1]} and recovered to {times[-1]}"
+        first = "years 1" if times[0] == 1 else times[0]
+        years = f"banded in {first} to {times[k - 1]} and recovered to {times[-1]}"
         return " ".join([f"Band recoveries, {years}: {'; '.join(totals)}.", *self.notes])
 
 

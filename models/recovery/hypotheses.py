@@ -28,7 +28,8 @@ class Hypothesis(NamedTuple):
         suffixes = (self.recovery if slot.rate == "f" else self.survival).get(banded_as, ())
         year = slot.occasion - slot.cohort
         suffix = suffixes[year] if year < len(suffixes) else ""
-        return slot.rate + str(slot.occasion) * (slot.rate not in self.constant) + f"_{suffix}" * bool(suffix)
+        stem = slot.rate if slot.rate in self.constant else f"{slot.rate}{slot.occasion}"
+        return f"{stem}_{suffix}" if suffix else stem
 
 
 _ONE, _TWO, _THREE, _TWICE = ("adult",), ("adult", "young"), ("adult", "subadult", "young"), ("pre", "post")
@@ -68,7 +69,7 @@ def hypothesis_for(data: Recoveries, name: object) -> Hypothesis:
     needed = HYPOTHESES[name].classes
     if needed == data.classes:
         return HYPOTHESES[name]
-    advice = f" They allow {listed(available(data))}." * bool(available(data))
+    advice = f" They allow {listed(available(data))}." if available(data) else ""
     if set(needed) < set(data.classes):
         call = "merge_subadults()" if needed == _TWO else f"select({listed(map(repr, needed))})"
         advice += f" For {name}, use data.{call}."
@@ -109,6 +110,7 @@ def structure(data: Recoveries, hypothesis: Hypothesis | None = None, seber: boo
     def full_name(slot: Slot) -> str:
         if hypothesis is not None:
             return hypothesis._replace(constant="").name(slot, slot.age)
-        return f"{slot.rate}{slot.occasion}" + f"_{slot.age}" * (slot.age != "adult")
+        suffix = "" if slot.age == "adult" else f"_{slot.age}"
+        return f"{slot.rate}{slot.occasion}{suffix}"
 
     return Structure(data, partial(_cells, data, hypothesis is None, seber), full_name)

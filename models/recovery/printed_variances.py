@@ -38,7 +38,7 @@ def _entries(name: str, arrays: dict[str, Triangle]) -> Iterator[Entry]:
     N, R, Rii = _totals(adults, k)
     A, D = old.diagonal()[:k] + Rii, np.triu(old).sum(axis=1)[:k] + R
     new = name in ("M0", "H6", "H8")
-    b = 1 / (R - Rii * new) - 1 / N
+    b = 1 / (R - Rii if new else R) - 1 / N
     leaving, arriving = ("h{0}", ["n{0}"]) if "pre" in arrays else ("S{0}", ["S{0}", "S{0}_subadult"])
     # What the rho of the next year adds to the variance of a survival rate.
     onward = _next(b + 1 / (D - A - R + Rii) - 1 / (D - R) if new else b)
@@ -73,7 +73,7 @@ def _younger(together: bool, arrays: dict[str, Triangle], onward: Array) -> Iter
     b = 1 / (Y if together else Y - Yii) - 1 / K
     yield "f{0}_young", "f{0}_young", 1 / Qii - 1 / M
     yield "f{0}_young", "S{0}_young", -1 / M
-    yield "S{0}_young", "S{0}_young", 1 / (Q - Qii - second * (not together)) - 1 / M + _next(b)
+    yield "S{0}_young", "S{0}_young", 1 / (Q - Qii if together else Q - Qii - second) - 1 / M + _next(b)
     yield "S{1}_subadult", "S{0}_young", -_next(b)
     if together:
         now, total = Yii + second_before, Y + later_before
