@@ -9,6 +9,7 @@ from .declaring import printing
 from .declaring.declaration import Declaration
 from .declaring.matrix import CellFunction, read_matrix
 from .declaring.space import Bounds, Space, checked_names
+from .declaring.template import read_template
 from .errors import LikelihoodError
 from .maximising.prepared import Prepared
 from .result.identifiability import Identifiability
@@ -27,10 +28,16 @@ class Model:
     `cells` is a list of rows, a sympy matrix or a DataFrame. An entry is a string, a sympy expression or a
     number; None or 0 is a cell that cannot occur. A row that does not sum to 1 gets a last cell, "never seen".
     Parameters lie in [0, 1] unless `bounds={"b": (None, None)}` says otherwise.
+
+    With a table as `data`, the cells are repeated for each of its rows, and a name that is a column is a known number.
     """
 
-    def __init__(self, cells: Any, bounds: Bounds | None = None, name: str | None = None) -> None:
-        self.prepared = Prepared(Declaration.of(read_matrix(cells), bounds, name))
+    def __init__(self, cells: Any, bounds: Bounds | None = None, name: str | None = None, *, data: Any = None) -> None:
+        if data is None:
+            declaration = Declaration.of(read_matrix(cells), bounds, name)
+        else:
+            declaration = Declaration.of_template(read_template(read_matrix(cells), data), bounds, name)
+        self.prepared = Prepared(declaration)
 
     @classmethod
     def from_function(
@@ -56,6 +63,8 @@ class Model:
 
         A parameter that is replaced stays in the results, and keeps its bounds. New names on the scale of a link,
         as in "logit(a) = u + v", have no bounds. Fixing a rate at 0 or 1 releases it from such a formula.
+
+        A model with `data` also takes formulas in its columns: "D ~ load", or "log(p) ~ x" to name the link.
         """
         if len(constraints) == 1 and isinstance(constraints[0], list | tuple):
             constraints = tuple(constraints[0])

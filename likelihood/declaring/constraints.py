@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from . import expressions as ex
 from .equations import OnlyInTheLimit, degree, equate, isolated
 from .expressions import Expr
 from .parser import expression
-from .space import Bounds, Condition, Space, name_parts
+from .space import Bounds, Condition, Space, Span, name_parts
 
 _RELATION = re.compile(r"(<=|>=|==|=|<|>|≤|≥)")
 
@@ -46,28 +46,33 @@ def constrained(
 
     All are solved afresh, since a later one may release a rate from an earlier formula.
     """
-    added = [_read(constraint) for constraint in constraints]
+    added = [read_constraint(constraint) for constraint in constraints]
     announced = [str(name) for name in bounds] if isinstance(bounds, Iterable) else []
-    fresh = _fresh_names(added, space, announced)
-    new = frozenset(fresh)
-    chains = (*earlier, *(chain._replace(new=new) for chain in added))
-    names = dict.fromkeys([*space.names, *(name for name in announced if name in new), *fresh])
-    unbounded = {
-        name: (-math.inf, math.inf) for name in fresh if name not in announced and _is_coefficient(name, added, space)
-    }
+    fresh, unbounded = brought_in(added, space.names, announced)
+    chains = (*earlier, *(chain._replace(new=frozenset(fresh)) for chain in added))
+    wider = replace(space, names=(*space.names, *fresh), declared={**space.declared, **unbounded})
+    return solved(wider, chains, bounds=bounds), chains
 
-    brought_in = frozenset().union(*{chain.new for chain in chains})
-    in_force = _released(chains, brought_in)
+
+def brought_in(
+    chains: list[Constraint], known: tuple[str, ...], announced: Sequence[str], columns: Collection[str] = ()
+) -> tuple[list[str], dict[str, Span]]:
+    """The new parameters, those `announced` in the bounds first; and the bounds of those that are coefficients."""
+    fresh = _fresh_names(chains, known, announced, columns)
+    coefficients = [name for name in fresh if name not in announced and _is_coefficient(name, chains, set(known))]
+    in_order = dict.fromkeys([*(name for name in announced if name in fresh), *fresh])
+    return list(in_order), dict.fromkeys(coefficients, (-math.inf, math.inf))
+
+
+def solved(
+    space: Space, chains: Sequence[Constraint], in_cells: Collection[str] = (), bounds: Bounds | None = None
+) -> Space:
+    """The space under all its constraints. A new name that neither they nor the cells still use is dropped."""
+    new = frozenset().union(*{chain.new for chain in chains})
+    in_force = _released(chains, new)
     replaced, inequalities = _solved(in_force)
-    idle = brought_in.difference(ex.names_in(member for chain in in_force for member in chain.members))
-    result = replace(
-        space,
-        names=tuple(names),
-        declared={**space.declared, **unbounded},
-        replaced=replaced,
-        inequalities=inequalities,
-    ).with_bounds(bounds)
-    return _without(result, idle), chains
+    idle = new.difference(in_cells, ex.names_in(member for chain in in_force for member in chain.members))
+    return _without(replace(space, replaced=replaced, inequalities=inequalities).with_bounds(bounds), idle)
 
 
 def _solved(chains: Sequence[Constraint]) -> tuple[dict[str, Expr], tuple[Condition, ...]]:
@@ -141,12 +146,12 @@ def _is_out_of_reach(member: Expr, chain: Constraint, fixed: dict[str, Expr]) ->
     return False
 
 
-def _is_coefficient(name: str, chains: list[Constraint], space: Space) -> bool:
+def _is_coefficient(name: str, chains: list[Constraint], known: set[str]) -> bool:
     """Whether a new name is a term on the scale of a link, wherever it meets the parameters that there were."""
     for chain in chains:
         names = ex.names_in(chain.members)
-        if chain.is_equality and name in names and not space.known.isdisjoint(names):
-            linked = space.known.isdisjoint(_outside_links(chain.members))
+        if chain.is_equality and name in names and not known.isdisjoint(names):
+            linked = known.isdisjoint(_outside_links(chain.members))
             for member in chain.members:
                 form = member.args[0] if member.func in (ex.logistic, ex.Phi) else member
                 if degree(form, name) > (1 if linked or form is not member else 0):
@@ -165,7 +170,7 @@ def _outside_links(exprs: Iterable[Expr]) -> list[str]:
     return [name for expr in exprs for name in ex.folded(expr, outside)]
 
 
-def _read(constraint: object) -> Constraint:
+def read_constraint(constraint: object) -> Constraint:
     if isinstance(constraint, sympy.core.relational.Relational) and constraint.rel_op != "!=":
         members = [expression(side, "Constraint") for side in constraint.args]
         return Constraint(str(constraint), members, [constraint.rel_op])
@@ -181,9 +186,11 @@ def _read(constraint: object) -> Constraint:
     return Constraint(constraint.strip(), [expression(p.strip(), place) for p in pieces[::2]], pieces[1::2])
 
 
-def _fresh_names(chains: list[Constraint], space: Space, announced: list[str]) -> list[str]:
+def _fresh_names(
+    chains: list[Constraint], names: tuple[str, ...], announced: Sequence[str], columns: Collection[str]
+) -> list[str]:
     """The parameters that the constraints bring in. A name that may be a slip of the pen is refused."""
-    known = set(space.names)
+    known = {*names, *columns}
     users: dict[str, list[Constraint]] = {}
     for chain in chains:
         for name in ex.names_in(chain.members):
@@ -193,10 +200,10 @@ def _fresh_names(chains: list[Constraint], space: Space, announced: list[str]) -
         place = where[0].place
         defining = [c for c in where if c.is_equality and not known.isdisjoint(ex.names_in(c.members))]
         if not defining:
-            raise unknown("parameter", name, space.names, place)
-        if name not in announced and _is_suspect(name, defining, space.names):
+            raise unknown("parameter", name, names, place)
+        if name not in announced and _is_suspect(name, defining, names):
             raise LikelihoodError(
-                f"{unknown('parameter', name, space.names, place)} "
+                f"{unknown('parameter', name, names, place)} "
                 f"If {name} is meant to be a new parameter, name it in `bounds`."
             )
     return list(users)

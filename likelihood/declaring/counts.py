@@ -75,6 +75,8 @@ class Layout:
 
     def table(self, counts: Any) -> Array:
         """The counts as a rectangle, with NaN where none was given."""
+        if hasattr(counts, "to_frame") and self.shape.size[1] == 1 < len(counts):
+            counts = counts.to_frame()
         if is_frame(counts):
             counts = counts.iloc[
                 _order(counts.index, self.shape.row_labels, "rows of the counts"),

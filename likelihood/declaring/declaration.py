@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from ..errors import LikelihoodError, shortened
 from ..formulas.predictors import Predictor
 from . import expressions as ex
 from .constraints import Constraint, constrained
@@ -13,6 +14,8 @@ from .matrix import Matrix, substituted
 from .roles import coefficients_in
 from .shares import shares_in
 from .space import Bounds, Space, in_reading_order
+from .template import Template
+from .varying import Said, constrained_by_row, is_formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,9 @@ class Declaration:
     constraints: tuple[Constraint, ...] = ()
     # The formula of each rate that has one.
     predictors: Mapping[str, Predictor] = field(default_factory=dict)
+    # The cells for one row of a table, if there is one; and the constraints as they were said of those.
+    template: Template | None = None
+    said: Said | None = None
 
     @staticmethod
     def of(matrix: Matrix, bounds: Bounds | None, name: str | None, names: Sequence[str] | None = None) -> Declaration:
@@ -34,14 +40,37 @@ class Declaration:
             names = in_reading_order(part.name for part in parts if part.is_Symbol)
         return Declaration(matrix, Space(tuple(names), shares=shares_in(matrix, parts)).with_bounds(bounds), name)
 
+    @staticmethod
+    def of_template(template: Template, bounds: Bounds | None, name: str | None) -> Declaration:
+        template.check_bounds(bounds)
+        names = [each for each in ex.names_in(template.cells.entries.values()) if each not in template.column_names]
+        return replace(Declaration.of(template.repeated({}), bounds, name, in_reading_order(names)), template=template)
+
     @cached_property
     def matrix(self) -> Matrix:
         """The cells in terms of the free parameters."""
         return substituted(self.written, self.space.replaced)
 
     def constrained(self, constraints: Sequence[object], bounds: Bounds | None, name: str | None) -> Declaration:
+        if self.template is not None:
+            expanded = constrained_by_row(self.template, self.said or Said(self.space), constraints, bounds)
+            return replace(self, name=name, **expanded._asdict())
+        for formula in filter(is_formula, constraints):
+            raise LikelihoodError(f"Constraint {shortened(formula)}: {self._why_no_formula()}")
         space, in_all = constrained(self.space, self.constraints, constraints, bounds)
         return replace(self, space=space, name=name, constraints=in_all)
+
+    def _why_no_formula(self) -> str:
+        if self.written.source is not None:
+            return (
+                f"a formula takes its variables from `data`, and the rows that {self.written.source} computes belong "
+                "to no table. Write the cells for one row as Model(cells, data=table), or put the covariate in the "
+                "function."
+            )
+        return (
+            "a formula takes its variables from `data`, and this model has none. Declare it as "
+            'Model(cells, data=table). A Chain and the catalogue take formulas as keywords, as in p="~time".'
+        )
 
     @cached_property
     def held_like_rates(self) -> tuple[str, ...]:

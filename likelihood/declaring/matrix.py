@@ -28,6 +28,8 @@ class Shape:
     lengths: tuple[int, ...]
     row_labels: tuple[Any, ...] | None = None
     column_labels: tuple[Any, ...] | None = None
+    # The number of rows for each row of the table, if the model has one.
+    repeats_every: int | None = None
 
     @property
     def size(self) -> tuple[int, int]:
@@ -44,6 +46,11 @@ class Shape:
     def place(self, row: int, column: int | None = None) -> str:
         """How a message names a row or a cell, such as "Row 3 (1965), column 2"."""
         words = f"Row {_numbered(row, self.row_labels)}"
+        if self.repeats_every == 1:
+            words = f"Row {row + 1} (index {label_text(self.rows[row])} of `data`)"
+        elif self.repeats_every:
+            of_data, of_cells = divmod(row, self.repeats_every)
+            words = f"Row {row + 1} (row {of_cells + 1} of the cells, for row {of_data + 1} of `data`)"
         if column is None:
             return words
         if column == self.size[1]:

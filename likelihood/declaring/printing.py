@@ -11,6 +11,7 @@ from .counts import Layout
 from .declaration import Declaration
 from .matrix import Matrix, label_text
 from .space import name_parts
+from .template import Template
 
 _MOST_SHOWN = 12
 
@@ -18,6 +19,8 @@ _MOST_SHOWN = 12
 def as_table(declaration: Declaration, layout: Layout) -> str:
     matrix, space, name = declaration.matrix, declaration.space, declaration.name
     constraints = [constraint.text for constraint in declaration.constraints]
+    if declaration.template is not None:
+        matrix, constraints = declaration.template.cells, list(declaration.said.texts if declaration.said else ())
     shape = matrix.shape
     height, width = shape.size
     blocks: list[Block] = [Heading(name)] if name else []
@@ -33,11 +36,19 @@ def as_table(declaration: Declaration, layout: Layout) -> str:
     else:
         blocks.append(Text(f"{height} rows of up to {width} cells, computed by {matrix.source}."))
     sentences = [f"Free parameters: {listed(space.free, 40) or 'none'}."]
+    if declaration.template is not None:
+        sentences.insert(0, _repetition(declaration.template))
     if constraints:
         sentences.append(f"Constraints: {listed(constraints)}.")
     if not layout.complete.all():
         sentences.append("What a row leaves short of 1 is never seen.")
     return str(Summary([*blocks, Text(" ".join(sentences))]))
+
+
+def _repetition(template: Template) -> str:
+    known = [name for name in ex.names_in(template.cells.entries.values()) if name in template.column_names]
+    giving = f", which gives {listed(known)}" if known else ""
+    return f"These cells are repeated for each of the {len(template.data):,} rows of the data{giving}."
 
 
 def as_latex(matrix: Matrix) -> str | None:

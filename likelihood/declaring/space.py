@@ -75,6 +75,10 @@ class Space:
     aliases: Mapping[str, str] = field(default_factory=dict)
     # Sums such as 1 - p - q, as the cells were first written.
     shares: tuple[Expr, ...] = ()
+    # The rates that differ among the rows of a table, and so are no longer among the `names`.
+    varying: frozenset[str] = frozenset()
+    # Their bounds in those rows, each with whether the user declared it.
+    row_bounds: tuple[tuple[Condition, bool], ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.names) - len(self.replaced) > MAX_PARAMETERS:
@@ -97,6 +101,11 @@ class Space:
         expr = expression(entry, place)
         meanings = {name: self.aliases.get(name, name) for name in ex.names_in([expr])}
         for name in meanings.values():
+            if name in self.varying:
+                raise LikelihoodError(
+                    f"{place}, {shortened(entry)}: {name} differs among the rows of `data`. `predict` gives a rate "
+                    f"that has a formula. The parameters are {listed(self.names)}."
+                )
             if name not in self.known:
                 raise unknown("parameter", name, self.names, f"{place}, {shortened(entry)}")
         try:
@@ -157,6 +166,11 @@ class Space:
                 for name, (lower, upper) in spans.items()
             ),
             *self.inequalities,
+            *(
+                condition._replace(expr=ex.rebuild(condition.expr, self.replaced))
+                for condition, is_declared in self.row_bounds
+                if bounded or is_declared
+            ),
             *(self.share_conditions if bounded else ()),
         ]
 

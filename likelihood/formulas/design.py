@@ -56,7 +56,7 @@ class Design:
         self._check_size(formula.terms, height(table.columns))
         coded = self._coded(formula.terms)
         whole = self._checked_matrix(table.columns, coded)
-        used = whole.any(axis=0)
+        used = np.asarray(whole.any(axis=0))
         self._kept = list(itertools.compress(coded, used))
         self._left_out = list(itertools.compress(coded, ~used))
         self._check_not_zero()

@@ -25,6 +25,7 @@ LINKS: dict[str, Callable[[Expr], Expr]] = {
     "logit": lambda x: ex.call(ex.logistic, x),
     "log": lambda x: ex.call(sympy.exp, x),
     "cloglog": lambda x: ex.subtract(ex.ONE, ex.call(sympy.exp, ex.multiply([ex.MINUS_ONE, ex.call(sympy.exp, x)]))),
+    "probit": lambda x: ex.call(ex.Phi, x),
     "identity": lambda x: x,
 }
 
