@@ -10,7 +10,7 @@ of matrices doubles at each step, and so does sympy's comparison of two copies o
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any, TypeAlias, TypeVar
 
 import sympy
@@ -26,6 +26,9 @@ MAX_EXPONENT = 10_000
 _MAX_EXACT_BITS = 1_000
 # The most operands that an expression may have, written out, and still be shown.
 _MOST_SHOWN = 300
+# A bracket may hold a sum and a product.
+_MOST_LEVELS = 2 * MAX_NESTING + 4
+_TOO_DEEP = f"the expression is nested more than {MAX_NESTING} deep"
 
 ZERO, ONE, MINUS_ONE = sympy.S.Zero, sympy.S.One, sympy.S.NegativeOne
 logistic, logit = sympy.Function("logistic"), sympy.Function("logit")
@@ -173,6 +176,14 @@ class Rebuilder:
         # By identity. The original is kept so that no other object takes its identity.
         self._done: dict[int, tuple[Expr, Expr]] = {}
         self._built: dict[Expr, Expr] = {}
+        self._heights: dict[int, int] = {}
+
+    def checked(self, expr: Expr) -> Expr:
+        """`expr` rebuilt, if it is within the limits. Parts that were met before are not measured again."""
+        result = self(check_size(expr, self._heights))
+        if self._heights[id(expr)] >= _MOST_LEVELS:
+            raise LikelihoodError(_TOO_DEEP)
+        return result
 
     def __call__(self, expr: Expr) -> Expr:
         known = self._done.get(id(expr))
@@ -184,6 +195,7 @@ class Rebuilder:
             result = rebuilt(expr, list(map(self, expr.args)))
         result = self._built.setdefault(result, result)
         self._done[id(expr)] = expr, result
+        self._heights[id(expr)] = 1 + max((self._heights[id(part)] for part in expr.args), default=0)
         return result
 
 
@@ -235,18 +247,18 @@ def with_two_derivatives(function: Any, x: Expr) -> list[Expr]:
     return [function(x).diff(x, order).replace(sympy.DiracDelta, lambda *_: 0) for order in range(3)]
 
 
-def check_size(expr: Expr) -> Expr:
-    """Refuse an expression whose graph is too large or too deep to work with."""
+def check_size(expr: Expr, measured: Container[int] = ()) -> Expr:
+    """Refuse an expression whose graph is too large or too deep to work with, but for the ids `measured`."""
     level, operands, operations = [expr], set[int](), 0
-    for _ in range(2 * MAX_NESTING + 4):
+    for _ in range(_MOST_LEVELS):
         operations += sum(len(part.args) for part in level if id(part) not in operands)
         if operations > MAX_OPERATIONS:
             raise LikelihoodError(f"the expression has more than {MAX_OPERATIONS:,} operations")
         if not level:
             return expr
         operands.update(map(id, level))
-        level = list({id(part): part for node in level for part in node.args}.values())
-    raise LikelihoodError(f"the expression is nested more than {MAX_NESTING} deep")
+        level = list({id(part): part for node in level for part in node.args if id(part) not in measured}.values())
+    raise LikelihoodError(_TOO_DEEP)
 
 
 def is_long(expr: Expr) -> bool:

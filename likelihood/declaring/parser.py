@@ -38,7 +38,7 @@ def expression(entry: object, place: str, rebuilder: ex.Rebuilder | None = None)
         if isinstance(entry, str):
             return _parse(entry)
         if isinstance(entry, sympy.Expr) and not entry.is_Matrix:
-            return (rebuilder or ex.Rebuilder({}))(ex.check_size(entry))
+            return (rebuilder or ex.Rebuilder({})).checked(entry)
         if isinstance(entry, numbers.Real) and not isinstance(entry, bool):
             return ex.number(entry)
     except LikelihoodError as error:

@@ -126,7 +126,9 @@ class Products:
         power = e.values[later]
         weight = np.where(later == earlier, power * (power - 1) / 2, power * e.values[earlier])
         later, earlier, weight = (x[weight != 0] for x in (later, earlier, weight))
-        pairs, which = np.unique(e.rows[later].astype(np.int64) * self.size[1] + e.rows[earlier], return_inverse=True)
+        # The lower node first: few nodes are low, so the product with their derivatives is small.
+        low, high = np.sort([e.rows[later], e.rows[earlier]], axis=0).astype(np.int64)
+        pairs, which = np.unique(low * self.size[1] + high, return_inverse=True)
         return LinearMap(e.columns[later], which, weight, (e.shape[1], len(pairs))), *np.divmod(pairs, self.size[1])
 
     @cached_property
