@@ -71,7 +71,9 @@ def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts
     tied = settled & (values >= (solution.value[rows] - tie)[:, None])
     found.ties.update({int(row): theta[i, tied[i]] for i, row in enumerate(rows)})
     disagreed: Array = rows[
-        better | (values < (solution.value[rows] - _APART)[:, None]).any(axis=1) | ~solution.settled[rows]
+        (top > current + _APART)
+        | (values < (solution.value[rows] - _APART)[:, None]).any(axis=1)
+        | ~solution.settled[rows]
     ]
     return disagreed
 
