@@ -7,6 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import autograd.numpy as anp
 import numpy as np
 from likelihood.models import Recaptures, Recoveries, read, recapture, recovery
 from workloads import recapture_cells, recovery_cells
@@ -55,6 +56,33 @@ def replicates(n):
     return lambda: lk.study(fit.model, fit, 2000, n, seed=1).summary()
 
 
+def multistate(states, occasions, by_time):
+    """The Arnason-Schwarz m-array, from a function that multiplies matrices."""
+    each, times = range(states), [f"_{t}" if by_time else "" for t in range(occasions - 1)]
+    ranges = {
+        f"{rate}{i}{t}": ends for rate, ends in (("S", (0.7, 0.9)), ("p", (0.4, 0.7))) for i in each for t in times
+    }
+    ranges |= {f"psi{i}{j}{t}": (0.1, 0.25) for i in each for j in each if i != j for t in times}
+
+    def cells(rates):
+        steps, rows = [], []
+        for t in times:
+            moves = anp.array([[rates[f"psi{i}{j}{t}"] if i != j else 0.0 for j in each] for i in each])
+            survival, seen = (anp.array([rates[f"{rate}{i}{t}"] for i in each]) for rate in "Sp")
+            steps.append((anp.diag(survival) @ (moves + anp.diag(1 - moves.sum(axis=1))), seen))
+        for release in range(len(steps)):
+            there, blocks = np.eye(states), [np.zeros((states, states * release))]
+            for step, seen in steps[release:]:
+                there = there @ step
+                blocks.append(there * seen)
+                there = there * (1 - seen)
+            rows.append(anp.concatenate(blocks, axis=1))
+        return anp.concatenate(rows)
+
+    counts = drawn(cells({name: RANDOM.uniform(*ends) for name, ends in ranges.items()}))
+    return lambda: lk.Model.from_function(cells, list(ranges)).fit(counts, [2000] * len(counts)).cov_params()
+
+
 def records(suffix, n):
     """Random histories of 20 occasions, nearly all different: the hard case."""
     folder = tempfile.TemporaryDirectory()
@@ -83,6 +111,9 @@ CASES = {
     **{f"analyze, two ages, {n} years": (analyze_years, n) for n in (10, 30, 100)},
     **{f"phi(g t) p(g t), {k} occasions, {g} groups": (fit_groups, k, g) for k in (10, 30) for g in (1, 10)},
     **{f"analyze, 10 occasions, {g} groups": (analyze_groups, 10, g) for g in (1, 10)},
+    "multistate, 3 states, 10 occasions, by state": (multistate, 3, 10, False),
+    "multistate, 3 states, 10 occasions, by time": (multistate, 3, 10, True),
+    **{f"multistate, 2 states, {k} occasions": (multistate, 2, k, False) for k in (15, 30, 60)},
     **{f"study, 10 years, {n:,} replicates": (replicates, n) for n in (1_000, 100_000)},
     **{
         f"read, {suffix}, {n:,} records": (records, suffix, n)
