@@ -14,6 +14,7 @@ from .files import option
 from .grids import Column, Grid
 from .options import Options
 from .selection import columns_named, counted, remaining, renamed, tables_of, unwanted
+from .sources import source_groups, with_own_ids
 
 _ROUNDED = re.compile(r"[0-9]([.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,2}")
 _NO_ID = re.compile(r"(un|not?[ _-]?)(band|ring|tag|mark|read|known|id)[a-z]*|unk|missing|lost|[?.x-]+", re.I)
@@ -36,14 +37,16 @@ def id_column(grid: Grid, options: Options) -> Column | None:
     return found[0] if found else None
 
 
-def _check_ids(grid: Grid, column: Column, may_be_blank: Array) -> None:
+def _check_ids(grid: Grid, column: Column, may_be_blank: Array, source: Array) -> None:
     """Ids that would merge two animals, or split one, are refused."""
-    spellings: dict[str, int] = {}
-    for code, value in enumerate(column.values):
+    source_of = np.zeros(len(column.values), dtype=np.int64)
+    source_of[column.codes] = source
+    spellings: dict[int, dict[str, int]] = {each: {} for each in np.unique(source_of).tolist()}
+    for code, (value, own) in enumerate(zip(column.values, source_of.tolist())):
         if not value and may_be_blank[column.codes == code].all():
             continue
         plain = "".join(value.casefold().split()).lstrip("0")
-        first = spellings.setdefault(plain[:-2] if plain.endswith(".0") and plain[:-2].isdigit() else plain, code)
+        first = spellings[own].setdefault(plain[:-2] if plain.endswith(".0") and plain[:-2].isdigit() else plain, code)
         if _ROUNDED.fullmatch(value):
             fault = "was rounded by a spreadsheet, so animals cannot be told apart. Export the ids again, as text."
         elif value.lower() in BLANKS or _NO_ID.fullmatch(value):
@@ -88,6 +91,8 @@ def identified(grid: Grid, options: Options, tallies: bool = False) -> tuple[Gri
     With `tallies`, one of several tables may have no ids.
     """
     column, lasting = id_column(grid, options), _lasting(grid, options)
+    if column is not None:
+        grid, column = with_own_ids(grid, column, options)
     animal, keep = animal_numbers(grid, column), np.ones(len(grid.lines), dtype=bool)
     for name, rows in unwanted(grid, options).items():
         if name not in lasting:
@@ -97,7 +102,7 @@ def identified(grid: Grid, options: Options, tallies: bool = False) -> tuple[Gri
         return grid, None
     column, table = columns_named(grid, [column.name])[0], tables_of(grid)
     with_ids = np.unique(table[column.where(bool)])
-    _check_ids(grid, column, ~np.isin(table, with_ids) & tallies)
+    _check_ids(grid, column, ~np.isin(table, with_ids) & tallies, source_groups(grid, options))
     options.used.add(column.name)
     return grid, column
 

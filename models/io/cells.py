@@ -11,10 +11,12 @@ import numpy as np
 from likelihood import LikelihoodError
 from likelihood.toolkit import MAX_COUNT, Array, shortened
 
+from ..recovery.data import class_of
 from ..releases.data import MAX_GROUPS
 from .files import option
 from .grids import Column, Grid
 from .options import Options
+from .selection import name_key
 
 BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "."}
 _PLAIN = re.compile(r"[-+]?[0-9]{1,16}(?:[.,]0*)?|[0-9](?:\.[0-9]{1,18})?[eE]\+?[0-9]{1,2}")
@@ -85,6 +87,7 @@ def grouping(
         chosen = [c for c in spare if c.role in ("group", "age") and any(c.values)]
         if not chosen and len(texts) == 1:
             chosen = texts
+        chosen = [c for c in chosen if not _is_settled(c, options)]
     options.unused += [c.name for c in spare if not any(c is other for other in chosen)]
     options.has_ages = any(c.role == "age" and "age" in c.name.lower() for c in chosen)
     if not chosen:
@@ -99,6 +102,14 @@ def grouping(
         raise LikelihoodError(f"there are {len(firsts):,} groups, more than the limit of {MAX_GROUPS}.")
     labels = [tuple(column.values[column.codes[row]] for column in chosen) for row in np.sort(firsts)]
     return np.argsort(np.argsort(firsts))[codes], [label if len(label) > 1 else label[0] for label in labels]
+
+
+def _is_settled(column: Column, options: Options) -> bool:
+    """Whether `where` has left one value, which tells no groups apart. An age still says which models apply."""
+    if column.role == "age" or any(map(class_of, column.values)):
+        return False
+    values = {value.casefold() for value in column.values}
+    return len(values) == 1 and name_key(column.name) in map(name_key, options.where)
 
 
 def _labels(grid: Grid, column: Column, fill: bool) -> Column:

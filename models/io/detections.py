@@ -21,7 +21,9 @@ from .files import option
 from .grids import Column, Grid
 from .options import Data, Options
 from .records import column_marks, is_mark, timing
+from .routes import check_order
 from .selection import columns_named, counted, holds
+from .sources import note_shared_ids
 from .times import Times, dated, numbered_times, ordered_times, time_columns
 
 _DEAD = re.compile("dead|death|recovered|recovery|died|shot|mortality", re.I)
@@ -39,6 +41,8 @@ def detections(grid: Grid, options: Options) -> Data:
     if paired and not recoveries and not options.dead and re.search("recov", names[1], re.I):
         raise LikelihoodError("it holds band recoveries, not recaptures.")
     grid, ids = identified(grid, options, tallies=paired and recoveries)
+    if ids is not None:
+        note_shared_ids(grid, ids, recoveries, options)
     if source == "date":
         times = dated(grid, names, recoveries, options)
     elif source == "site" or options.order:
@@ -63,6 +67,8 @@ def detections(grid: Grid, options: Options) -> Data:
         )
     if recoveries:
         return bandings(grid, ids, times, dead, options)
+    if source == "site":
+        check_order(grid, ids, times[0].number, options)
     return _live(grid, ids, times, dead, source, options)
 
 

@@ -41,17 +41,20 @@ class Column(NamedTuple):
     name: str
     codes: Array
     values: list[str]
+    # Whether `groups` names it. Its name then suggests no other use, though it may be an age or the year of banding.
+    is_group: bool = False
 
     @property
     def role(self) -> str:
-        return role_of(self.name)
+        role = role_of(self.name)
+        return "group" if self.is_group and role not in ("age", "banded in") else role
 
     def first_row(self, code: int) -> int:
         return int((self.codes == code).argmax())
 
     def take(self, rows: Array) -> Column:
         used, codes = np.unique(self.codes[rows], return_inverse=True)
-        return Column(self.name, codes, [self.values[i] for i in used.tolist()])
+        return self._replace(codes=codes, values=[self.values[i] for i in used.tolist()])
 
     def where(self, test: Any) -> Array:
         return np.asarray(np.fromiter(map(bool, map(test, self.values)), bool, len(self.values))[self.codes])

@@ -44,6 +44,9 @@ class Options:
     title: str = ""
     notes: list[str] = field(default_factory=list)
     has_ages: bool = False
+    # Whether several tables are files or sheets, and which of "file" and "sheet" make groups.
+    tables_are: str = "file"
+    sources: list[str] = field(default_factory=list)
     stated_labels: dict[int, str] = field(default_factory=dict)
 
     # The options that a table was read by, where the user did not state them or stated them in part.

@@ -28,6 +28,7 @@ from .occasions import holds_marks, occasions
 from .options import Data, Options
 from .records import histories
 from .selection import column_named, columns_named, counted, kept, recoded, stacked, without_unwanted
+from .sources import with_sources
 from .trees import is_eqn, is_restrictions
 from .workbooks import is_workbook
 
@@ -113,6 +114,7 @@ def _data(
 ) -> Data:
     names = ["The DataFrame" if is_frame(each) else os.fspath(each) for each in sources]
     tables: list[Table] = []
+    file_of, sheet_of = [], []
     for i, (name, source) in enumerate(zip(names, sources), 1):
         has_sheets = sheets and not is_frame(source) and _has_sheets(Path(source))
         for sheet in sheets if sheets and has_sheets else [""]:
@@ -126,7 +128,10 @@ def _data(
                     return found
             own = f"table {i}" if is_frame(source) else Path(name).name
             tables.append((f"{own}, sheet {sheet}" if sheet else own, found))
+            file_of.append(own if is_frame(source) else name)
+            sheet_of.append(sheet)
     with located(" and ".join(names)):
+        tables = with_sources(tables, file_of, sheet_of, options)
         return _from_tables(tables, stated, options)
 
 
@@ -166,6 +171,7 @@ def _from_tables(tables: list[Table], stated: dict[str, Any], options: Options) 
     tables.clear()
     if options.groups is not None and not isinstance(options.groups, int):
         options.groups = [column.name for column in columns_named(grid, texts(options.groups))]
+        grid = grid._replace(columns=[each._replace(is_group=each.name in options.groups) for each in grid.columns])
     layout = _layout(grid, options)
     if layout == "detections":
         data = detections(grid, options)

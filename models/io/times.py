@@ -17,6 +17,7 @@ from .files import option
 from .grids import Column, Grid
 from .headers import date_role, names_site
 from .options import Options
+from .seasons import cuts_season, quietest_start
 from .selection import column_named, columns_named, holds, renamed
 
 # Field seasons are plain where no record falls in so many days around the turn of the year.
@@ -115,7 +116,7 @@ def _part(grid: Grid, column: Column, part: str, options: Options) -> Array:
     return np.where((values > 0) & (values <= (31 if part == "day" else 9998)), values, 0).astype(np.int32)
 
 
-def _dates(grid: Grid, column: Column, options: Options) -> list[Dates]:
+def dates_in(grid: Grid, column: Column, options: Options) -> list[Dates]:
     """One reading of the column, or two if either the day or the month could stand first."""
     if all(len(value) < 8 and whole_number(value) is not None for value in column.values):
         years = np.nan_to_num(numbers(grid, [column], blanks=True)[:, 0]).clip(0)
@@ -154,6 +155,11 @@ def _check_years_are_meant(dates: Sequence[Dates], recoveries: bool) -> None:
         )
     known = marked.take(marked.month > 0)
     day_of_year = known._replace(year=np.full_like(known.year, 1970)).days()
+    if cuts_season(marked, (1, 1)):
+        raise LikelihoodError(
+            f"the seasons span the new year. Say when a year begins, as in {option('starts', quietest_start(dates))}, "
+            "so that each season is one occasion. For shorter occasions give `every`: month, week or day."
+        )
     if np.ptp(known.year) == 0 or np.ptp(day_of_year) > 365 - _OFF_SEASON:
         raise LikelihoodError(
             f"the dates do not fall in plain yearly seasons. Say how long an occasion is: {option('every', 'year')}, "
@@ -167,7 +173,7 @@ def _check_years_are_meant(dates: Sequence[Dates], recoveries: bool) -> None:
 
 def dated(grid: Grid, names: Sequence[str], recoveries: bool, options: Options) -> list[Times]:
     columns = columns_named(grid, names)
-    found = [_dates(grid, column, options) for column in columns]
+    found = [dates_in(grid, column, options) for column in columns]
     every, starts = options.every or "year", start_of_year(options.starts)
     if options.starts and every != "year":
         raise LikelihoodError("`starts` is the first day of a year, and does not go with months, weeks or days.")
@@ -187,6 +193,13 @@ def dated(grid: Grid, names: Sequence[str], recoveries: bool, options: Options) 
         if not options.starts:
             _check_years_are_meant([each[0] for each in found], recoveries)
         options.guessed["every"] = "year"
+    # A year of recovery begins with banding, whatever is found around that day.
+    if every == "year" and not (recoveries and options.starts) and cuts_season(found[-1][0], starts):
+        better = option("starts", quietest_start([each[0] for each in found]))
+        options.notes.append(
+            f"WARNING: a year that begins on {options.starts or '01-01'} cuts through the season of these records. One "
+            f"season then falls in two years, which biases survival and can make years seem to differ. Give {better}."
+        )
     return times
 
 
