@@ -26,11 +26,6 @@ NAMING = ("model", "parameter", "test", "quantity", "check", "group", "class", "
 CORRECTED_FOR_RATIOS = {"lower", "upper"}
 
 
-# An unbounded M0 wins on the adults through a rate above 1, so the analysis turns to bounded fits.
-BOUNDED_NOW = pytest.mark.xfail(strict=True, reason="the report has bounded fits where the release had unbounded ones")
-CASES = [pytest.param(name, marks=BOUNDED_NOW if name == "analyze_mallards" else ()) for name in COMMANDS]
-
-
 def number(value):
     try:
         return float(value)
@@ -53,7 +48,7 @@ def assert_table_kept(old, new):
             assert number(now[key]) == expected, (key, was)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", COMMANDS)
 def test_a_report_has_all_that_the_release_wrote(run, name):
     for model_file in RELEASED.glob("*.toml"):
         shutil.copy(model_file, model_file.name)
@@ -68,3 +63,12 @@ def test_a_report_has_all_that_the_release_wrote(run, name):
             assert new[key] == old[key]
     paths = RELEASED / f"{name}.csv", Path("r.csv")
     assert_table_kept(*(list(csv.DictReader(path.read_text("utf-8-sig").splitlines())) for path in paths))
+
+
+def test_the_bounded_figures_of_a_conclusion_have_keys_of_their_own(run):
+    run(*COMMANDS["analyze_mallards"], "--json", "r.json")
+    report = json.loads(Path("r.json").read_text("utf-8"))
+    winner, conclusion = report["bounded_models"][0], " ".join(report["conclusion"])
+    assert report["models"][0]["model"] == report["chosen"] != report["best"] == winner["model"]
+    assert f"weight {winner['weight']:.3f}" in conclusion and f"{report['survival'][0]['estimate']:.3f}" in conclusion
+    assert {row["model"] for row in report["bounded_estimates"]} == {report["best"]}

@@ -36,6 +36,11 @@ from .wording import dispersion_words, fit_words, paragraph, ranking_words
 if TYPE_CHECKING:
     import pandas as pd
 
+_TWO_INTERVALS = (
+    "The intervals of survival here and in the conclusion are made on the logit scale, which keeps them within 0 and "
+    "1: quote these. The table of estimates has the classical ones, 1.96 SE to each side, so the two can differ."
+)
+
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Analysis(Summarised):
@@ -63,10 +68,19 @@ class Analysis(Summarised):
     bounded: bool = False
     # The tests that a short summary shows.
     leading: tuple[str, ...] = ()
+    # The same models within bounds, where that changes the winner. The conclusion then goes by it.
+    bounded_ranking: Ranking | None = None
+
+    @property
+    def as_concluded(self) -> Analysis:
+        """With the fits that the conclusion rests on in `comparison` and `to_frame`, where those are the bounded."""
+        if self.bounded_ranking is None:
+            return self
+        return replace(self, ranking=self.bounded_ranking, bounded=True, bounded_ranking=None)
 
     @property
     def comparison(self) -> pd.DataFrame:
-        """The models that the conclusion weighed, best first. They are all bounded, or all unbounded."""
+        """The models, best first. They are all bounded, or all unbounded."""
         return self.ranking.table
 
     @property
@@ -99,17 +113,25 @@ class Analysis(Summarised):
         rates = ~frame.index.isin(getattr(fit, "coefficients", ()))
         return frame.assign(note=frame.note.mask(rates & (frame.estimate > 1 + 1e-9), "above 1"))
 
-    def _estimates(self, name: str | None) -> list[Block]:
+    def _estimates(self, name: str | None, how: str = "") -> list[Block]:
         frame = self.to_frame(name)
         if name and not self._by_formula(name):
             frame = frame[~frame.index.isin(getattr(self.shown_fit(name), "coefficients", ()))]
         if frame.empty:
             return []
-        blocks: list[Block] = [Heading(f"Estimates under {name}" if name else "Estimates", 2)]
+        blocks: list[Block] = [Heading(f"Estimates under {name}{how}" if name else "Estimates", 2)]
         blocks += estimate_blocks(frame, self.data)
         if name and not self._by_formula(name):
             blocks += remarks(self.shown_fit(name))
         return [*blocks, *map(Text, cautions_on(frame, self.dispersion.c_hat))]
+
+    def _has_classical_intervals(self) -> bool:
+        """Whether the table of estimates has intervals that are symmetric about the estimate."""
+        frame = self.to_frame(self.best)
+        frame = frame[frame.se > 0]
+        coefficients = getattr(self.ranking.fits.get(self.best or ""), "coefficients", ())
+        symmetric = (frame.lower + frame.upper - 2 * frame.estimate).abs() < 1e-9
+        return not len(coefficients) and 2 * int(symmetric.sum()) > len(frame)
 
     def _survival(self) -> list[Block]:
         numbers = [Column(name, ".3f") for name in ("estimate", "SE", "95% lower", "95% upper")]
@@ -124,6 +146,8 @@ class Analysis(Summarised):
             blocks.append(Table(columns, rows, keys=2))
             if any(rate.note in ("profile interval", "on a bound") for rate in self.rates):
                 blocks.append(Text("Where a rate is on or near 0 or 1, the interval is from the profile likelihood."))
+            if self.as_concluded._has_classical_intervals():
+                blocks.append(Text(_TWO_INTERVALS))
         if self.effects is not None and self.effects_model and len(self.effects):
             rows = [list(row) for row in self.effects.itertuples(name=None)]
             blocks.append(Table([Column("effect"), *numbers, Column("")], rows, f"Effects under {self.effects_model}"))
@@ -144,22 +168,27 @@ class Analysis(Summarised):
     def _models(self) -> list[Block]:
         if not self.ranking.fits:
             return []
-        caption = "Rates held within 0 and 1" if self.ranking.bounded else "Rates not bounded, as in the literature"
-        if self.dispersion.c_hat != 1:
-            caption += f"; c-hat {self.dispersion.c_hat:.2f}"
-        return [Heading("Models", 2), comparison_table(self.comparison, caption)]
+        blocks: list[Block] = [Heading("Models", 2)]
+        for each in [self.bounded_ranking, self.ranking] if self.bounded_ranking else [self.ranking]:
+            caption = "Rates held within 0 and 1" if each.bounded else "Rates not bounded, as in the literature"
+            if self.dispersion.c_hat != 1:
+                caption += f"; c-hat {self.dispersion.c_hat:.2f}"
+            blocks.append(comparison_table(each.table, caption))
+        return blocks
 
     def sections(self, details: bool = False) -> dict[str, list[Block]]:
         """The parts of the summary, by name and in order."""
-        names = [self.best or self.chosen]
-        if details:
-            names += [name for name in dict.fromkeys([*self.ranking.fits, self.chosen]) if name and name not in names]
+        best = self.best or self.chosen
+        estimates = self.as_concluded._estimates(best, ", within bounds" if self.bounded_ranking else "")
+        for name in dict.fromkeys([*self.ranking.fits, self.chosen]) if details else ():
+            if name and (name != best or self.bounded_ranking):
+                estimates += self._estimates(name)
         sections: dict[str, list[Block]] = {
             "conclusion": [Heading("Conclusion", 2), *map(Text, self.conclusion)],
             "survival": self._survival(),
             "tests": self._tests(),
             "comparison": self._models(),
-            "estimates": [block for name in names for block in self._estimates(name)],
+            "estimates": estimates,
         }
         if details:
             tables = {

@@ -224,6 +224,38 @@ def rates_by_group(fit: lk.Fit, model: str, rate: str, series: Mapping[str, Sequ
     ]
 
 
+class Extremes(NamedTuple):
+    """The periods in which one group's rate is lowest and highest, and the rate in each."""
+
+    lowest_in: str
+    lowest: Rate
+    highest_in: str
+    highest: Rate
+
+
+def extremes(
+    fit: lk.Fit, model: str, rate: str, series: Mapping[str, Sequence[str]], periods: Sequence[str]
+) -> list[Extremes]:
+    """For each group that has an estimate in two periods or more."""
+    known, found = fit.params.dropna().to_dict(), []
+    for group, terms in series.items():
+        values = {
+            (period, term): math.prod(known[factor] for factor in term.split("*"))
+            for period, term in zip(periods, terms)
+            if known.keys() >= set(term.split("*"))
+        }
+        if len(values) > 1:
+            (low_in, low), *_, (high_in, high) = sorted(values, key=values.__getitem__)
+            lowest = mean_rate(fit, model, f"lowest {rate}, {low_in}", group, [low])
+            highest = mean_rate(fit, model, f"highest {rate}, {high_in}", group, [high])
+            found.append(Extremes(low_in, lowest, high_in, highest))
+    return found
+
+
+def rates_of(found: Iterable[Extremes]) -> list[Rate]:
+    return [rate for each in found for rate in (each.lowest, each.highest)]
+
+
 def far_above_1(estimates: pd.DataFrame) -> list[str]:
     """The unbounded rates that exceed 1 by more than sampling error, by one-sided tests with Bonferroni's level."""
     rates: Any = estimates[~estimates.index.str.contains("/|-|^mean ")]

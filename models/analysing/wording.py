@@ -9,7 +9,7 @@ import likelihood as lk
 from likelihood.toolkit import listed, p_text
 
 from ..estimators.contingency import Contingency, leaves
-from .selection import ALPHA, Dispersion, Ranking, Rate
+from .selection import ALPHA, Dispersion, Extremes, Ranking, Rate
 
 # Above this, overdispersion alone seldom explains a lack of fit (Burnham and Anderson 2002).
 _LARGE_C_HAT = 4
@@ -48,9 +48,25 @@ def rate_words(subject: str, rates: Sequence[Rate], periods: str) -> str:
     parts = []
     for rate in rates:
         words = estimate_words(rate.estimate, rate.se, rate.lower, rate.upper, rate.note)
-        group = rate.group if rate.group.lower().startswith("group") else f"group {rate.group}"
-        parts.append(f"{words} for {group}" if rate.group else words)
+        parts.append(words + _for_group(rate))
     return f"{subject} is {joined(parts)}."
+
+
+def _for_group(rate: Rate) -> str:
+    if not rate.group:
+        return ""
+    return f" for {rate.group}" if rate.group.lower().startswith("group") else f" for group {rate.group}"
+
+
+def extremes_words(subject: str, found: Iterable[Extremes]) -> str:
+    sentences = []
+    for each in found:
+        low, high = (estimate_words(r.estimate, r.se, r.lower, r.upper, r.note) for r in (each.lowest, each.highest))
+        sentences.append(
+            f"{subject}{_for_group(each.lowest)} is lowest in {each.lowest_in}, at {low}, and highest in "
+            f"{each.highest_in}, at {high}."
+        )
+    return paragraph(*sentences)
 
 
 def precision_words(rates: Iterable[Rate]) -> str:

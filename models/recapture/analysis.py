@@ -10,7 +10,7 @@ from likelihood.toolkit import check_choice
 
 from ..analysing import wording
 from ..analysing.analysis import Analysis, by_name, c_hat_of
-from ..analysing.selection import OnDemand, dispersion, far_above_1, fit_each, quietly, rank, trusted
+from ..analysing.selection import OnDemand, dispersion, far_above_1, fit_each, quietly, rank, rates_of, trusted
 from ..estimators.closed_form import ClosedForm
 from ..releases.structure import check_size
 from . import conclusion, experiment, usual_models
@@ -107,7 +107,7 @@ def _of_usual_set(
         c_hat=c_hat_of(tests.get("TEST 2 + 3"), found.dispersion),
         ranking=found.ranking,
         dispersion=found.dispersion,
-        rates=(*found.by_group, *found.common, *found.newly_marked, *found.capture),
+        rates=(*found.by_group, *found.common, *found.newly_marked, *found.capture, *rates_of(found.extremes)),
         effects=effects,
         bounded=bounded,
         leading=(*differences, *_FIT_TESTS, *judged),

@@ -71,7 +71,7 @@ def _survival_words(data: Recaptures, found: Findings) -> str:
     elif len(data.groups) > 1:
         sentences.append(wording.difference_words("survival", "the groups", found.groups))
     if found.common and not (found.groups and found.groups.pvalue < ALPHA):
-        sentences.append(wording.rate_words("For all groups together it", found.common, _periods(data)))
+        sentences.append(wording.rate_words("Survival of all groups together", found.common, _periods(data)))
     if found.groups_otherwise and not found.unconfirmed_by:
         verdict = "a difference" if found.groups_otherwise.pvalue < ALPHA else "no difference"
         assumption = "equally" if varies(found.ranking.best or "", "p", "g") else "not equally"
@@ -81,7 +81,7 @@ def _survival_words(data: Recaptures, found: Findings) -> str:
         )
     sentences.append(wording.difference_words("survival", _periods(data), found.times))
     if varies(found.ranking.best or "", "phi", "t"):
-        sentences.append("The table of estimates has each.")
+        sentences += [wording.extremes_words("Survival", found.extremes), "The table of estimates has each."]
     elif found.times and found.times.pvalue < ALPHA:
         sentences.append("But the data are too few to repay a rate for each, so one stands for all.")
     if found.newly_marked:

@@ -11,9 +11,11 @@ import likelihood as lk
 from ..analysing.selection import (
     ALPHA,
     Dispersion,
+    Extremes,
     Ranking,
     Rate,
     dispersion,
+    extremes,
     fit_each,
     likelihood_ratio,
     rank,
@@ -56,6 +58,7 @@ class Findings(NamedTuple):
     common: Sequence[Rate] = ()
     newly_marked: Sequence[Rate] = ()
     capture: Sequence[Rate] = ()
+    extremes: Sequence[Extremes] = ()
 
 
 def transients_test(data: Recaptures, tests: dict[str, lk.TestResult]) -> lk.TestResult | None:
@@ -83,14 +86,25 @@ def _coefficients(data: Recaptures, name: str) -> int:
     return 2 + sum(math.prod(contrasts[variable] for variable in variables) for _, variables in terms_of(name))
 
 
-def _rates(data: Recaptures, ranking: Ranking, name: str, rate: str, label: str, new: bool = False) -> list[Rate]:
-    """By group, if the model tells them apart."""
+def _series(data: Recaptures, name: str, rate: str, new: bool = False) -> dict[str, list[str]]:
+    """The names of a rate over time: by group, if the model tells them apart."""
     occasions = range(1, data.occasions) if rate == "phi" else range(2, data.occasions + 1)
     stems = [f"{rate}{i}" for i in occasions] if varies(name, rate, "t") else [rate]
     suffixes = {group: data.suffix(group) for group in data.groups} if varies(name, rate, "g") else {"": ""}
     age = "_new" if new else ""
-    series = {group: [stem + age + suffix for stem in stems] for group, suffix in suffixes.items()}
-    return rates_by_group(ranking.fits[name], name, label, series)
+    return {group: [stem + age + suffix for stem in stems] for group, suffix in suffixes.items()}
+
+
+def _rates(data: Recaptures, ranking: Ranking, name: str, rate: str, label: str, new: bool = False) -> list[Rate]:
+    return rates_by_group(ranking.fits[name], name, label, _series(data, name, rate, new))
+
+
+def _extremes(data: Recaptures, ranking: Ranking, name: str, label: str) -> list[Extremes]:
+    if data.times[0] == 1:
+        periods = [f"interval {i}" for i in range(1, data.occasions)]
+    else:
+        periods = [f"{start} to {end}" for start, end in zip(data.times, data.times[1:])]
+    return extremes(ranking.fits[name], name, label, _series(data, name, "phi"), periods)
 
 
 def _effect(ranking: Ranking, name: str, variable: str) -> lk.TestResult | None:
@@ -153,13 +167,14 @@ def examine(
     findings = Findings(fits, errors, too_sparse, too_large, ranking, transients, found, uneven)
     if best is None:
         return findings
-    groups = _effect(ranking, best, "g")
+    groups, times = _effect(ranking, best, "g"), _effect(ranking, best, "t")
     grouped = pair[1] if pair and pair[1] in fits and fits[pair[1]].converged else best
     has_transients = varies(best, "phi", "new")
     label = "later survival" if has_transients else "survival"
     return findings._replace(
         groups=groups,
-        times=_effect(ranking, best, "t"),
+        times=times,
+        extremes=_extremes(data, ranking, best, label) if times and times.pvalue < ALPHA else [],
         groups_otherwise=_contrary(ranking, groups),
         unconfirmed_by=_unconfirmed(ranking, best, groups),
         by_group=_rates(data, ranking, grouped, "phi", label),

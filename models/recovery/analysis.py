@@ -12,14 +12,17 @@ from likelihood.toolkit import Array, check_choice
 
 from ..analysing.analysis import Analysis, by_name, c_hat_of
 from ..analysing.selection import (
+    ALPHA,
     Rate,
     allowing_for,
     dispersion,
+    extremes,
     far_above_1,
     fit_each,
     likelihood_ratio,
     rank,
     rates_by_group,
+    rates_of,
     trusted,
 )
 from ..estimators.closed_form import ClosedForm, Estimates
@@ -29,7 +32,7 @@ from .closed_forms import CLOSED
 from .conclusion import YOUNG_ONLY, Findings, conclusion
 from .contingency_tests import contingency_tests, pooling_test
 from .data import Recoveries
-from .fitting import check_data, closed_form, fit
+from .fitting import check_data, closed_form, fit, fit_with_common_survival
 from .hypotheses import available
 
 _RATIOS = [("M3", "M2"), ("M2", "M1"), ("M3", "M1"), ("H01", "H02"), ("H02", "H1"), ("H01", "H1")]
@@ -61,18 +64,27 @@ def analyze(data: Recoveries, bounded: bool = False, c_hat: float | None = None)
     strays = [name for name, each in fits.items() if not bounded and _strays(each)]
     if ranking.top in strays or not all(each.converged for each in fits.values()):
         within = rank(fits | fit_each(strays, partial(_fitted, data, True))[0], True, found.c_hat)
-        if within.top != ranking.top:
-            ranking = within
-    best = ranking.best
-    survival = _survival(data, best, within.fits[best]) if best else {}
+    deciding = ranking if within.top == ranking.top else within
+    best = deciding.best
+    years = next((allowing_for(tests[f"{a} vs {b}"], found.c_hat) for a, b in _YEARS if a in names), None)
+    periods = [f"year {year}" if data.times[0] == 1 else str(year) for year in data.times]
+    survival, by_year = {}, {}
+    if best:
+        for age, series in _survival_series(data, best, within.fits[best]).items():
+            survival[age] = rates_by_group(within.fits[best], best, f"{age} survival", series)
+            if years and years.pvalue < ALPHA:
+                by_year[age] = extremes(within.fits[best], best, f"{age} survival", series, periods)
     widest = list(closed)[-1]
     findings = Findings(
-        ranking=ranking,
+        ranking=deciding,
+        overruled=None if deciding is ranking else ranking,
         errors=errors,
         survival=survival,
         life_spans=[_life_span(rate) for rate in survival.get("adult", []) if 0 < rate.estimate < 1],
         held=best in strays,
-        years=next((allowing_for(tests[f"{a} vs {b}"], found.c_hat) for a, b in _YEARS if a in names), None),
+        years=years,
+        extremes=by_year,
+        groups=allowing_for(_groups_test(data, best), found.c_hat) if best and len(data.groups) > 1 else None,
         pooling=allowing_for(trusted(tests["pooling"]), found.c_hat) if "pooling" in tests else None,
         fit=judged.get(best or ""),
         general=general,
@@ -84,15 +96,20 @@ def analyze(data: Recoveries, bounded: bool = False, c_hat: float | None = None)
         data=data,
         fits=fits,
         closed_forms=closed,
-        tests=tests | by_name([findings.years, findings.pooling, findings.fit, found.test]),
+        tests=tests | by_name([findings.years, findings.pooling, findings.fit, found.test, findings.groups]),
         chosen=chosen,
         best=best,
         conclusion=conclusion(findings),
         c_hat=c_hat_of(tests.get(f"fit {chosen}"), found),
         ranking=ranking,
         dispersion=found,
-        rates=(*(rate for each in survival.values() for rate in each), *findings.life_spans),
-        bounded=ranking.bounded,
+        rates=(
+            *(rate for each in survival.values() for rate in each),
+            *findings.life_spans,
+            *(rate for each in by_year.values() for rate in rates_of(each)),
+        ),
+        bounded=bounded,
+        bounded_ranking=None if deciding is ranking else deciding,
     )
 
 
@@ -119,12 +136,22 @@ def _tests(data: Recoveries, names: list[str], fits: dict[str, lk.Fit]) -> dict[
     return tests
 
 
-def _survival(data: Recoveries, name: str, best: lk.Fit) -> dict[str, list[Rate]]:
-    """The mean annual survival of each class and group, over the years that have an estimate."""
+def _groups_test(data: Recoveries, name: str) -> lk.TestResult:
+    """Whether the groups differ in survival, whatever their recovery rates. Both fits are bounded."""
+
+    def fitted(which: str) -> lk.Fit:
+        return fit_with_common_survival(data, name) if which == "common" else fit(data, name)
+
+    fits = fit_each(["common", "own"], fitted)[0]
+    return replace(likelihood_ratio(fits, "common", "own"), name=f"equal survival in {name}")
+
+
+def _survival_series(data: Recoveries, name: str, best: lk.Fit) -> dict[str, dict[str, list[str]]]:
+    """For each class and group, annual survival in the model's terms: one for each year, or one for all."""
     years = range(1, min(data.banding_years + 1, len(data.times)))
     if "pre" in data.classes:
         series = {g: [f"h{i}{data.suffix(g)}*n{i}{data.suffix(g)}" for i in years] for g in data.groups}
-        return {"adult": rates_by_group(best, name, "adult survival", series)}
+        return {"adult": series}
     survival = {}
     for age in ("adult",) if name == "H0" else data.classes:  # Under H0 the young have the adults' rates.
         series = {}
@@ -132,7 +159,7 @@ def _survival(data: Recoveries, name: str, best: lk.Fit) -> dict[str, list[Rate]
             suffix = ("" if age == "adult" else f"_{age}") + data.suffix(group)
             constant = f"S{suffix}" in best.model.parameters
             series[group] = [f"S{suffix}"] if constant else [f"S{i}{suffix}" for i in years]
-        survival[age] = rates_by_group(best, name, f"{age} survival", series)
+        survival[age] = series
     return survival
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import likelihood as lk
 
 from ..analysing import wording
-from ..analysing.selection import ALPHA, Dispersion, Ranking, Rate
+from ..analysing.selection import ALPHA, Dispersion, Extremes, Ranking, Rate
 from ..analysing.wording import paragraph, stated
 from .hypotheses import HYPOTHESES
 
@@ -23,11 +23,15 @@ class Findings(NamedTuple):
     """`survival` is by age, from a bounded fit if `held`. `impossible` is a model and its rates far above 1."""
 
     ranking: Ranking
+    # The unbounded ranking, where it is the bounded one that decides.
+    overruled: Ranking | None
     errors: dict[str, str]
     survival: dict[str, list[Rate]]
     life_spans: list[Rate]
     held: bool
     years: lk.TestResult | None
+    extremes: dict[str, list[Extremes]]
+    groups: lk.TestResult | None
     pooling: lk.TestResult | None
     fit: lk.TestResult | None
     general: str
@@ -35,11 +39,37 @@ class Findings(NamedTuple):
     impossible: tuple[str, list[str]]
 
 
+def _who(age: str) -> str:
+    return "the young" if age == "young" else f"{age}s"
+
+
+def _groups_words(found: Findings) -> str:
+    if found.groups is None:
+        return ""
+    sentences = [wording.difference_words("survival", "the groups", found.groups)]
+    if found.pooling and found.pooling.df:
+        if found.pooling.pvalue < ALPHA:
+            verdict = "differ, and should not be pooled"
+        elif found.groups.pvalue < ALPHA:
+            verdict = "show no difference, but that test is less sharp"
+        else:
+            verdict = "show no difference, and could be pooled"
+        sentences.append(f"In survival and recovery taken together, the groups {verdict} ({stated(found.pooling)}).")
+    return paragraph(*sentences)
+
+
+def _choice_words(found: Findings) -> str:
+    words = wording.ranking_words(found.ranking)
+    if found.overruled is None:
+        return words
+    first = f"Without bounds {found.overruled.top} ranks first. " if found.overruled.top else ""
+    return f"{first}With every rate held within 0 and 1, {words}"
+
+
 def _survival_words(found: Findings) -> str:
     sentences = []
     for age, rates in found.survival.items():
-        who = "the young" if age == "young" else f"{age}s"
-        sentences.append(wording.rate_words(f"Annual survival of {who}", rates, "years"))
+        sentences.append(wording.rate_words(f"Annual survival of {_who(age)}", rates, "years"))
         if age == "adult" and found.life_spans:
             spans = [
                 f"{each.estimate:.2f} years" + (f" for {each.group}" if each.group else "") for each in found.life_spans
@@ -49,12 +79,10 @@ def _survival_words(found: Findings) -> str:
         sentences.append(
             "These come from the fit that holds every rate within 0 and 1, which the classical one does not."
         )
+    sentences.append(_groups_words(found))
     if found.years:
         sentences.append(wording.difference_words("survival", "years", found.years))
-    if found.pooling and found.pooling.df:
-        differ = found.pooling.pvalue < ALPHA
-        verdict = "differ in survival or in recovery" if differ else "show no difference, and could be pooled"
-        sentences.append(f"The groups {verdict} ({stated(found.pooling)}).")
+    sentences += [wording.extremes_words(f"Survival of {_who(age)}", each) for age, each in found.extremes.items()]
     return paragraph(*sentences, wording.precision_words(rate for each in found.survival.values() for rate in each))
 
 
@@ -71,6 +99,6 @@ def conclusion(found: Findings) -> tuple[str, ...]:
         if general and general.pvalue < ALPHA and best != found.general:
             trust.append(wording.fit_words(f"{found.general}, the most general model that can be tested", general))
         sentences.append(_survival_words(found))
-        sentences.append(paragraph(wording.ranking_words(found.ranking), f"{best} {verb} {meaning}."))
+        sentences.append(paragraph(_choice_words(found), f"{best} {verb} {meaning}."))
         sentences.append(paragraph(*trust, wording.dispersion_words(found.dispersion)))
     return tuple(filter(None, [*sentences, wording.failure_words(found.ranking, found.errors)]))

@@ -12,6 +12,7 @@ from ..estimators.closed_form import ClosedForm, verified
 from ..rates.fitting import Declared, RatesFit, check_one_way, split_options
 from ..rates.formulas import formula_model
 from ..rates.model_names import spelled_out
+from ..releases.structure import Slot
 from .closed_forms import estimator
 from .data import Recoveries
 from .hypotheses import available, hypothesis_for, structure
@@ -65,6 +66,17 @@ def fit(
     """
     formulas, options = split_options(options, _rates(data), True)
     return _declared(data, hypothesis, formulas, covariates, link, options.get("bounded", True)).fit(**options)
+
+
+def fit_with_common_survival(data: Recoveries, name: str) -> RatesFit:
+    """A hypothesis in which the groups keep their own recovery rates, and share those of survival."""
+    hypothesis = hypothesis_for(data, name)
+
+    def naming(slot: Slot) -> str:
+        rate = hypothesis.name(slot, slot.age)
+        return rate + data.suffix(slot.group) if slot.rate == "f" else rate
+
+    return Declared(structure(data, hypothesis).model(naming, name), data, {}).fit()
 
 
 def closed_form(data: Recoveries, hypothesis: str, adjusted: bool = False) -> ClosedForm:

@@ -31,14 +31,15 @@ def _family(data: Data) -> Any:
 def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, average: bool = False) -> Report:
     """With `page`, the figures and the cross-check are made too."""
     shown, chosen = analysis.sections(details), analysis.best
-    fit = analysis.ranking.fits.get(chosen or "")
+    concluded = analysis.as_concluded
+    fit = concluded.ranking.fits.get(chosen or "")
     residuals = (residual_figure(chosen, fit),) if chosen and fit and fit.converged else ()
     coefficients = getattr(fit, "coefficients", ())
-    plots = estimate_figures(chosen or "the data", analysis.to_frame(chosen), data, coefficients) if page else ()
+    plots = estimate_figures(chosen or "the data", concluded.to_frame(chosen), data, coefficients) if page else ()
     sections = [
         Section(shown["survival"]),
         Section(shown["estimates"], plots),
-        Section(shown.get("comparison", []), weight_figures(analysis.comparison)),
+        Section(shown.get("comparison", []), weight_figures(concluded.comparison)),
         Section(shown.get("tests", []), residuals),
         Section([Heading("Data", 2), *data.summary().blocks[1:]], brief=details),
         *([_cross_check(data, analysis)] if page else []),
@@ -46,7 +47,7 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
     ]
     averaged: Records = []
     if average:
-        section, averaged = averages(analysis.ranking.fits, data, {})
+        section, averaged = averages(concluded.ranking.fits, data, {})
         sections.insert(1, section)
     sections = [section._replace(blocks=explained(section.blocks, data)) for section in sections]
     names = dict.fromkeys([*analysis.comparison.index, *analysis.closed_forms])
@@ -56,9 +57,14 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
         "tests": lambda: test_records(analysis.tests.values()),
         "data": lambda: data_records(data),
     }
+    if analysis.rates:
+        tables["survival"] = lambda: [rate._asdict() for rate in analysis.rates]
+    if analysis.bounded_ranking and chosen:
+        tables["bounded_models"] = lambda: model_records(concluded.ranking.fits, concluded.comparison)
+        tables["bounded_estimates"] = lambda: _estimate_records(data, concluded, chosen)
     failed = (
         bool(analysis.fits)
-        and not any(each.converged for each in analysis.ranking.fits.values())
+        and not any(each.converged for each in concluded.ranking.fits.values())
         and chosen not in analysis.closed_forms
     )
     return Report(

@@ -37,6 +37,7 @@ _TERMS = (
     (r"^losses", "losses", "do the groups differ in the animals that were caught and not released again?"),
     (r"\bbeyond\b", "beyond", "do the groups differ in more than that model allows?"),
     (r"^pooling$", "", "do the groups have the same rates?"),
+    (r"^equal survival in ", "equal survival", "do the groups have the same survival, whatever their recovery?"),
 )  # fmt: skip
 _RATES = {"phi": "apparent survival", "p": "capture", "S": "survival", "f": "recovery", "r": "reporting"}
 _IN_BRACKETS = (

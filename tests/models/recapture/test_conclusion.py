@@ -134,3 +134,14 @@ def test_simulated_differences_are_found_and_not_invented():
     """The small part of benchmarks/conclusions.py, with a difference so large that it must be found."""
     assert all(two_groups.verdicts(seed, (0.8, 0.4))[0] for seed in range(3))
     assert sum(two_groups.verdicts(seed, (0.575, 0.575))[0] for seed in range(6)) <= 1
+
+
+def test_the_lowest_and_highest_years_are_named():
+    # The expected counts with survival 0.6, 0.4, 0.8 and 0.6, and capture 0.5.
+    counts = [[3000, 600, 240, 72], [2000, 800, 240], [4000, 1200], [3000]]
+    data = Recaptures(dict.fromkeys("ab", counts), dict.fromkeys("ab", (10_000,) * 4), first_year=2001)
+    analysis = recapture.analyze(data)
+    words = analysis.conclusion[0]
+    assert "lowest in 2002 to 2003, at 0.400" in words and "highest in 2003 to 2004, at 0.800" in words
+    assert "Survival of all groups together, averaged over 4 years, is 0.600" in words
+    assert not unquoted(analysis)

@@ -41,3 +41,27 @@ def test_survival_is_not_0_in_a_year_that_birds_outlived():
 
 def test_a_printed_name_can_be_typed_back():
     assert -2 * recovery.fit(ADULTS, "S(.) f(t)").llf == printed("8635.1609")  # M2, by an independent calculation.
+
+
+def expected(survival, recovery_rate):
+    """The expected recoveries of 2,000 birds banded each year."""
+    years = range(len(survival) + 1)
+    return [[round(2000 * np.prod(survival[i:j]) * recovery_rate) for j in years[i:]] for i in years]
+
+
+@pytest.mark.parametrize(("other", "verdict"), [(0.7, "Survival differs between"), (0.5, "No difference in survival")])
+def test_groups_are_compared_in_survival_apart_from_recovery(other, verdict):
+    counts = {"a": expected([0.5] * 4, 0.12), "b": expected([other] * 4, 0.07)}
+    data = Recoveries(counts, dict.fromkeys("ab", (2000,) * 5))
+    analysis = recovery.analyze(data)
+    simple, general = (recovery.fit(data, S=S, f="~group").llf for S in ("~1", "~group"))
+    test = analysis.tests["equal survival in M3"]
+    assert (test.statistic, test.df) == (pytest.approx(2 * (general - simple), abs=1e-6), 1)
+    assert verdict in analysis.conclusion[0].split("the groups")[0] and "should not be pooled" in analysis.conclusion[0]
+    assert "so the two can differ" in " ".join(str(analysis.summary()).split())
+
+
+def test_the_lowest_and_highest_years_are_named():
+    analysis = recovery.analyze(Recoveries(expected([0.6, 0.3, 0.8, 0.6], 0.2), [2000] * 5, first_year=2001))
+    assert "lowest in 2002, at 0.30" in analysis.conclusion[0] and "highest in 2003, at 0.80" in analysis.conclusion[0]
+    assert not unquoted(analysis)
