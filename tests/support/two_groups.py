@@ -2,7 +2,7 @@
 
 import numpy as np
 from likelihood.models import Recaptures, recapture
-from likelihood.models.recapture import conclusion, usual
+from likelihood.models.recapture import conclusion, usual_models
 from likelihood.models.recapture.contingency_tests import contingency_tests
 from scipy import stats
 
@@ -28,7 +28,7 @@ def _fit(data, name):
 def verdicts(seed, survival):
     """Whether the conclusion claims a difference, and whether the test of phi ~ group with constant capture does."""
     data = draw(seed, survival)
-    found = usual.examine(data, contingency_tests(data, False), lambda name: _fit(data, name), None)
+    found = usual_models.examine(data, contingency_tests(data, False), lambda name: _fit(data, name), None)
     ratio = 2 * (found.plain_fits["phi(g) p(.)"].llf - found.plain_fits["phi(.) p(.)"].llf)
     claimed = "Survival differs between the groups" in " ".join(conclusion.of_usual_set(data, found))
     return claimed, stats.chi2.sf(ratio, 1) < 0.05
