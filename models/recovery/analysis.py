@@ -63,7 +63,7 @@ def analyze(data: Recoveries, bounded: bool = False, c_hat: float | None = None)
     ranking = within = rank(fits, bounded, found.c_hat)
     strays = [name for name, each in fits.items() if not bounded and _strays(each)]
     if ranking.top in strays or not all(each.converged for each in fits.values()):
-        within = rank(fits | fit_each(strays, partial(_fitted, data, True))[0], True, found.c_hat)
+        within = rank(fits | fit_each(fits, partial(_fitted, data, True))[0], True, found.c_hat)
     deciding = ranking if within.top == ranking.top else within
     best = deciding.best
     years = next((allowing_for(tests[f"{a} vs {b}"], found.c_hat) for a, b in _YEARS if a in names), None)
