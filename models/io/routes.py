@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array
 
 from .dates import Dates
 from .files import option

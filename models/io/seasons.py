@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from likelihood.arrays import Array
+from likelihood.toolkit import Array
 
 from .dates import Dates
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array
 
 from .files import option
 from .grids import Column, Grid
