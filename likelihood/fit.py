@@ -246,6 +246,10 @@ class Fit:
         """Estimates with their intervals; numbered ones over time, which `occasions` labels from occasion 1."""
         from .plots.estimates import plot_estimates
 
+        if names is None:
+            names = [name for name in self.model.parameters if name not in self.coefficients] or None
+        if occasions is None:
+            occasions = self.model.prepared.declaration.occasions
         limits = self.conf_int(names=names)
         return plot_estimates(limits.assign(estimate=self.params), ax, occasions)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .declaring import printing
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
     from .arrays import Array
     from .fit import Fit
+    from .formulas.predictors import Predictor
     from .simulation.many import ManyFits
 
 
@@ -130,6 +132,26 @@ def model_of(prepared: Prepared) -> Model:
     model = Model.__new__(Model)
     model.prepared = prepared
     return model
+
+
+def with_formulas(
+    model: Model, predictors: Mapping[str, Predictor], occasions: tuple[int, ...] | None, origin: object
+) -> Model:
+    """For the catalogue, whose rates vary within a row: `model` under formulas, with its calendar and its origin."""
+    declaration = replace(model.prepared.declaration, occasions=occasions, origin=origin)
+    if predictors:
+        return model_of(Prepared(declaration.with_predictors(predictors)))
+    return model_of(model.prepared.redeclared(declaration))
+
+
+def origin_of(model: Model) -> Any:
+    """What `with_formulas` was given to keep; None for any other model."""
+    return model.prepared.declaration.origin
+
+
+def links_of(model: Model) -> dict[str, str]:
+    """The link of each rate that has a formula."""
+    return {rate: predictor.link for rate, predictor in model.prepared.declaration.predictors.items()}
 
 
 def check_model(model: object, argument: str = "model") -> None:

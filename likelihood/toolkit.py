@@ -1,7 +1,8 @@
 """All that the catalogue takes from the engine beyond its public names. It is no promise to users.
 
-With it the catalogue refuses bad input in the engine's words and lays out results in the engine's tables. Nothing here
-declares, lowers or maximises a model: for that the catalogue uses `Model` and `Fit`, as a user would.
+With it the catalogue refuses bad input in the engine's words and lays out results in the engine's tables. It declares,
+constrains and fits models with `Model` and `Fit`, as a user would. The one exception is `with_formulas`: a rate of the
+catalogue varies within a row, which `data=` cannot say, so it hands the engine the table of each rate itself.
 
 Names are imported on first use, so that `likelihood --help` loads neither numpy nor sympy.
 """
@@ -22,7 +23,11 @@ if TYPE_CHECKING:
     from .display.blocks import printable
     from .display.html import blocks_as_html
     from .errors import check_between, check_choice, check_whole, listed, nearest, shortened, unknown
+    from .formulas.grammar import FUNCTIONS, check_variable, mentions, read_formula
+    from .formulas.predictors import LINKS, Predictor, formula_place, identifier, opened_with, predictor_for
+    from .formulas.variables import Factor, Level, levels_of, table_by_unit
     from .inference.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
+    from .model import links_of, origin_of, with_formulas
     from .plots.estimates import plot_estimates
     from .result.intervals import Interval, hugs_a_bound, wald
     from .result.quantities import estimate_text
@@ -41,6 +46,10 @@ __all__ = [  # noqa: RUF022
     "Interval", "hugs_a_bound", "wald", "p_text", "table_of", "plot_estimates",
     # Names and expressions, read as the engine reads them
     "NAME", "evaluate", "expression", "in_terms_of", "name_parts", "names_in",
+    # The formula mechanism, for rates that vary within a row
+    "FUNCTIONS", "check_variable", "mentions", "read_formula", "Factor", "Level", "levels_of", "table_by_unit",
+    "LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for",
+    "links_of", "origin_of", "with_formulas",
     # Lazy names, the progress bar, and two types for annotations
     "exports", "run", "Array", "Verification",
 ]  # fmt: skip
@@ -59,6 +68,10 @@ __getattr__, __dir__ = exports(
         "display.blocks": ["printable"],
         "display.html": ["blocks_as_html"],
         "errors": ["check_between", "check_choice", "check_whole", "listed", "nearest", "shortened", "unknown"],
+        "formulas.grammar": ["FUNCTIONS", "check_variable", "mentions", "read_formula"],
+        "formulas.predictors": ["LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for"],
+        "formulas.variables": ["Factor", "Level", "levels_of", "table_by_unit"],
+        "model": ["links_of", "origin_of", "with_formulas"],
         "inference.summary": [
             "derived_row", "estimate_rows", "estimates_frame", "estimates_table", "headline", "remarks",
         ],

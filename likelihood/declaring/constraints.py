@@ -170,7 +170,13 @@ def _outside_links(exprs: Iterable[Expr]) -> list[str]:
     return [name for expr in exprs for name in ex.folded(expr, outside)]
 
 
+def equation(name: str, value: Expr) -> Constraint:
+    return Constraint(f"{name} = {ex.as_text(value)}", [sympy.Symbol(name), value], ["="])
+
+
 def read_constraint(constraint: object) -> Constraint:
+    if isinstance(constraint, Constraint):
+        return constraint
     if isinstance(constraint, sympy.core.relational.Relational) and constraint.rel_op != "!=":
         members = [expression(side, "Constraint") for side in constraint.args]
         return Constraint(str(constraint), members, [constraint.rel_op])

@@ -9,7 +9,7 @@ from functools import cached_property
 from ..errors import LikelihoodError, shortened
 from ..formulas.predictors import Predictor
 from . import expressions as ex
-from .constraints import Constraint, constrained
+from .constraints import Constraint, constrained, equation
 from .matrix import Matrix, substituted
 from .roles import coefficients_in
 from .shares import shares_in
@@ -31,6 +31,10 @@ class Declaration:
     # The cells for one row of a table, if there is one; and the constraints as they were said of those.
     template: Template | None = None
     said: Said | None = None
+    # The labels of occasions 1, 2, ..., for plots, where there is a calendar.
+    occasions: tuple[int, ...] | None = None
+    # What the declarer keeps with the model. The engine never looks into it.
+    origin: object = None
 
     @staticmethod
     def of(matrix: Matrix, bounds: Bounds | None, name: str | None, names: Sequence[str] | None = None) -> Declaration:
@@ -59,6 +63,16 @@ class Declaration:
             raise LikelihoodError(f"Constraint {shortened(formula)}: {self._why_no_formula()}")
         space, in_all = constrained(self.space, self.constraints, constraints, bounds)
         return replace(self, space=space, name=name, constraints=in_all)
+
+    def with_predictors(self, predictors: Mapping[str, Predictor]) -> Declaration:
+        """Each predictor's `rates`, which are parameters here, held to the rows of its design."""
+        equations = [
+            equation(name, predictor.expression(row))
+            for predictor in predictors.values()
+            for name, row in zip(predictor.rates, predictor.design.matrix, strict=True)
+        ]
+        free = {name: (None, None) for predictor in predictors.values() for name in predictor.coefficients}
+        return replace(self.constrained(equations, free, self.name), predictors=predictors)
 
     def _why_no_formula(self) -> str:
         if self.written.source is not None:

@@ -34,7 +34,7 @@ from ..formulas.predictors import (
 )
 from ..formulas.variables import Column, Factor, Table, value_at
 from . import expressions as ex
-from .constraints import Constraint, brought_in, read_constraint, solved
+from .constraints import Constraint, brought_in, equation, read_constraint, solved
 from .equations import isolated
 from .expressions import Expr
 from .matrix import Matrix
@@ -249,7 +249,7 @@ def _expanded(template: Template, said: Said, rates: Mapping[str, _Rate], others
     for name, rate in rates.items():
         own = frozenset(said.predictors[name].coefficients if name in said.predictors else ())
         for level, value in zip(rate.names, rate.by_row.values):
-            chains.append(Constraint(f"{level} = {ex.as_text(value)}", [sympy.Symbol(level), value], ["="], own))
+            chains.append(equation(level, value)._replace(new=own))
             if name in said.space.declared:
                 declared[level] = said.space.declared[name]
     chains += [each for chain in others for each in _in_every_row(template, chain, meanings)]

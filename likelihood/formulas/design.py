@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import LikelihoodError, listed, shortened, unknown
 from .evaluation import Variables
-from .grammar import Formula, Node, Term, term_text
+from .grammar import Formula, Node, Term, mentions, term_text
 from .variables import Column, Columns, Factor, Table, code_of, height, labels_text
 
 MAX_COLUMNS = 10_000
@@ -63,6 +63,7 @@ class Design:
         self.matrix = whole if used.all() else whole[:, used]
         self.rank = self._checked_rank()
         self.redundant = [term_text(term) for term in formula.terms if term and self._is_redundant(term)]
+        self._check_aliasing_is_exact(table)
 
     @property
     def labels(self) -> list[str]:
@@ -71,7 +72,7 @@ class Design:
 
     def rows(self, columns: Columns) -> Array:
         """The matrix for other rows, whose factors have the levels of the table's. Nothing is checked."""
-        return self._matrix(columns, self._kept, checked=False)
+        return self._matrix(self._variables, columns, self._kept, checked=False)
 
     def at(self, points: Sequence[Mapping[str, Any]]) -> Array:
         """The rows of the matrix at a user's values of the variables."""
@@ -128,8 +129,8 @@ class Design:
         return products
 
     @np.errstate(all="ignore")
-    def _matrix(self, columns: Columns, products: list[Product], checked: bool) -> Array:
-        values = {node: self._variables.columns(node, columns, checked) for node in self._nodes}
+    def _matrix(self, variables: Variables, columns: Columns, products: list[Product], checked: bool) -> Array:
+        values = {node: variables.columns(node, columns, checked) for node in self._nodes}
         matrix = np.ones((height(columns), len(products)), order="F")
         for j, product in enumerate(products):
             for node, k in product.parts:
@@ -137,7 +138,7 @@ class Design:
         return matrix
 
     def _checked_matrix(self, columns: Columns, products: list[Product]) -> Array:
-        matrix = self._matrix(columns, products, checked=True)
+        matrix = self._matrix(self._variables, columns, products, checked=True)
         for product, lowest, highest in zip(products, matrix.min(axis=0), matrix.max(axis=0)):
             if not -1e150 < lowest <= highest < 1e150:
                 raise LikelihoodError(f"{self._label(product)} is too large. Use smaller units.")
@@ -181,11 +182,15 @@ class Design:
         _, singular, directions = np.linalg.svd(triangle)
         if singular[-1] < _LEAST_SINGULAR_VALUE:
             involved = [self._kept[j].term for j, share in zip(independent, directions[-1]) if abs(share) > 1e-3]
-            raise LikelihoodError(
-                f"the terms {listed(dict.fromkeys(map(term_text, involved)))} are collinear to 12 digits. If one is "
-                "another in other units, leave it out. For high powers of a large x, use center(x) or poly(x, 4)."
-            )
+            raise _collinear(list(dict.fromkeys(map(term_text, involved))))
         return len(independent)
+
+    def _check_aliasing_is_exact(self, table: Table) -> None:
+        """log(x^2) is twice log(x) only up to their rounding, so it cannot be shown to add nothing."""
+        if self.rank < len(self._kept) and any(mentions(node.text, ("log", "exp")) for node in self._nodes):
+            rough = self._matrix(self._variables.roughly(), table.columns, self._kept, checked=False)
+            if np.isfinite(rough).all() and rough.any(axis=0).all() and len(_independent(rough)[0]) > self.rank:
+                raise _collinear(self.redundant)
 
     def _is_redundant(self, term: Term) -> bool:
         """Whether it lies in the span of the other terms, leaving aside the interactions that contain it."""
@@ -194,6 +199,13 @@ class Design:
             return not own
         others = [j for j, product in enumerate(self._kept) if not set(term) <= set(product.term)]
         return max(_independent(self.matrix[:, others + own])[0]) < len(others)
+
+
+def _collinear(terms: list[str]) -> LikelihoodError:
+    return LikelihoodError(
+        f"the terms {listed(terms)} are collinear to 12 digits. If one is another in other units, leave it out. "
+        "For high powers of a large x, use center(x) or poly(x, 4)."
+    )
 
 
 def _is_finite_number(value: Any) -> bool:

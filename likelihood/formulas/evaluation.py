@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,7 +32,7 @@ class Variables:
     """
 
     def __init__(self, nodes: Sequence[Node], table: Table) -> None:
-        self._table = table
+        self._table, self._is_rough = table, False
         self._levels: dict[Node, tuple[Level, ...]] = {}
         # The codes of the levels that have a row in the table.
         self._present: dict[Node, Array] = {}
@@ -56,6 +57,12 @@ class Variables:
             return _polynomials(self._number(node.parts[0], columns, checked), self._recurrences[node])
         value = self._value(node, columns, checked)
         return [value.codes == code for code in self._present[node]] if isinstance(value, Factor) else [value]
+
+    def roughly(self) -> Variables:
+        """The same variables, with logarithms and exponentials wrong in their seventh digit, as if rounded there."""
+        other = copy.copy(self)
+        other._is_rough = True
+        return other
 
     def check_varies(self, node: Node) -> None:
         """Refuse a condition that always holds, unless it is one side of an `&`."""
@@ -208,7 +215,10 @@ class Variables:
             return _difference(numbers[0], np.array(centre)) / spread
         if node.kind in ("+", "-"):
             return _difference(numbers[0], numbers[1] if node.kind == "-" else -numbers[1])
-        return np.asarray(_OPERATIONS[node.kind](*numbers))
+        result = np.asarray(_OPERATIONS[node.kind](*numbers))
+        if self._is_rough and node.kind in ("log", "exp"):
+            return np.asarray(result * (1 + 1e-6 * np.sin(1e4 * result)))
+        return result
 
     def _as_factor(self, node: Node, value: Column, checked: bool) -> Factor:
         if isinstance(value, Factor):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -61,6 +61,13 @@ class Table:
     columns: Columns
     units: Mapping[str, Array] = field(default_factory=dict)
     weights: Mapping[str, Array] = field(default_factory=dict)
+
+
+def table_by_unit(columns: Columns, units: Mapping[str, Sequence[Hashable]]) -> Table:
+    """With the units given by any labels."""
+    codes: dict[Hashable, int] = {}
+    numbered = {name: np.array([codes.setdefault(unit, len(codes)) for unit in each]) for name, each in units.items()}
+    return Table(columns, numbered)
 
 
 def height(columns: Columns) -> int:

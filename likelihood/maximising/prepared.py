@@ -38,6 +38,13 @@ class Prepared:
             return self
         return Prepared(replace(self.declaration, space=replace(self.space, inequalities=()), constraints=()))
 
+    def redeclared(self, declaration: Declaration) -> Prepared:
+        """With a declaration that has the same cells and parameters, so that nothing is lowered again."""
+        other = copy.copy(self)
+        vars(other).pop("without_inequalities", None)
+        other.declaration = declaration
+        return other
+
     def with_aliases(self, aliases: Mapping[str, str]) -> Prepared:
         """Aliases change no cell, so nothing is lowered again."""
         other = copy.copy(self)

@@ -92,7 +92,7 @@ def grouping(
     options.has_ages = any(c.role == "age" and "age" in c.name.lower() for c in chosen)
     if not chosen:
         return np.zeros(len(grid.lines), dtype=np.int64), None
-    options.guessed["groups"] = [c.name for c in chosen]
+    options.guessed["groups"] = options.group_columns = [c.name for c in chosen]
     chosen = [_labels(grid, column, fill) for column in chosen]
     if math.prod(len(column.values) for column in chosen) > 100 * MAX_GROUPS:
         raise LikelihoodError(f"there are more groups than the limit of {MAX_GROUPS}.")

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import listed, shortened
+from likelihood.toolkit import identifier, listed, shortened
 
-from ..releases.data import Releases, identifier
+from ..releases.data import Releases
 from .files import decoded, read_bytes
 from .reading import located
 from .workbooks import UNSAVED, is_workbook, sheets_of

@@ -7,9 +7,7 @@ from collections.abc import Collection
 from typing import Any
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import shortened
-
-from ..rates.formulas import LINKS
+from likelihood.toolkit import LINKS, shortened
 
 _OPENING = re.compile(r"[\s;,]*(\w+)\s*\(")
 _SHORT = {".": "1", "t": "time", "g": "group"}

@@ -47,6 +47,9 @@ class Options:
     # Whether several tables are files or sheets, and which of "file" and "sheet" make groups.
     tables_are: str = "file"
     sources: list[str] = field(default_factory=list)
+    # The columns that hold the groups, and their values under each label.
+    group_columns: list[str] = field(default_factory=list)
+    group_values: dict[Any, tuple[Any, ...]] = field(default_factory=dict)
     stated_labels: dict[int, str] = field(default_factory=dict)
 
     # The options that a table was read by, where the user did not state them or stated them in part.
@@ -83,6 +86,7 @@ class Options:
 
     def names(self, size: int, given: Sequence[Any] | None = None) -> list[Any] | None:
         """The labels of so many groups: the user's, or the file's. None if there are none."""
+        values = [label if isinstance(label, tuple) else (label,) for label in given or ()]
         if given is None and self.stated_labels.keys() >= set(range(1, size + 1)):
             given = [self.stated_labels[i + 1] for i in range(size)]
         if self.labels is not None:
@@ -94,6 +98,7 @@ class Options:
                 self.notes.append(f"By the labels given, {listed(renamed)}.")
         if given is not None and len(set(given)) < size:
             raise LikelihoodError(f"two groups have the same label: {listed(given)}.")
+        self.group_values = dict(zip(given or (), values))
         return None if given is None else list(given)
 
     def group_names(self, size: int, given: Sequence[Any] | None = None) -> list[Any]:

@@ -182,6 +182,7 @@ def _from_tables(tables: list[Table], stated: dict[str, Any], options: Options) 
         grid = grid._replace(columns=[column for column in grid.columns if not any(column is each for each in ids)])
         data = _LAYOUTS[layout](without_unwanted(grid, options), options)
     data.file_columns = tuple(column.name for column in grid.columns)
+    data.keep_group_columns(options.group_columns, options.group_values)
     if layout == "detections" or options.accounts:
         options.notes += [f"There {'is' if size == 1 else 'are'} {counted(size, 'record')}.", *options.accounts]
     if unused := [name for name in dict.fromkeys(options.unused) if name and name not in options.used]:

@@ -7,12 +7,11 @@ import numbers
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from likelihood.declaring.matrix import is_frame, is_sequence
-from likelihood.errors import LikelihoodError, listed, shortened, unknown
+from likelihood import LikelihoodError
+from likelihood.toolkit import FUNCTIONS, check_variable, identifier, is_frame, is_sequence, listed, shortened, unknown
 
 from ..releases.data import Releases, is_missing
 from ..releases.structure import Slot
-from .grammar import check_variable
 
 BUILT_IN = ("time", "trend", "age", "new", "group", "cohort")
 _TIME_COLUMNS = ("time", "year", "occasion")
@@ -78,6 +77,16 @@ def read_covariates(given: Any, data: Releases) -> dict[str, Covariate]:
         covariate = _covariate(check_variable(name, BUILT_IN), values, data)
         covariates[name] = covariate._replace(categories=_categories(given.get(name)))
     return covariates
+
+
+def group_columns(data: Releases) -> dict[str, Covariate]:
+    """The columns that the groups came from, as factors by group. A name with a meaning in formulas keeps that."""
+    named = {identifier(column): labels for column, labels in data.group_columns.items()}
+    return {
+        name: Covariate(name, dict[str | None, Any](labels.items()))
+        for name, labels in named.items()
+        if name not in (*BUILT_IN, *FUNCTIONS) and labels.keys() >= set(data.groups)
+    }
 
 
 def _categories(values: Any) -> tuple[str, ...]:

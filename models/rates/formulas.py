@@ -2,58 +2,50 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import likelihood as lk
-from likelihood.arrays import Array
-from likelihood.errors import LikelihoodError, check_choice, shortened, unknown
+from likelihood import LikelihoodError
+from likelihood.toolkit import (
+    LINKS,
+    Array,
+    Factor,
+    Level,
+    Predictor,
+    check_choice,
+    formula_place,
+    levels_of,
+    opened_with,
+    predictor_for,
+    read_formula,
+    table_by_unit,
+    unknown,
+    with_formulas,
+)
 
-from ..releases.data import Releases, identifier
+from ..releases.data import Releases
 from ..releases.structure import Slot, Structure
-from .covariates import BUILT_IN, Covariate, read_covariates
-from .design import Design
-from .grammar import read_formula
-from .variables import Level, Table, Value, exact, levels_of
-
-LINKS = {"logit": "logistic({})", "log": "exp({})", "cloglog": "1 - exp(-exp({}))", "identity": "{}"}
+from .covariates import BUILT_IN, Covariate, group_columns, read_covariates
 
 
-@contextmanager
-def _opened_with(place: str) -> Iterator[None]:
-    try:
-        yield
-    except LikelihoodError as error:
-        raise LikelihoodError(f"{place}: {error}") from None
+class Origin(NamedTuple):
+    """What a model keeps: the data in the rows that it takes and, under formulas, the name of each rate in a slot."""
+
+    data: Releases
+    namings: Mapping[str, Callable[[Slot], str]]
 
 
-@dataclass(frozen=True)
-class Predictor:
-    """One rate as a function of its `coefficients`, which are in the order of the design's columns."""
+def named_model(model: lk.Model, data: Releases) -> lk.Model:
+    """A named hypothesis, with the calendar of the data."""
+    return with_formulas(model, {}, _calendar(data), Origin(data, {}))
 
-    rate: str
-    design: Design
-    link: str
-    coefficients: tuple[str, ...]
-    # The rate in each row of the design, and the one that a slot has.
-    rates: tuple[str, ...]
-    naming: Callable[[Slot], str]
 
-    def written(self, row: Array) -> str:
-        """With every digit of each number."""
-        terms = [name if x == 1 else f"{x!r}*{name}" for x, name in zip(row.tolist(), self.coefficients) if x]
-        return LINKS[self.link].format(" + ".join(terms) or "0")
-
-    def at(self, values: Sequence[Mapping[str, Any]]) -> list[str]:
-        """The rate at new values of its variables, as expressions."""
-        with _opened_with(f"A prediction of {self.rate}"):
-            return [self.written(row) for row in self.design.at(values)]
+def _calendar(data: Releases) -> tuple[int, ...] | None:
+    return None if data.times[0] == 1 else data.times
 
 
 class _Rate:
@@ -61,10 +53,8 @@ class _Rate:
 
     def __init__(self, structure: Structure, slots: list[Slot], text: Any, covariates: dict[str, Covariate]) -> None:
         self.data, self.rate, self.text = structure.data, slots[0].rate, text
-        self.place = f"The formula for {self.rate}, {shortened(text)}"
-        with _opened_with(self.place):
-            self.formula = read_formula(text, [*BUILT_IN, *covariates])
-        self.variables = self.formula.names
+        with opened_with(formula_place(self.rate, text)):
+            self.variables = read_formula(text, [*BUILT_IN, *covariates]).names
         self.covariates = {name: covariates[name] for name in self.variables if name in covariates}
         used = self.covariates.values()
         self.by_time = bool({"time", "trend"} & set(self.variables)) or any(c.by_time for c in used)
@@ -102,7 +92,7 @@ class _Rate:
         covariate = self.covariates[name]
         return slot.occasion if covariate.by_time else None, slot.group if covariate.by_group else None
 
-    def _levels(self, name: str, values: list[Any]) -> list[Level] | None:
+    def _levels(self, name: str, values: list[Any]) -> tuple[Level, ...] | None:
         labels = {value for value in values if isinstance(value, str)}
         if not labels:
             return None
@@ -116,52 +106,35 @@ class _Rate:
             return levels_of(sorted(labels, key=int))
         if name == "age" and "age0" in labels:
             ages = sorted(int(label.removeprefix("age")) for label in labels)
-            return [Level(f"age{age}", Fraction(age)) for age in ages]
+            return tuple(Level(f"age{age}", age) for age in ages)
         order = self.covariates[name].categories if name in self.covariates else ()
         return levels_of([label for label in order if label in labels] + sorted(labels - set(order)))
 
-    def _table(self) -> Table:
-        slots = list(self.examples.values())
-        rows: list[dict[str, Value]] = [{} for _ in slots]
-        factors = {}
-        for name in self.variables:
-            values = [self._value(name, slot) for slot in slots]
-            if levels := self._levels(name, values):
-                factors[name] = levels
-            by_label: dict[Any, Level] = {level.label: level for level in levels or ()}
-            for row, value in zip(rows, values):
-                row[name] = by_label[value] if levels else exact(value)
-        return Table(rows, factors, {name: [self._unit(name, slot) for slot in slots] for name in self.variables})
+    def _column(self, name: str, values: list[Any]) -> Factor | Array:
+        levels = self._levels(name, values)
+        if levels is None:
+            return np.array(values, dtype=float)
+        codes = {level.label: code for code, level in enumerate(levels)}
+        return Factor(np.array([codes[value] for value in values]), levels)
 
-    def predictor(self, link: str | None, bounded: bool, taken: set[str]) -> tuple[Predictor, list[str]]:
-        """The predictor and its constraints. `taken` gains the names of the coefficients."""
-        table = self._table()
-        with _opened_with(self.place):
-            design = Design(self.formula, table)
-        if design.redundant:
-            warnings.warn(
-                f"{self.place}: the model is the same without {' or without '.join(design.redundant)}, which the "
-                "other terms account for. Coefficients that cannot be told apart are reported as confounded.",
-                stacklevel=5,
-            )
-        coefficients = []
-        for label in design.labels:
-            name = f"{self.rate}_{identifier(label)}"
-            while name in taken:
-                name += "_"
-            taken.add(name)
-            coefficients.append(name)
-        if link is None:
-            # Where each distinct value is free the link is no part of the hypothesis, and logit would bound it.
-            saturated = not bounded and design.rank == len(np.unique(design.matrix, axis=0))
-            link = "identity" if saturated else "logit"
-        predictor = Predictor(self.rate, design, link, tuple(coefficients), tuple(self.examples), self.name)
-        return predictor, [f"{name} = {predictor.written(row)}" for name, row in zip(self.examples, design.matrix)]
+    def predictor(self, link: str | None, bounded: bool, taken: set[str]) -> Predictor:
+        """`taken` gains the names of the coefficients."""
+        slots = list(self.examples.values())
+        points = tuple({name: self._value(name, slot) for name in self.variables} for slot in slots)
+        columns = {name: self._column(name, [point[name] for point in points]) for name in self.variables}
+        units = {name: [self._unit(name, slot) for slot in slots] for name in self.variables}
+        predictor = predictor_for(self.rate, self.text, table_by_unit(columns, units), link or "logit", taken)
+        design = predictor.design
+        # Where each distinct value is free the link is no part of the hypothesis, and logit would bound it.
+        if link is None and not bounded and design.rank == len(np.unique(design.matrix, axis=0)):
+            predictor = replace(predictor, link="identity")
+        indices = (*BUILT_IN, *group_columns(self.data))
+        return replace(predictor, rates=tuple(self.examples), points=points, indices=indices)
 
 
 def formula_model(
     structure: Structure, formulas: Mapping[str, Any], covariates: Any, link: Any, bounded: bool
-) -> tuple[lk.Model, dict[str, Predictor]]:
+) -> lk.Model:
     """A rate with no formula is constant. `link` is one for all rates, or a dict by rate."""
     data: Releases = structure.data
     slots: dict[str, list[Slot]] = {}
@@ -172,19 +145,16 @@ def formula_model(
         if rate not in slots:
             raise unknown("rate", rate, slots)
         check_choice("link", links.get(rate), (None, *LINKS))
-    known = read_covariates(covariates, data)
+    known = group_columns(data) | read_covariates(covariates, data)
     rates = {rate: _Rate(structure, each, formulas.get(rate, "~1"), known) for rate, each in slots.items()}
     taken = {name for rate in rates.values() for name in rate.examples}
-    predictors, constraints = {}, []
-    for name, rate in rates.items():
-        predictors[name], equations = rate.predictor(links.get(name), bounded, taken)
-        constraints += equations
+    predictors = {name: rate.predictor(links.get(name), bounded, taken) for name, rate in rates.items()}
     title = " ".join(
         _title(name, rates[name].text, predictors[name].link) for name in sorted(rates, key=lambda name: name in "frp")
     )
-    free = {name: (None, None) for predictor in predictors.values() for name in predictor.coefficients}
     base = structure.model(lambda slot: rates[slot.rate].name(slot), title)
-    return base.constrain(*constraints, bounds=free, name=title), predictors
+    origin = Origin(data, {name: rate.name for name, rate in rates.items()})
+    return with_formulas(base, predictors, _calendar(data), origin)
 
 
 def _title(rate: str, formula: str, link: str) -> str:

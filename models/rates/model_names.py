@@ -8,9 +8,7 @@ from itertools import combinations
 from typing import Any
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import shortened, unknown
-
-from .formulas import LINKS
+from likelihood.toolkit import LINKS, shortened, unknown
 
 _SHORT = {"g": "group", "t": "time"}
 _TOKEN = re.compile(r"""  "[^"]*" | '[^']*' | `[^`]*` | \w+ | .  """, re.VERBOSE | re.DOTALL)

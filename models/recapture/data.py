@@ -97,7 +97,10 @@ class Recaptures(Releases):
         first_year: int = 1,
     ) -> Recaptures:
         """Histories such as "1010", each with a count and a group. A negative count is a loss on capture."""
-        return from_histories(*read_histories(histories, counts, groups), intervals, protocol, first_year)
+        data = from_histories(*read_histories(histories, counts, groups), intervals, protocol, first_year)
+        if isinstance(column := getattr(groups, "name", None), str):
+            data.keep_group_columns([column], {group: [group] for group in data.groups})
+        return data
 
     def _protocol(self, given: str | None) -> str:
         shown = "first" if self.releases == 1 else "B" if self.releases == 2 < self.occasions - 1 else "complete"
@@ -161,7 +164,7 @@ class Recaptures(Releases):
 
     def _like(self, other: Recaptures) -> Recaptures:
         other.title, other.notes, other.files = self.title, self.notes, self.files
-        other.file_columns = self.file_columns
+        other.file_columns, other.group_columns = self.file_columns, self.group_columns
         return other
 
     def _regrouped(self, names: Mapping[str, str]) -> Recaptures:

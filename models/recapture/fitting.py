@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
 from likelihood import LikelihoodError
-from likelihood.toolkit import check_choice
+from likelihood.toolkit import check_choice, mentions
 
 from ..estimators.closed_form import ClosedForm, verified
-from ..rates.fitting import Declared, RatesFit, check_one_way, split_options
-from ..rates.formulas import formula_model
-from ..rates.grammar import mentions
+from ..rates.fitting import check_one_way, fitted, split_options
+from ..rates.formulas import formula_model, named_model
 from ..rates.model_names import spelled_out
 from .closed_forms import APPROXIMATE, estimator
 from .data import Recaptures
@@ -43,7 +42,7 @@ def _warn_of_clashes(data: Recaptures, formulas: dict[str, Any]) -> None:
 
 def _declared(
     data: Recaptures, name: str | None, formulas: dict[str, Any], covariates: Any, link: Any, bounded: bool
-) -> Declared:
+) -> lk.Model:
     check_data(data)
     name, formulas, link = spelled_out(name, formulas, covariates, link, _RATES)
     check_one_way(name, formulas, covariates, link, sequence(data))
@@ -51,11 +50,10 @@ def _declared(
         split = any(mentions(formula, ("age", "new", "cohort")) for formula in formulas.values())
         _warn_of_clashes(data, formulas)
         rows = data.by_cohort() if split else data
-        found, predictors = formula_model(structure(data, rows), formulas, covariates, link, bounded)
-        return Declared(found, rows, predictors)
+        return formula_model(structure(data, rows), formulas, covariates, link, bounded)
     name, hypothesis = hypothesis_for(data, name)
     named = structure(data, data).model(lambda slot: hypothesis.name(data, slot.rate, slot.occasion, slot.group), name)
-    return Declared(named, data, {})
+    return named_model(named, data)
 
 
 def model(
@@ -65,18 +63,18 @@ def model(
 
     With `age`, `new` or `cohort` in a formula, it fits those of `data.by_cohort()`.
     """
-    return _declared(data, hypothesis, split_options(formulas, _RATES, False)[0], covariates, link, True).model
+    return _declared(data, hypothesis, split_options(formulas, _RATES, False)[0], covariates, link, True)
 
 
 def fit(
     data: Recaptures, hypothesis: str | None = None, *, covariates: Any = None, link: Any = None, **options: Any
-) -> RatesFit:
+) -> lk.Fit:
     """Fit a named hypothesis such as "H1phi" or "phi(g) p(t)", or formulas such as `phi="~group + flood"`.
 
     A rate with no formula is constant. The other options are those of `Model.fit`.
     """
     formulas, options = split_options(options, _RATES, True)
-    return _declared(data, hypothesis, formulas, covariates, link, options.get("bounded", True)).fit(**options)
+    return fitted(_declared(data, hypothesis, formulas, covariates, link, options.get("bounded", True)), **options)
 
 
 def closed_form(data: Recaptures, hypothesis: str, adjusted: bool = False) -> ClosedForm:

@@ -87,6 +87,9 @@ class Recoveries(Releases):
         )
         check_totals(self, "recoveries", "banded")
 
+    def group_of(self, key: Any) -> str:
+        return super().group_of(_keyed([key])[0][0])
+
     def arrays(self, group: str, counts: Array | None = None, released: Array | None = None) -> dict[str, Triangle]:
         """A group's array for each class: of these data, or of others in their shape."""
         counts, released = self.counts if counts is None else counts, self.released if released is None else released
@@ -102,6 +105,7 @@ class Recoveries(Releases):
         counts, released = ({key: each[field] for key, each in summed.items()} for field in (0, 1))
         data = Recoveries(counts, released, first_year=self.times[0])
         data.title, data.notes, data.files = self.title, self.notes, self.files
+        data.group_columns = self.group_columns
         return data
 
     def _parts(self) -> list[tuple[str, str, Triangle]]:

@@ -9,8 +9,8 @@ from likelihood import LikelihoodError
 from likelihood.toolkit import check_choice
 
 from ..estimators.closed_form import ClosedForm, verified
-from ..rates.fitting import Declared, RatesFit, check_one_way, split_options
-from ..rates.formulas import formula_model
+from ..rates.fitting import check_one_way, fitted, split_options
+from ..rates.formulas import formula_model, named_model
 from ..rates.model_names import spelled_out
 from ..releases.structure import Slot
 from .closed_forms import estimator
@@ -34,38 +34,37 @@ def _rates(data: Recoveries) -> str:
 
 def _declared(
     data: Recoveries, name: str | None, formulas: dict[str, Any], covariates: Any, link: Any, bounded: bool
-) -> Declared:
+) -> lk.Model:
     name, formulas, link = spelled_out(name, formulas, covariates, link, _rates(data))
     check_one_way(name, formulas, covariates, link, available(data))
     if name is None:
         if "f" in formulas and "r" in formulas:
             raise LikelihoodError("Give a formula for f, or for Seber's r, where f = (1 - S) r; not for both.")
-        found, predictors = formula_model(structure(data, seber="r" in formulas), formulas, covariates, link, bounded)
-        return Declared(found, data, predictors)
+        return formula_model(structure(data, seber="r" in formulas), formulas, covariates, link, bounded)
     hypothesis = hypothesis_for(data, name)
     named = structure(data, hypothesis).model(
         lambda slot: hypothesis.name(slot, slot.age) + data.suffix(slot.group), name
     )
-    return Declared(named, data, {})
+    return named_model(named, data)
 
 
 def model(
     data: Recoveries, hypothesis: str | None = None, *, covariates: Any = None, link: Any = None, **formulas: Any
 ) -> lk.Model:
     """A plain model that fits `data.counts` and `data.released`: a named hypothesis, or formulas as in `fit`."""
-    return _declared(data, hypothesis, split_options(formulas, _rates(data), False)[0], covariates, link, True).model
+    return _declared(data, hypothesis, split_options(formulas, _rates(data), False)[0], covariates, link, True)
 
 
 def fit(
     data: Recoveries, hypothesis: str | None = None, *, covariates: Any = None, link: Any = None, **options: Any
-) -> RatesFit:
+) -> lk.Fit:
     """Fit a named hypothesis such as "H02", or formulas such as `S="~age + time", f="~age"`.
 
     The rates are `S` and `f`, or `S` and Seber's `r`; with banding twice a year, `h`, `n` and `f`. A rate with no
     formula is constant. The other options are those of `Model.fit`.
     """
     formulas, options = split_options(options, _rates(data), True)
-    return _declared(data, hypothesis, formulas, covariates, link, options.get("bounded", True)).fit(**options)
+    return fitted(_declared(data, hypothesis, formulas, covariates, link, options.get("bounded", True)), **options)
 
 
 def fit_with_common_survival(data: Recoveries, name: str) -> RatesFit:

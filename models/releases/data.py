@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
@@ -23,6 +22,7 @@ from likelihood.toolkit import (
     Table,
     Text,
     as_rows,
+    identifier,
     is_sequence,
     label_text,
     listed,
@@ -81,6 +81,8 @@ class Releases(Summarised):
     notes: tuple[str, ...] = ()
     # The names of the columns, if these data were read from a table.
     file_columns: tuple[str, ...] = ()
+    # For each column that the groups came from, its value in each group.
+    group_columns: Mapping[str, Mapping[str, str]] = {}
     # The files that these data were read from, which are never written over.
     files: tuple[Path, ...] = ()
 
@@ -104,6 +106,19 @@ class Releases(Summarised):
         """What ends the name of a group's own parameter."""
         return f"_{identifier(group)}" if len(self.groups) > 1 else ""
 
+    def group_of(self, key: Any) -> str:
+        """The group of the array that was given under this key."""
+        return label_text(key).strip()
+
+    def keep_group_columns(self, columns: Sequence[str], values: Mapping[Any, Sequence[Any]]) -> None:
+        """From their `values` under each array's key. A column that varies within a group, as a class does, is left."""
+        kept = {}
+        for i, column in enumerate(columns):
+            pairs = {(self.group_of(key), label_text(each[i])) for key, each in values.items()}
+            if len(self.groups) > 1 and len(dict(pairs)) == len(pairs):
+                kept[column] = dict(pairs)
+        self.group_columns = kept
+
     def describe(self) -> str:
         """One paragraph on what these data are, so that a misreading shows."""
         raise NotImplementedError
@@ -119,10 +134,6 @@ class Releases(Summarised):
     def summary(self) -> Summary:
         blocks: list[Block] = [Text(self.describe()), self._table()]
         return Summary(blocks)
-
-
-def identifier(label: object) -> str:
-    return re.sub(r"[\W_²³¹⁰⁴-⁹]+", "_", str(label)).strip("_")
 
 
 def checked_groups(labels: Iterable[object]) -> tuple[str, ...]:

@@ -8,10 +8,9 @@ from typing import Any
 
 import likelihood as lk
 from likelihood import LikelihoodError
-from likelihood.toolkit import Heading, Text, estimates_frame, estimates_table, name_parts
+from likelihood.toolkit import Heading, Text, estimates_frame, estimates_table, name_parts, origin_of
 
 from ..analysing.rate_tables import about_each, estimate_blocks
-from ..rates.fitting import RatesFit
 from ..recapture import hypotheses as recapture
 from ..recapture.data import Recaptures
 from ..recovery import hypotheses as recovery
@@ -56,7 +55,7 @@ def _rows(fits: Mapping[str, Any], data: Any, derived: Mapping[str, Any]) -> lis
     return rows
 
 
-def _rates(fits: Mapping[str, RatesFit], data: Recoveries | Recaptures) -> dict[str, Any]:
+def _rates(fits: Mapping[str, lk.Fit], data: Recoveries | Recaptures) -> dict[str, Any]:
     """The rates that some model tells apart, each with its parameter in every model.
 
     One name can mean different animals in two models, so the models are matched by which animals meet a rate, and when.
@@ -73,20 +72,20 @@ def _rates(fits: Mapping[str, RatesFit], data: Recoveries | Recaptures) -> dict[
     return dict(sorted(rates.items(), key=lambda item: name_parts(item[0])[::2]))
 
 
-def _names_met(fit: RatesFit, data: Recoveries | Recaptures, fits: Mapping[str, RatesFit]) -> list[str]:
+def _names_met(fit: lk.Fit, data: Recoveries | Recaptures, fits: Mapping[str, lk.Fit]) -> list[str]:
     """A fit's name for each rate in the cells, in an order that is the same for all the fits."""
-    predictors, name = fit.declared.predictors, fit.model.name
+    namings, name = origin_of(fit.model).namings, fit.model.name
 
     def by_formula(slot: Slot) -> str:
-        return predictors[slot.rate].naming(slot) if slot.rate in predictors else ""
+        return namings[slot.rate](slot) if slot.rate in namings else ""
 
     if isinstance(data, Recoveries):
-        if predictors:
+        if namings:
             return _in_order(recovery.structure(data), by_formula)
         named = recovery.hypothesis_for(data, name)
         return _in_order(recovery.structure(data, named), lambda s: named.name(s, s.age) + data.suffix(s.group))
-    finest = max((each.declared.data for each in fits.values()), key=lambda rows: len(rows.rows))
-    if predictors:
+    finest = max((origin_of(each.model).data for each in fits.values()), key=lambda rows: len(rows.rows))
+    if namings:
         return _in_order(recapture.structure(data, finest), by_formula)
     hypothesis = recapture.hypothesis_for(data, name)[1]
     return _in_order(recapture.structure(data, finest), lambda s: hypothesis.name(data, s.rate, s.occasion, s.group))

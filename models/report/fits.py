@@ -20,6 +20,7 @@ from likelihood.toolkit import (
     estimates_frame,
     estimates_table,
     headline,
+    links_of,
     listed,
     remarks,
     table_of,
@@ -29,7 +30,6 @@ from ..analysing.analysis import fit_verdict, ranking
 from ..analysing.comparison import comparison_table
 from ..analysing.rate_tables import estimate_blocks
 from ..io.model_file import Job
-from ..rates.fitting import RatesFit
 from .averages import averages
 from .content import Records, Report, Section, data_records, estimate_records, model_records, test_records
 from .figures import Figure, estimate_figures, residual_figure, weight_figures
@@ -85,7 +85,7 @@ def _ratio_tests(fits: dict[str, lk.Fit]) -> list[lk.TestResult]:
 
 def _laid_out(job: Job, name: str, rows: list[list[Any]], fit: lk.Fit) -> tuple[list[Block], Records]:
     """Some estimates, for a reader and for a program."""
-    frame, coefficients = estimates_frame(rows), getattr(fit, "coefficients", ())
+    frame, coefficients = estimates_frame(rows), fit.coefficients
     labels = [label for label, expr in job.derived.items() if label != expr]
     records = estimate_records(name, frame, job.data, coefficients, labels)
     if job.data is None:
@@ -105,8 +105,7 @@ def _bootstrap(job: Job, name: str, fit: lk.Fit, derived: dict[str, Any]) -> tup
 
 
 def _links(fit: lk.Fit) -> list[Block]:
-    predictors = fit.declared.predictors if isinstance(fit, RatesFit) else {}
-    links = [f"{predictor.link} for {rate}" for rate, predictor in predictors.items()]
+    links = [f"{link} for {rate}" for rate, link in links_of(fit.model).items()]
     return [Text(f"Links: {', '.join(links)}.")] if links else []
 
 
@@ -186,7 +185,7 @@ def _described(fit: lk.Fit) -> str:
 
 
 def _figures(job: Job, name: str, fit: lk.Fit, frame: pd.DataFrame, derived: dict[str, Any]) -> tuple[Figure, ...]:
-    rates = frame[frame.index.isin(fit.model.parameters) & ~frame.index.isin(getattr(fit, "coefficients", ()))]
+    rates = frame[frame.index.isin(fit.model.parameters) & ~frame.index.isin(fit.coefficients)]
     rates = rates[~rates.index.duplicated()]  # A derived quantity may be a parameter over again.
     figures = estimate_figures(name, rates, job.data)
     if job.settings.get("intervals") != "profile":

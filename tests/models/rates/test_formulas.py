@@ -146,7 +146,7 @@ def test_predictions_are_made_on_the_scale_of_the_link():
         ({"phi": "~time +"}, "ends too soon"),
         ({"phi": "time"}, "such as"),
         ({"S": "~time"}, "no rate or option 'S'"),
-        ({"phi": "~1", "link": "probit"}, "link"),
+        ({"phi": "~1", "link": "sqrt"}, "link"),
         ({"hypothesis": "H0", "phi": "~1"}, "either"),
         ({}, "Name a hypothesis"),
     ],

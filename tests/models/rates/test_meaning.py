@@ -215,9 +215,7 @@ def test_a_prediction_keeps_the_scale_of_the_data():
     assert fit.predict("phi", x=20, age=[2, "age3"]).estimate.tolist() == pytest.approx([expected] * 2)
     curve = fitted("~poly(x, 3)")
     assert curve.predict("phi", x=9).estimate[0] == pytest.approx(curve.params.phi6)
-    assert pickle.loads(pickle.dumps(curve._predictors))["phi"].at([{"x": 9}]) == curve._predictors["phi"].at(
-        [{"x": 9}]
-    )
+    assert pickle.loads(pickle.dumps(curve)).predict("phi", x=9).equals(curve.predict("phi", x=9))
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, None, pd.NA, "4", 10**400], ids=lambda x: str(x)[:4])
