@@ -175,7 +175,8 @@ def _definitions(template: Template, said: Said, chains: list[Constraint]) -> tu
 def _definition(chain: Constraint, said: Said, varying: Collection[str]) -> dict[str, Expr]:
     """The one parameter that an equality gives in terms of what varies, if there is one."""
     left, right = chain.members
-    candidates = [name for name in ex.names_in([left, right]) if name in said.space.known and name not in varying]
+    earlier = said.space.known.difference(varying, chain.new)
+    candidates = [name for name in ex.names_in([left, right]) if name in earlier]
     for side, other in (left, right), (right, left):
         names = ex.names_in([side])
         if len(names) != 1 or names[0] in varying or names[0] in ex.names_in([other]):

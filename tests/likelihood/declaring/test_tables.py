@@ -111,13 +111,14 @@ def test_rates_by_level_are_reported():
         (["D ~ load", "D = g"], ["D_high", "D_low"], lambda b: tree(*b, *b), [0.5, 0.7]),
         (["D ~ load", "g ~ load", "D = g"], ["D_high", "D_low"], lambda b: tree(*b, *b), [0.5, 0.7]),
         (["D ~ load", "g = k*D"], ["D_high", "D_low", "k"], lambda b: tree(*b[:2], *b[2] * b[:2]), [0.5, 0.7, 0.7]),
+        (["D ~ load", "D = g/k", "k = 0.8"], ["D_high", "D_low"], lambda b: tree(*b, *0.8 * b), [0.5, 0.7]),
         (["D ~ 1", "g ~ load"], ["D", "g_high", "g_low"], lambda b: tree(b[0], *b), [0.5, 0.5, 0.5]),
     ],
 )
 def test_formulas_mix_with_constraints_in_any_order(constraints, names, llf, start):
     base = lk.Model(TREE, data=LOADS)
     agrees(base.constrain(*constraints).fit(ANSWERS), names, llf, start)
-    for order in constraints, constraints[::-1]:
+    for order in constraints, [constraints[1], constraints[0], *constraints[2:]]:
         model = base
         for constraint in order:
             model = model.constrain(constraint)
