@@ -67,7 +67,7 @@ def fit(
     return fitted(_declared(data, hypothesis, formulas, covariates, link, options.get("bounded", True)), **options)
 
 
-def fit_with_common_survival(data: Recoveries, name: str) -> RatesFit:
+def fit_with_common_survival(data: Recoveries, name: str) -> lk.Fit:
     """A hypothesis in which the groups keep their own recovery rates, and share those of survival."""
     hypothesis = hypothesis_for(data, name)
 
@@ -75,7 +75,7 @@ def fit_with_common_survival(data: Recoveries, name: str) -> RatesFit:
         rate = hypothesis.name(slot, slot.age)
         return rate + data.suffix(slot.group) if slot.rate == "f" else rate
 
-    return Declared(structure(data, hypothesis).model(naming, name), data, {}).fit()
+    return fitted(named_model(structure(data, hypothesis).model(naming, name), data))
 
 
 def closed_form(data: Recoveries, hypothesis: str, adjusted: bool = False) -> ClosedForm:
