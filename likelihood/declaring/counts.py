@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -50,6 +51,12 @@ class Layout:
         table = np.full((*values.shape[:-1], height, width + 1), fill, dtype=values.dtype)
         table[..., self.rows, self.columns] = values
         return table
+
+    def frame(self, values: Array) -> Any:
+        """Values by cell as a DataFrame in the shape of the cells."""
+        import pandas as pd
+
+        return pd.DataFrame(self.spread(values)[:, :-1], pd.Index(self.shape.rows), pd.Index(self.shape.columns))
 
     def saturated(self, data: Data) -> Array:
         """The highest lnL that any model could reach, for each data set."""
@@ -145,6 +152,28 @@ class Layout:
                 errors[b] = "There are no data: every row is empty."
         whole = np.concatenate([seen, unseen[:, :, None]], axis=2)
         return Data(whole[:, self.rows, self.columns], totals), errors
+
+
+def chosen_rows(rows: Any, labels: Sequence[Any]) -> Array:
+    """A mask of some rows, given as a mask, by their labels, or by their positions from 0. None is all of them."""
+    if rows is None:
+        return np.ones(len(labels), dtype=bool)
+    given = list(rows) if is_sequence(rows) else [rows]
+    if given and all(isinstance(each, bool | np.bool_) for each in given):
+        if len(given) != len(labels):
+            raise LikelihoodError(f"`rows` has {len(given)} flags, but there are {len(labels)} rows.")
+        return np.array(given)
+    is_numbered = list(labels) == list(range(1, len(labels) + 1))
+    places = {} if is_numbered else {label: i for i, label in enumerate(labels)}
+    mask = np.zeros(len(labels), dtype=bool)
+    for each in given:
+        place = places.get(each, each) if isinstance(each, Hashable) else None
+        if not isinstance(place, numbers.Integral) or not 0 <= int(place) < len(labels):
+            raise LikelihoodError(
+                f"`rows`: {shortened(each)} is no row's label, nor a position from 0 to {len(labels) - 1}."
+            )
+        mask[int(place)] = True
+    return mask
 
 
 def is_count(values: Array) -> Array:

@@ -74,7 +74,7 @@ _WRITTEN |= {"Phi": _normal, "probit": _probit}
 
 
 @cache
-def _jet(link: Link) -> Callable[[Array], Jet]:
+def jet_of(link: Link) -> Callable[[Array], Jet]:
     if isinstance(link, float):
         return lambda x: _power(x, link)
     if str(link) in _WRITTEN:
@@ -100,5 +100,5 @@ class Links:
             return x, None
         values, first, second = x.copy(), np.ones_like(x), np.zeros_like(x)
         for link, columns in self.groups:
-            values[:, columns], first[:, columns], second[:, columns] = _jet(link)(x[:, columns])
+            values[:, columns], first[:, columns], second[:, columns] = jet_of(link)(x[:, columns])
         return values, (first, second)
