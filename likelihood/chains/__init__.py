@@ -1,0 +1,1 @@
+"""Models whose cells are histories: products of small matrices of cell probabilities."""
