@@ -20,6 +20,7 @@ from .maximising.maxima import Maxima, Status
 from .maximising.starts import users_start
 from .model import Model
 from .result import goodness, predictions
+from .result.abundance import Abundance, abundance
 from .result.cautions import checked_data
 from .result.derived import Derived
 from .result.estimates import Estimates
@@ -100,7 +101,9 @@ class Fit:
             if name not in known:
                 raise unknown("parameter", name, known)
         chosen = np.array([known[name] for name in wanted], dtype=int)
-        limits = self.estimates.parameters.intervals(alpha, method, chosen, self.model.prepared.bounded.reported_bounds)
+        limits = self.estimates.parameters.intervals(
+            alpha, method, chosen, self.estimates.prepared.bounded.reported_bounds
+        )
         return pd.DataFrame(limits, wanted, ["lower", "upper"])
 
     def to_frame(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
@@ -120,6 +123,13 @@ class Fit:
     def predict(self, rate: str, values: Any = None, alpha: float = 0.05, **columns: Any) -> pd.DataFrame:
         """A rate at new values of the variables of its formula, given as keywords, a dict or a DataFrame."""
         return predictions.predicted(self.estimates, rate, values, alpha, columns)
+
+    def abundance(self, rows: Any = None) -> Abundance:
+        """The animals seen and unseen, in all rows or some: a mask, labels, or positions from 0.
+
+        It needs a model with `conditional=True` or unknown totals. For a chain, the rows are those of its histories.
+        """
+        return abundance(self.estimates, rows)
 
     # What could and could not be estimated
 
@@ -152,7 +162,7 @@ class Fit:
 
     @property
     def nobs(self) -> int:
-        return int(self.estimates.maxima.data.released.sum())
+        return self.estimates.prepared.sample_size(self.estimates.maxima.data)
 
     @property
     def df_resid(self) -> int:
@@ -161,7 +171,7 @@ class Fit:
 
     @property
     def deviance(self) -> float:
-        return max(0.0, 2 * (float(self.estimates.layout.saturated(self.estimates.maxima.data)[0]) - self.llf))
+        return max(0.0, float(self.estimates.maxima.deviance[0]))
 
     @property
     def aic(self) -> float:
@@ -190,31 +200,28 @@ class Fit:
 
     # The cells
 
-    def _by_cell(self, values: Array) -> pd.DataFrame:
-        import pandas as pd
-
-        layout = self.estimates.layout
-        return pd.DataFrame(layout.spread(values)[:, :-1], pd.Index(layout.shape.rows), pd.Index(layout.shape.columns))
-
     @property
     def observed(self) -> pd.DataFrame:
         """The counts in the shape of the cells, NaN where a cell cannot occur."""
-        return self._by_cell(self.estimates.maxima.data.counts[0])
+        return self.estimates.layout.frame(self.estimates.counts)
 
     @property
     def expected(self) -> pd.DataFrame:
-        return self._by_cell(self.estimates.expected)
+        return self.estimates.layout.frame(self.estimates.expected)
 
     @property
     def residuals(self) -> pd.DataFrame:
         """Pearson's: (observed - expected) / sqrt(expected)."""
-        excess = self.estimates.maxima.data.counts[0] - self.estimates.expected
-        return self._by_cell(excess / np.sqrt(np.where(self.estimates.expected > 0, self.estimates.expected, 1.0)))
+        excess = self.estimates.counts - self.estimates.expected
+        return self.estimates.layout.frame(
+            excess / np.sqrt(np.where(self.estimates.expected > 0, self.estimates.expected, 1.0))
+        )
 
     def goodness_of_fit(self, min_expected: float = 2.0) -> goodness.GoodnessOfFit:
         """Pearson's test, with `.deviance` beside it. Cells of a row are pooled until each expects enough."""
+        self.estimates.check_has_every_cell("Pearson's test")
         minimum = 0.0 if min_expected == 0 else check_between("min_expected", min_expected, 0, math.inf)
-        counts = self.estimates.maxima.data.counts[0]
+        counts = self.estimates.counts
         test = goodness.goodness_of_fit(
             self.estimates.layout, counts, self.estimates.expected, self.n_estimable, minimum
         )
@@ -223,11 +230,13 @@ class Fit:
     def estimate_c_hat(self, method: str = "fletcher", n: int = 1000, seed: Any = None) -> float:
         """The dispersion of the counts about this fit, by "pearson", "fletcher" or "bootstrap" (`n` replicates)."""
         check_choice("method", method, ("pearson", "fletcher", "bootstrap"))
+        if method != "bootstrap":
+            self.estimates.check_has_every_cell("This estimate of c-hat")
         if self.df_resid <= 0 or not self.converged:
             raise LikelihoodError("c-hat needs a converged fit with residual degrees of freedom.")
         if method == "bootstrap":
             return self.with_dispersion(1).bootstrap(n, seed).c_hat
-        counts = self.estimates.maxima.data.counts[0]
+        counts = self.estimates.counts
         if method == "pearson":
             return float(goodness.pearson(counts, self.estimates.expected)) / self.df_resid
         return goodness.fletcher(self.estimates.layout, counts, self.estimates.expected, self.df_resid)
@@ -275,10 +284,12 @@ class Fit:
 
 def fitted(model: Model, counts: Any, released: Any, start_params: Any, bounded: bool, information: str) -> Fit:
     check_choice("information", information, ("observed", "expected"))
-    prepared = model.prepared
-    problem, data = prepared.problem(bounded), checked_data(prepared, counts, released)
+    prepared, data = checked_data(model.prepared, counts, released)
+    problem = prepared.problem(bounded)
     start = None if start_params is None else users_start(problem, problem.starts, data, start_params)
     fit = Fit(model, Estimates(prepared, Maxima(problem, data, start), information))
+    if information == "expected" and not prepared.is_ordinary:
+        _ = fit.estimates.covariance  # Says why there is none.
     if not fit.converged:
         message = "The fit did not converge: its numbers are where the search stopped, not estimates."
         warnings.warn(message, ConvergenceWarning, stacklevel=3)

@@ -18,7 +18,6 @@ from .result.identifiability import Identifiability
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from .arrays import Array
     from .fit import Fit
     from .formulas.predictors import Predictor
     from .simulation.many import ManyFits
@@ -32,14 +31,26 @@ class Model:
     Parameters lie in [0, 1] unless `bounds={"b": (None, None)}` says otherwise.
 
     With a table as `data`, the cells are repeated for each of its rows, and a name that is a column is a known number.
+
+    Where only the animals that were seen can be counted, `conditional=True` divides each row by its sum; or `totals`
+    names each row's total as a parameter, with one name for all, or a list of names and None.
     """
 
-    def __init__(self, cells: Any, bounds: Bounds | None = None, name: str | None = None, *, data: Any = None) -> None:
+    def __init__(
+        self,
+        cells: Any,
+        bounds: Bounds | None = None,
+        name: str | None = None,
+        *,
+        data: Any = None,
+        conditional: bool = False,
+        totals: Any = None,
+    ) -> None:
         if data is None:
-            declaration = Declaration.of(read_matrix(cells), bounds, name)
+            declaration = Declaration.of(read_matrix(cells), None, name)
         else:
-            declaration = Declaration.of_template(read_template(read_matrix(cells), data), bounds, name)
-        self.prepared = Prepared(declaration)
+            declaration = Declaration.of_template(read_template(read_matrix(cells), data), name)
+        self.prepared = Prepared(declaration.with_unseen(conditional, totals).with_bounds(bounds))
 
     @classmethod
     def from_function(
@@ -70,7 +81,7 @@ class Model:
         """
         if len(constraints) == 1 and isinstance(constraints[0], list | tuple):
             constraints = tuple(constraints[0])
-        return model_of(Prepared(self.prepared.declaration.constrained(constraints, bounds, name)))
+        return model_of(self.prepared.redeclared(self.prepared.declaration.constrained(constraints, bounds, name)))
 
     def with_aliases(self, aliases: Mapping[str, str]) -> Model:
         """This model, with other names by which `derive` and `average` know its parameters: {"S3": "S"}."""
@@ -108,8 +119,11 @@ class Model:
 
         return ManyFits(self.prepared, many_counts, released, bounded, information, executor, progress)
 
-    def simulate(self, params: Any, released: Any, size: int | None = None, seed: Any = None) -> Array:
-        """Counts in the shape that `fit` takes; with `size`, that many. `params` is by name, or is a fit."""
+    def simulate(self, params: Any, released: Any = None, size: int | None = None, seed: Any = None) -> Any:
+        """Counts in the shape that `fit` takes; with `size`, that many. `params` is by name, or is a fit.
+
+        A chain gives a DataFrame of histories, for the animals that it was declared with or `released` of each.
+        """
         from .simulation.drawing import simulated
 
         return simulated(self, params, released, size, seed)
@@ -122,7 +136,7 @@ class Model:
         return Identifiability(self.prepared.matrix, self.prepared.bounded, used)
 
     def __repr__(self) -> str:
-        return printing.as_table(self.prepared.declaration, self.prepared.layout)
+        return self.prepared.described()
 
     def _repr_latex_(self) -> str | None:
         return printing.as_latex(self.prepared.matrix)
@@ -141,7 +155,7 @@ def with_formulas(
     declaration = replace(model.prepared.declaration, occasions=occasions, origin=origin)
     if predictors:
         return model_of(Prepared(declaration.with_predictors(predictors)))
-    return model_of(model.prepared.redeclared(declaration))
+    return model_of(model.prepared.relabelled(declaration))
 
 
 def origin_of(model: Model) -> Any:
@@ -158,3 +172,12 @@ def check_model(model: object, argument: str = "model") -> None:
     if not isinstance(model, Model):
         hint = " A fit has its model as `fit.model`." if isinstance(getattr(model, "model", None), Model) else ""
         raise LikelihoodError(f"`{argument}` must be a Model, but got {type(model).__name__}.{hint}")
+
+
+def check_ordinary(model: Model) -> None:
+    check_model(model)
+    if not model.prepared.is_ordinary:
+        raise LikelihoodError(
+            "This needs every cell of the model and the total of every row, which a chain or a model with unknown "
+            "totals does not have. `lk.study` simulates what a design will give."
+        )

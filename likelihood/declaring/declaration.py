@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from ..errors import LikelihoodError, shortened
 from ..formulas.predictors import Predictor
 from . import expressions as ex
 from .constraints import Constraint, constrained, equation
-from .matrix import Matrix, substituted
+from .matrix import Matrix, is_sequence, substituted
 from .roles import coefficients_in
 from .shares import shares_in
 from .space import Bounds, Space, in_reading_order
 from .template import Template
+from .unseen import total_names
 from .varying import Said, constrained_by_row, is_formula
 
 
@@ -35,6 +38,9 @@ class Declaration:
     occasions: tuple[int, ...] | None = None
     # What the declarer keeps with the model. The engine never looks into it.
     origin: object = None
+    conditional: bool = False
+    # The name of each row's unknown total, or None. Empty if no row has one.
+    totals: tuple[str | None, ...] = ()
 
     @staticmethod
     def of(matrix: Matrix, bounds: Bounds | None, name: str | None, names: Sequence[str] | None = None) -> Declaration:
@@ -45,10 +51,25 @@ class Declaration:
         return Declaration(matrix, Space(tuple(names), shares=shares_in(matrix, parts)).with_bounds(bounds), name)
 
     @staticmethod
-    def of_template(template: Template, bounds: Bounds | None, name: str | None) -> Declaration:
-        template.check_bounds(bounds)
+    def of_template(template: Template, name: str | None) -> Declaration:
         names = [each for each in ex.names_in(template.cells.entries.values()) if each not in template.column_names]
-        return replace(Declaration.of(template.repeated({}), bounds, name, in_reading_order(names)), template=template)
+        return replace(Declaration.of(template.repeated({}), None, name, in_reading_order(names)), template=template)
+
+    def with_unseen(self, conditional: bool, totals: Any) -> Declaration:
+        """A total is a parameter, and positive unless bounds say more."""
+        if self.template is not None and is_sequence(totals) and len(totals) == self.template.cells.shape.size[0]:
+            totals = list(totals) * len(self.template.data)
+        names = total_names(totals, conditional, self.written.shape.size[0])
+        positive = {name: (0.0, math.inf) for name in names if name}
+        if self.template is not None and (columns := positive.keys() & self.template.column_names):
+            raise LikelihoodError(f"The total {min(columns)} is a column of `data`. Give known totals as `released`.")
+        space = replace(self.space, names=tuple(dict.fromkeys([*self.space.names, *positive])), declared=positive)
+        return replace(self, space=space, conditional=conditional, totals=names)
+
+    def with_bounds(self, bounds: Bounds | None) -> Declaration:
+        if self.template is not None:
+            self.template.check_bounds(bounds)
+        return replace(self, space=self.space.with_bounds(bounds))
 
     @cached_property
     def matrix(self) -> Matrix:
@@ -57,7 +78,8 @@ class Declaration:
 
     def constrained(self, constraints: Sequence[object], bounds: Bounds | None, name: str | None) -> Declaration:
         if self.template is not None:
-            expanded = constrained_by_row(self.template, self.said or Said(self.space), constraints, bounds)
+            said = self.said or Said(self.space, self.totals)
+            expanded = constrained_by_row(self.template, said, constraints, bounds)
             return replace(self, name=name, **expanded._asdict())
         for formula in filter(is_formula, constraints):
             raise LikelihoodError(f"Constraint {shortened(formula)}: {self._why_no_formula()}")

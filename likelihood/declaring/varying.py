@@ -53,6 +53,7 @@ class Said:
     """What a user has said so far. In `space` and `chains` a rate that varies is still one name."""
 
     space: Space
+    totals: tuple[str | None, ...] = ()
     chains: tuple[Constraint, ...] = ()
     predictors: Mapping[str, Predictor] = field(default_factory=dict)
     # For each rate with a formula, whether all its variables are factors.
@@ -68,6 +69,7 @@ class Expanded(NamedTuple):
     space: Space
     constraints: tuple[Constraint, ...]
     predictors: dict[str, Predictor]
+    totals: tuple[str | None, ...]
 
 
 class _Rate(NamedTuple):
@@ -122,6 +124,7 @@ def _with_formula(template: Template, said: Said, text: str, added: list[Constra
     rate, formula = match[1] or match[3], f"~{right.strip()}"
     members = [member for chain in (*said.chains, *added) for member in chain.members]
     names = [n for n in ex.names_in([*template.cells.entries.values(), *members]) if n not in template.column_names]
+    names += filter(None, said.totals)
     if rate in template.column_names:
         raise LikelihoodError(f"{place}: {rate} is a column of `data`. A formula has a parameter on its left.")
     if rate not in names:
@@ -268,7 +271,17 @@ def _expanded(template: Template, said: Said, rates: Mapping[str, _Rate], others
         for name, each in said.predictors.items()
     }
     in_cells = {part.name for part in parts if part.is_Symbol}
-    return Expanded(said, written, solved(space, chains, in_cells), tuple(chains), predictors)
+    totals = tuple(_total_of_row(template, name, row, rates) for row, name in enumerate(said.totals))
+    in_cells.update(filter(None, totals))
+    return Expanded(said, written, solved(space, chains, in_cells), tuple(chains), predictors, totals)
+
+
+def _total_of_row(template: Template, name: str | None, row: int, rates: Mapping[str, _Rate]) -> str | None:
+    if name is None or name not in rates:
+        return name
+    if not rates[name].names:
+        raise LikelihoodError(f'The total {name} can vary by up to {_MOST_LEVELS} levels, as in "{name} ~ C(site)".')
+    return rates[name].names[int(rates[name].by_row.codes[row // template.cells.shape.size[0]])]
 
 
 def _in_every_row(template: Template, chain: Constraint, meanings: Mapping[str, ByRow]) -> list[Constraint]:

@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from operator import ge, gt
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from .products import TINY, Monomial, Polynomial, exponent_map
 from .program import Layers, Program
 from .region import Region
 from .spans import Spans
+from .totals import Totals
 
 # The error of a cell such as 1 - exp(-r), in roundings of 1. It is harmless, however small the cell.
 _PLAIN_DIFFERENCE = 8.0
@@ -54,6 +55,21 @@ class Cells:
     is_plain: bool
     # The nodes that hold what complete rows leave short of 1.
     shortfalls: Array
+    totals: Totals | None = None
+    # Whether a history shows the state at each sighting, with one state to be seen in: there are no classes to mix.
+    has_one_path: bool = False
+
+    # Whether the nodes are logarithms already, as those of long histories must be.
+    in_logs: ClassVar[bool] = False
+
+    @property
+    def is_traced(self) -> bool:
+        return self.written is None
+
+    @property
+    def effort(self) -> float:
+        """About how many operations the nodes' values take at one point."""
+        return len(self.exponents.rows)
 
     @cached_property
     def weighted(self) -> Array:
@@ -62,6 +78,39 @@ class Cells:
 
     def weights(self, counts: Array) -> Array:
         return self.exponents.T(counts)
+
+    def logs(self, nodes: Array) -> Array:
+        """What the weights multiply. It is finite throughout at a valid point, and not at any other."""
+        logs = np.where(np.isfinite(nodes), 0.0, np.nan)
+        logs[:, self.weighted] = np.log(nodes[:, self.weighted])
+        return logs
+
+    def log_jacobian(self, point: Array) -> tuple[Array, Array]:
+        """At one point, `logs` and their derivatives `[node, parameter]`."""
+        nodes, state = self.program.evaluate(point[None])
+        return self.logs(nodes)[0], self.program.jacobian(state)[0] / np.where(nodes, nodes, 1.0).T
+
+    def log_derivatives(self, point: Array, used: Array) -> Array:
+        """Rows that span the derivatives of the logarithms of the expected counts in the rows that are `used`."""
+        layout, e, slopes = self.layout, self.exponents, self.log_jacobian(point)[1]
+        seen = used[layout.rows] & (layout.columns < layout.shape.size[1])
+        if self.totals is not None:
+            return self.with_totals(e(slopes.T).T[seen], self.totals.of_row[layout.rows[seen]], point)
+        factor, cell, power = (each[seen[e.columns]] for each in (e.rows, e.columns, e.values))
+        if e.shape[1] <= 4 * len(point) + 200:
+            return LinearMap(factor, cell, power, e.shape)(slopes.T).T
+        # Random sums of cells span the same space, and there need be only a few more than parameters.
+        random, height = np.random.default_rng(6), len(point) * 3 // 2 + 100
+        targets, weights = random.integers(height, size=(4, e.shape[1])), random.normal(size=(4, e.shape[1]))
+        maps = [LinearMap(factor, t[cell], power * w[cell], (e.shape[0], height)) for t, w in zip(targets, weights)]
+        mixed: Array = np.sum([m.dense for m in maps], axis=0).T @ slopes
+        return mixed
+
+    def with_totals(self, slopes: Array, total: Array, point: Array) -> Array:
+        """The derivatives of the logarithms of some cells, plus those of their unknown totals."""
+        assert self.totals is not None
+        sizes, gradients = self.totals.sizes.with_gradients(point[None])
+        return np.asarray(slopes + np.where(total[:, None] >= 0, (gradients[0] / sizes.T)[total], 0.0))
 
     def probabilities(self, nodes: Array) -> Array:
         """The cell probabilities, given the nodes' values at a valid point."""

@@ -21,7 +21,8 @@ def batch_size(problem: Domain) -> int:
 
 def affordable(starts: int, problem: Domain) -> int:
     """Each climb of a large model takes long, so it gets fewer."""
-    return max(2, min(starts, starts * 100 // max(1, len(problem.unit))))
+    size = max(len(problem.unit) / 100, len(problem.unit) * problem.cells.effort / 1e6 if problem.cells.in_logs else 0)
+    return max(2, min(starts, int(starts / max(size, 1.0))))
 
 
 def maximise_rows(problem: Domain, objective: Objective, rows: Array, starts: Array, soft: int = 0) -> Solution:

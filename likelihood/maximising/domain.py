@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array, numerics
 from ..declaring import expressions as ex
 from ..declaring.space import Space
+from ..errors import LikelihoodError
 from ..lowering.cells import Cells
 from ..lowering.program import Outputs
 from ..lowering.region import Region, region_of
@@ -59,6 +60,11 @@ class Domain:
     def expected_information(self, theta: Array, released: Array) -> Array:
         """Fisher's information: the observed information of the expected counts."""
         cells = self.cells
+        if cells.in_logs or cells.totals is not None:
+            raise LikelihoodError(
+                "The expected information is a sum over every cell with a known total, which a chain or a model with "
+                'unknown totals does not have. Use information="observed".'
+            )
         nodes, state = cells.program.evaluate(theta)
         safe = np.where(nodes > 1e-30, nodes, 1e-30)
         expected = np.exp(cells.exponents(np.log(safe)) + cells.log_coefficients) * released[:, cells.layout.rows]

@@ -67,7 +67,7 @@ class Maxima:
         self.work = len(data.counts) * problem.cells.program.size**2
         with numerics(self.work):
             self.found = search(problem, data, start)
-            if problem.cells.written is None and len(data.counts) == 1:
+            if problem.cells.is_traced and len(data.counts) == 1:
                 problem.ranks.consider(self.found.solution.theta[0], data.released[0] > 0)
             self.designs = self._designs()
             self.free, regular = self._screen()
@@ -80,6 +80,11 @@ class Maxima:
                 checked(problem, data, solution)
         self.theta, self.converged = solution.theta, solution.settled
         self.llf = solution.value + data.counts @ problem.cells.log_coefficients
+
+    @cached_property
+    def deviance(self) -> Array:
+        with numerics():
+            return self.problem.deviance(self.data, self.theta, self.found.solution.value)
 
     def _designs(self) -> list[tuple[Array, Rank]]:
         """The data sets that have animals in the same rows, and the rank of the model for them."""
@@ -145,7 +150,7 @@ class Maxima:
 
         Only a function that autograd differentiates can have one, as it cannot be computed in more digits.
         """
-        if self.problem.cells.written is not None:
+        if not self.problem.cells.is_traced:
             return np.zeros(len(self.theta), dtype=bool)
         objective = self.found.objective
         jitter = 1e-10 * units(objective.box, self.theta) * np.random.default_rng(10).normal(size=self.theta.shape[1])
@@ -198,7 +203,7 @@ class Maxima:
     def parameters(self) -> Measured:
         """All the model's parameters, replaced ones included."""
         problem = self.problem
-        is_direct = not problem.space.replaced and not problem.coordinates.meanings and problem.cells.written
+        is_direct = not problem.space.replaced and not problem.coordinates.meanings and not problem.cells.is_traced
         if not is_direct or self.geometry or any(rank.null.size for _, rank in self.designs):
             return self.measure(problem.reported, problem.reported_bounds)
         status = np.where(self.converged[:, None], np.where(self.free, 0, Status.ON_BOUND), Status.NOT_CONVERGED)

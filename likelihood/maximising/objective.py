@@ -26,6 +26,19 @@ class LogSum(NamedTuple):
         return first, -first / nodes
 
 
+class WeightedSum(NamedTuple):
+    """`sum(weights * nodes)`, for nodes that are logarithms already."""
+
+    weights: Array
+
+    def value(self, nodes: Array) -> Array:
+        total: Array = np.vecdot(self.weights, np.where(self.weights, nodes, 0.0))
+        return total
+
+    def slopes(self, nodes: Array) -> tuple[Array, Array]:
+        return self.weights, np.zeros_like(self.weights)
+
+
 class Limits(NamedTuple):
     """The augmented-Lagrangian penalty on nodes that leave `[lower, upper]`. All fields are `[batch, node]`.
 
@@ -76,7 +89,7 @@ class Part(NamedTuple):
     """The terms of an objective that are functions of one program's nodes."""
 
     program: Program
-    terms: tuple[LogSum | Limits, ...]
+    terms: tuple[LogSum | WeightedSum | Limits, ...]
 
 
 class Box(NamedTuple):

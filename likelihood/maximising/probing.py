@@ -51,15 +51,16 @@ def probed(problem: Problem, found: Search, row: int, rank: Rank) -> Geometry:
     loose = reported.judged(geometry)[2] & reported.estimable
     if loose.any() and row in found.ties and problem.is_rugged:
         # A ridge may bend far away, as when an empty class of a mixture moves over to share another's animals.
-        geometry = geometry._replace(alternates=np.vstack([geometry.alternates, _ties(problem, found, row)]))
+        geometry = geometry._replace(alternates=np.vstack([geometry.alternates, _ties(found, row)]))
     escaping = _escaping(problem, objective, solution.take(rows), reported, loose)
     return geometry._replace(runaway=geometry.runaway | escaping)
 
 
-def _ties(problem: Problem, found: Search, row: int) -> Array:
+def _ties(found: Search, row: int) -> Array:
     objective, ties = found.objective.take(np.full(len(found.ties[row]), row)), found.ties[row]
-    nodes = problem.cells.program.evaluate(ties)[0]
-    still_as_high = objective.parts[0].terms[0].value(nodes) > found.solution.value[row] - tie_tolerance(objective)
+    values, evaluation = objective.evaluate(ties)
+    penalties = sum(limits.value(evaluation[i][0]) for i, limits in objective.limits())
+    still_as_high = values - penalties > found.solution.value[row] - tie_tolerance(objective)
     kept: Array = ties[still_as_high]
     return kept
 

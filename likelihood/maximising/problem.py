@@ -12,9 +12,10 @@ from ..declaring.space import Space
 from ..lowering.cells import Cells
 from ..lowering.program import Layers, Outputs
 from ..lowering.region import Region
+from ..lowering.totals import Unseen
 from .batches import maximise_rows
 from .domain import Domain
-from .objective import Box, Limits, LogSum, Objective, Part, limits_on
+from .objective import Box, Limits, LogSum, Objective, Part, WeightedSum, limits_on
 from .rank import Ranks
 from .starts import Starts
 
@@ -52,7 +53,7 @@ class Problem(Domain):
     def is_rugged(self) -> bool:
         """Whether even ample counts may give lnL several peaks. Sums, as in mixtures, often do."""
         if not self.cells.is_plain:
-            return True
+            return not self.cells.has_one_path
         return len(self.unit) <= _PROBED_PARAMETERS and _has_rival_peaks(self.base or self)
 
     @cached_property
@@ -71,10 +72,14 @@ class Problem(Domain):
         inside, program = self.ranks.points[:1], self.cells.program
         chosen = np.isfinite(side) & (len(side) <= _TRIED_BOUNDS)
         zero = np.zeros((len(side), program.size), dtype=bool)
+        if not chosen.any():
+            return zero
         with numerics():
             points = np.vstack([inside, np.where(np.eye(len(side), dtype=bool), side, inside)[chosen]])
             sizes = np.abs(program.evaluate(points)[0])
-        zero[chosen] = ~(sizes[1:] > np.minimum(1e-13, 1e-6 * sizes[0])) | np.isinf(sizes[1:])
+        zero[chosen] = ~np.isfinite(sizes[1:])
+        if not self.cells.in_logs:
+            zero[chosen] |= sizes[1:] <= np.minimum(1e-13, 1e-6 * sizes[0])
         return zero
 
     @cached_property
@@ -85,7 +90,7 @@ class Problem(Domain):
     def objective(self, data: Data) -> Objective:
         cells, size = self.cells, data.released.sum(axis=1)
         weights = cells.weights(data.counts)
-        terms: list[LogSum | Limits] = [LogSum(weights)]
+        terms: list[LogSum | WeightedSum | Limits] = [WeightedSum(weights) if cells.in_logs else LogSum(weights)]
         # A cell with a count keeps itself positive. One with none needs a guard, unless its row is empty.
         empty = data.counts[:, cells.sum_cells] == 0
         if empty.any():
@@ -96,18 +101,27 @@ class Problem(Domain):
         if self.region.conditions:
             outputs, lower, upper = self.conditions
             parts.append(Part(outputs.program, (limits_on(outputs, lower, upper, 10 * size),)))
+        if cells.totals is not None:  # Such a problem is made for one data set, whose counts bound the totals.
+            parts.append(Part(Unseen(cells.totals, data.released[0]), (WeightedSum(np.ones((len(size), 1))),)))
         nodes, below, above = self._vanishing
         counted = (weights[:, nodes] > 0).astype(np.float32)
         barriers = counted @ below > 0, counted @ above > 0
         box = Box(self.region.lower, self.region.upper, self.unit, self.scales.centre, *barriers)
         return Objective(parts, box, size, self._rounding, not cells.is_plain)
 
+    def deviance(self, data: Data, theta: Array, value: Array) -> Array:
+        """At some points, from their lnL less the constant."""
+        cells = self.cells
+        highest = cells.layout.saturated(data) - data.counts @ cells.log_coefficients
+        if cells.totals is not None:
+            highest += cells.totals.saturated(theta, data.released[0])
+        return np.asarray(2 * (highest - value))
+
     def is_possible(self, data: Data, theta: Array, value: Array) -> Array:
         """Whether each point, with its lnL less the constant, obeys what must hold of any multinomial."""
         cells = self.cells
-        excess = value + data.counts @ cells.log_coefficients - cells.layout.saturated(data)
-        possible: Array = excess < 1e-7 + 2e-9 * data.released.sum(axis=1)
-        if not cells.is_plain:  # Products of factors that cannot be negative need no more.
+        possible: Array = self.deviance(data, theta, value) > -2e-7 - 4e-9 * data.released.sum(axis=1)
+        if not cells.is_plain and not cells.in_logs:  # Products of factors that cannot be negative need no more.
             nodes, used = cells.program.evaluate(theta)[0], data.released > 0
             inside = np.abs(nodes[:, cells.sum_nodes] - 0.5) < 0.5 + _SLACK
             possible &= (inside | ~used[:, cells.layout.rows[cells.sum_cells]]).all(axis=1)

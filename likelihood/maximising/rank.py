@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, numerics
-from ..lowering.linear import LinearMap
+from ..declaring.expressions import ONE, multiply
 from ..lowering.precise import Precise, decimals, digits
 from ..lowering.program import Outputs
 from .domain import Domain
@@ -70,15 +70,17 @@ class Ranks:
     def _null_space(self, point: Array, used: Array) -> Array:
         """By singular values where they leave no doubt, as for any product of rates; otherwise in many digits."""
         cells, layout = self.problem.cells, self.problem.cells.layout
-        square = _triangular(self._log_derivatives(point, used))
+        square = _triangular(cells.log_derivatives(point, used) * self.problem.unit)
         singular = np.linalg.svd(square, compute_uv=False)
         singular /= singular.max(initial=1.0)
         if (singular > _CLEARLY_REGULAR).all():
             return np.zeros((len(point), 0))
         is_clear = cells.is_plain and not ((singular > 1e-13) & (singular < _CLEARLY_REGULAR)).any()
         if cells.written is not None and not is_clear and len(cells.written) * len(point) ** 2 < _MOST_EXACT:
-            in_use = used[layout.rows[layout.columns < layout.shape.size[1]]]
-            precise = cells.lowering.precise([cell for cell, flag in zip(cells.written, in_use) if flag])
+            rows, totals = layout.rows[layout.columns < layout.shape.size[1]], cells.totals
+            sizes = [ONE if totals is None or totals.of_row[i] < 0 else totals.exprs[totals.of_row[i]] for i in rows]
+            expected = [multiply([size, cell]) for size, cell, row in zip(sizes, cells.written, rows) if used[row]]
+            precise = cells.lowering.precise(expected)
             return exact_null_space(precise, point, self.problem.unit)
         return np.linalg.svd(square)[2][(singular > _SINGULAR).sum() :].T
 
@@ -87,24 +89,6 @@ class Ranks:
         nullity = self.of(used).null.shape[2]
         if nullity and self.starts.valid(theta[None])[0] and self._null_space(theta, used).shape[1] < nullity:
             self.points, self._designs = np.array([theta, theta]), {}
-
-    def _log_derivatives(self, point: Array, used: Array) -> Array:
-        """Rows that span the derivatives of the logarithms of the cells."""
-        cells, layout = self.problem.cells, self.problem.cells.layout
-        nodes, state = cells.program.evaluate(point[None])
-        slopes = cells.program.jacobian(state)[0] * self.problem.unit / np.where(nodes, nodes, 1.0).T
-        e = cells.exponents
-        keep = (used[layout.rows] & (layout.columns < layout.shape.size[1]))[e.columns]
-        factor, cell, power = e.rows[keep], e.columns[keep], e.values[keep]
-        height = e.shape[1]
-        if height > 4 * len(point) + 200:
-            # Random sums of cells span the same space, and there need be only a few more than parameters.
-            random, height = np.random.default_rng(6), len(point) * 3 // 2 + 100
-            targets, weights = (random.integers(height, size=(4, e.shape[1])), random.normal(size=(4, e.shape[1])))
-            maps = [LinearMap(factor, t[cell], power * w[cell], (e.shape[0], height)) for t, w in zip(targets, weights)]
-            mixed: Array = sum(m.dense for m in maps).T @ slopes  # type: ignore[union-attr]
-            return mixed
-        return LinearMap(factor, cell, power, e.shape)(slopes.T).T
 
     def gradients(self, outputs: Outputs) -> Array:
         """`[point, output, parameter]`, in parameter units."""

@@ -10,7 +10,7 @@ from ..arrays import Array, diagonal
 from ..declaring.counts import Data
 from .batches import affordable, maximise_rows
 from .newton import Solution, maximise, units
-from .objective import LogSum, Objective
+from .objective import Objective
 from .problem import Problem
 
 # Two maxima whose lnL differ by less than this are equally high.
@@ -36,9 +36,8 @@ def checked(problem: Problem, data: Data, solution: Solution) -> Solution:
 
 def search(problem: Problem, data: Data, start: Array | None = None) -> Search:
     objective = problem.objective(data)
-    likelihood = objective.parts[0].terms[0]
-    assert isinstance(likelihood, LogSum)
-    solution = maximise(objective, problem.starts.best(likelihood.weights) if start is None else start)
+    best = problem.starts.best(problem.cells.weights(data.counts)) if start is None else start
+    solution = maximise(objective, best)
     found = Search(objective, checked(problem, data, solution), {})
     unconfirmed = np.flatnonzero(_in_doubt(problem, data, objective, solution))
     for seed, count in enumerate(_ROUNDS):
@@ -98,9 +97,9 @@ def _in_doubt(problem: Problem, data: Data, objective: Objective, solution: Solu
         return ~solution.settled
     if problem.is_rugged:
         return np.ones(len(solution.value), dtype=bool)
-    cells = problem.cells
-    deviance = 2 * (cells.layout.saturated(data) - solution.value - data.counts @ cells.log_coefficients)
-    poor_fit = deviance > 5 * len(cells.layout.rows)
+    # Histories are mostly seen once each, so their deviance says little of the fit.
+    poor_fit = problem.deviance(data, solution.theta, solution.value) > 5 * len(problem.cells.layout.rows)
+    poor_fit &= not problem.cells.in_logs
     weakest = (diagonal(solution.information) * units(objective.box, solution.theta) ** 2).min(axis=1)
     doubt: Array = ~solution.settled | poor_fit | ~(weakest > 4.0)
     return doubt

@@ -27,16 +27,14 @@ class Starts:
         self.problem = problem
         cells = problem.cells
         # A large model affords fewer candidates.
-        self.count = int(np.clip(4e6 // (len(cells.exponents.rows) + 1), 12, 64))
+        self.count = int(np.clip(4e6 // (cells.effort + 1), 12 if cells.effort < 5e6 else 0, 64))
         with numerics():
             points = self._candidates()
             points = points[self.valid(points)]
             self.points = points if len(points) else self._interior_point()
             if (allowed := self._allowed(self.points)).any():
                 self.points = self.points[allowed]
-            nodes = cells.program.evaluate(self.points)[0]
-            self.logs = np.zeros_like(nodes)
-            self.logs[:, cells.weighted] = np.log(nodes[:, cells.weighted])
+            self.logs = cells.logs(cells.program.evaluate(self.points)[0])
 
     def best(self, weights: Array) -> Array:
         """For each data set, the candidate with the highest likelihood."""
@@ -76,8 +74,8 @@ class Starts:
 
     def valid(self, points: Array) -> Array:
         cells = self.problem.cells
-        nodes = cells.program.evaluate(points)[0]
-        return np.asarray(np.isfinite(nodes).all(axis=1) & (nodes[:, cells.weighted] > 0).all(axis=1))
+        with np.errstate(all="ignore"):
+            return np.asarray(np.isfinite(cells.logs(cells.program.evaluate(points)[0])).all(axis=1))
 
     def _candidates(self) -> Array:
         """Points where parameters with the same stem are alike, as rates of one kind tend to be.
@@ -98,6 +96,8 @@ class Starts:
     def _interior_point(self) -> Array:
         """Search for a point where every cell is positive, when no candidate is one."""
         problem, cells = self.problem, self.problem.cells
+        if cells.in_logs:
+            raise LikelihoodError("No values of the rates were found at which the matrices hold probabilities.")
         sums = Outputs(cells.program, cells.sum_nodes)
         for margin in _MARGINS:
             points = least_breach(problem, sums, np.array(margin), np.array(np.inf))

@@ -34,7 +34,7 @@ def cautions(model: Prepared, maxima: Maxima) -> list[str]:
 def _unknown_units(maxima: Maxima) -> str:
     """A function that cannot be recorded is searched as if its unbounded parameters were of size 1."""
     problem = maxima.problem
-    if problem.cells.written is not None:
+    if not problem.cells.is_traced:
         return ""
     wide = dict(zip(problem.space.free, problem.region.upper - problem.region.lower > 100))
     statuses = zip(problem.space.names, maxima.parameters.status[0])
@@ -50,14 +50,18 @@ def _unknown_units(maxima: Maxima) -> str:
 # Rows that do not sum to 1
 
 
-def checked_data(model: Prepared, counts: Any, released: Any) -> Data:
-    """One data set. If a row needs a total and has none, the error says what the row sums to."""
-    layout = model.layout
-    table, totals = layout.table(counts), layout.totals(released)
-    missing = np.isnan(totals) & ~layout.complete
-    if missing.any():
-        raise _missing_total(model, int(missing.argmax()))
-    return layout.checked(table, totals)
+def checked_data(model: Prepared, counts: Any, released: Any) -> tuple[Prepared, Data]:
+    """As `Prepared.for_data`. If a row needs a total and has none, the error says what the row sums to."""
+    try:
+        return model.for_data(counts, released)
+    except LikelihoodError:
+        if not model.is_ordinary:
+            raise
+        model.layout.table(counts)
+        missing = np.isnan(model.layout.totals(released)) & ~model.layout.complete
+        if missing.any():
+            raise _missing_total(model, int(missing.argmax())) from None
+        raise
 
 
 def _missing_total(model: Prepared, row: int) -> LikelihoodError:
@@ -69,7 +73,8 @@ def _missing_total(model: Prepared, row: int) -> LikelihoodError:
         advice = "If it was meant to be complete, as a tree is, check its cells."
     return LikelihoodError(
         f"{layout.shape.place(row)}: its cells do not sum to 1 but to {_row_sum(model, row)}. {advice} "
-        "If some animals are never seen, their number is needed: give `released`."
+        "If some animals are never seen, their number is needed: give `released`, or if it is unknown declare "
+        "the model with `conditional=True` or `totals`."
     )
 
 
@@ -77,7 +82,7 @@ def _slip(model: Prepared, maxima: Maxima) -> str:
     """Rows of several cells that leave room for the never-seen, when the counts leave none."""
     layout, data, released = model.layout, maxima.data, maxima.data.released[0]
     never_seen = layout.columns == layout.shape.size[1]
-    if data.counts[0, never_seen].all():
+    if not model.is_ordinary or data.counts[0, never_seen].all():
         return ""
     open_rows = ~layout.complete & (released > 0)
     full = open_rows & (layout.spread(data.counts[0], 0.0)[:, -1] == 0) & (layout.possible[:, :-1].sum(axis=1) > 1)
@@ -150,7 +155,7 @@ def held_by_default(model: Prepared, maxima: Maxima) -> str:
         return ""
     names = [name for name in space.names if name in suspects]
     try:
-        lifted = Prepared(model.declaration.constrained((), dict.fromkeys(names, (None, None)), None)).bounded
+        lifted = model.redeclared(model.declaration.constrained((), dict.fromkeys(names, (None, None)), None)).bounded
     except LikelihoodError:  # The cells are not defined so far out.
         held = [name for name in on_bound if name in suspects]
     else:
@@ -181,7 +186,7 @@ def how_to_lift(names: Sequence[str]) -> str:
 
 def _valid_far_out(model: Prepared, names: list[str]) -> list[str]:
     """Those of some free parameters that can be far above 1 while every cell is still a probability."""
-    if not names:
+    if not names or not model.is_ordinary:
         return []
     generic = model.bounded.ranks.points
     points = np.tile(generic, (len(names), 1, 1))

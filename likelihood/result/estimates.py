@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..errors import LikelihoodError
 from ..lowering.program import Outputs
 from ..maximising.maxima import Maxima, Measured, Status
 from ..maximising.prepared import Prepared
@@ -68,10 +69,32 @@ class Estimates:
             counts: Array = maxima.problem.probabilities(maxima.theta)[0]
         return np.where(self._released_by_cell > 0, counts, 0.0) * self._released_by_cell
 
+    @cached_property
+    def _released(self) -> Array:
+        """By row, with the estimates of the totals that are unknown."""
+        released, totals = self.maxima.data.released[0], self.maxima.problem.cells.totals
+        if totals is None:
+            return np.asarray(released)
+        sizes: Array = totals.sizes.values(self.maxima.theta)[0, totals.of_row]
+        return np.asarray(np.where(totals.of_row < 0, released, sizes))
+
     @property
     def _released_by_cell(self) -> Array:
-        released: Array = self.maxima.data.released[0, self.layout.rows]
+        released: Array = self._released[self.layout.rows]
         return released
+
+    @property
+    def counts(self) -> Array:
+        """By cell. Under an unknown total, the count of the never-seen is its estimate."""
+        unseen = (self._released - self.maxima.data.released[0])[self.layout.rows]
+        return np.asarray(self.maxima.data.counts[0] + unseen * (self.layout.columns == self.layout.shape.size[1]))
+
+    def check_has_every_cell(self, what: str) -> None:
+        if self.maxima.problem.cells.in_logs:
+            raise LikelihoodError(
+                f"{what} needs every cell, but a chain has only the histories that occurred. The bootstrap gives a "
+                "test and a c-hat: `fit.bootstrap().goodness_of_fit()`."
+            )
 
     @property
     def table(self) -> Array:

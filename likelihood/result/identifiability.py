@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property
-from itertools import islice
+from itertools import combinations, islice
 
 import numpy as np
 import sympy
@@ -79,6 +79,9 @@ class Identifiability:
             yield ex.multiply(ex.power(symbol, c) for symbol, c in zip(symbols, row) if c)
         for row in _invariants(null):
             yield ex.add(ex.multiply([c, symbol]) for symbol, c in zip(symbols, row) if c)
+        if not self._matrix.entries:  # With no cells to take them from, the products of two rates are tried.
+            rates = [self._problem.space.meaning(name) for name in self.confounded[:60]]
+            yield from map(ex.multiply, combinations([rate for rate in rates if rate.is_Function], 2))
         others = (cell for cell, is_plain in zip(stripped, plain) if not is_plain)
         yield from (cell for cell in others if not any(map(ex.is_long, sympy.Mul.make_args(cell))))
 

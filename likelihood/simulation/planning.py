@@ -17,7 +17,7 @@ from ..fit import Fit
 from ..inference.nesting import lr_test
 from ..inference.summary import estimate_rows
 from ..maximising.maxima import Maxima
-from ..model import Model, check_model
+from ..model import Model, check_model, check_ordinary
 from ..result.derived import Derived
 from ..result.estimates import Estimates
 from .drawing import cell_table, releases, truth_of
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 def plan(model: Model, params: Any, released: Any) -> Plan:
     """What to expect of a study with these releases, if `params` are the truth."""
-    check_model(model)
+    check_ordinary(model)
     return Plan(model, truth_of(model, params), releases(model.prepared.layout, released))
 
 

@@ -16,7 +16,7 @@ from ..declaring.solving import in_floats
 from ..display import Block, Summarised, Summary, Text
 from ..errors import LikelihoodError
 from ..maximising.maxima import Status
-from ..model import Model, check_model
+from ..model import Model, check_ordinary
 from ..result.quantities import REASONS
 from .branches import Branches, explored
 from .formulas import Formula, as_arguments, evaluated
@@ -58,7 +58,7 @@ class Proof(Summarised):
 
 def prove(model: Model, estimator: Formula, covariance: Formula | None = None) -> Proof:
     """Whether a closed form is the maximum for all counts that keep it off the boundary. Formulas as in `verify`."""
-    check_model(model)
+    check_ordinary(model)
     trials = _Trials(model, estimator, covariance)
     for table in ample_tables(model):
         # Floats cannot tell more from huge counts than from large ones.

@@ -14,7 +14,7 @@ from ..declaring.solving import Equation, in_floats
 from ..errors import LikelihoodError
 from ..maximising.maxima import Maxima, Measured, Status
 from ..maximising.problem import Problem
-from ..model import Model, check_model
+from ..model import Model, check_ordinary
 from ..result.cautions import checked_data
 from ..result.peaks import rival_in_words
 from ..result.quantities import REASONS
@@ -37,8 +37,8 @@ def verify(
     `{(name, name): value}`, zero where absent. Both should use plain arithmetic. NaN stands for "undefined".
     Where several maxima are equally high, an estimator on any of them agrees.
     """
-    check_model(model)
-    return verified(model, estimator, checked_data(model.prepared, counts, released), covariance)
+    check_ordinary(model)
+    return verified(model, estimator, checked_data(model.prepared, counts, released)[1], covariance)
 
 
 def verified(
