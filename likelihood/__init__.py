@@ -13,6 +13,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .chain import Chain
     from .errors import ConvergenceWarning, LikelihoodError
     from .fit import Fit
     from .inference.choice import average, compare, plot_weights
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from .verification.verifying import verify
 
 __all__ = [
-    "ConvergenceWarning", "Fit", "LikelihoodError", "Model", "TestResult",
+    "Chain", "ConvergenceWarning", "Fit", "LikelihoodError", "Model", "TestResult",
     "average", "compare", "lr_test", "plan", "plot_weights", "prove", "study", "verify",
 ]  # fmt: skip
 
@@ -34,6 +35,7 @@ __getattr__, __dir__ = exports(
     {
         "errors": ["ConvergenceWarning", "LikelihoodError"],
         "model": ["Model"],
+        "chain": ["Chain"],
         "fit": ["Fit"],
         "inference.choice": ["average", "compare", "plot_weights"],
         "inference.nesting": ["lr_test"],

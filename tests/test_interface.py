@@ -8,6 +8,7 @@ from likelihood.models.cli import main
 
 import likelihood as lk
 from likelihood import models
+from tests.support.chains import CJS
 
 PINNED = Path(__file__).with_name("interface.txt").read_text().splitlines()
 
@@ -22,7 +23,9 @@ def owners():
         "recovery": recovery,
         "recapture": recapture,
         "model": model,
+        "chain": CJS,
         "fit": fit,
+        "abundance": lk.Model([["p", "(1-p)*p"]], conditional=True).fit([[9, 4]]).abundance(),
         "identifiability": model.identifiability(),
         "many": share.fit_many([[[1, 2]]]),
         "derived": fit.derive("S"),
@@ -44,7 +47,7 @@ def owners():
 
 def described(owner, name):
     member = getattr(owner, name)
-    if not (inspect.isroutine(member) or name in ("Model", "Recoveries", "Recaptures")):
+    if not (inspect.isroutine(member) or name in ("Chain", "Model", "Recoveries", "Recaptures")):
         return name
     parameters = [p.replace(annotation=p.empty) for p in inspect.signature(member).parameters.values()]
     return f"{name}{inspect.Signature(parameters)}"

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..arrays import Array
+from ..chains.prepared import PreparedChain
 from ..declaring.counts import Data
 from ..declaring.expressions import names_in
 from ..declaring.solving import in_floats
@@ -15,6 +16,7 @@ from ..fit import Fit
 from ..maximising.maxima import Maxima, Status
 from ..result.estimates import Estimates
 from ..result.significance import TestResult
+from .containing import contains
 
 
 def check_comparable(fits: Mapping[str, Fit]) -> None:
@@ -26,7 +28,8 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
     for name, fit in others:
         if not _same_data(fit, first):
             raise LikelihoodError(
-                f"{first_name} and {name} are fits of different data, so their likelihoods cannot be compared."
+                f"{first_name} and {name} are fits of different data, or of different events in them, "
+                "so their likelihoods cannot be compared."
             )
         if fit.c_hat != first.c_hat:
             raise LikelihoodError(
@@ -36,6 +39,13 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
 
 def _same_data(one: Fit, other: Fit) -> bool:
     """A model may split a row into several with the same label. That leaves the likelihoods comparable."""
+    first, second = one.estimates.prepared, other.estimates.prepared
+    if bool(first.declaration.totals) != bool(second.declaration.totals):
+        return False
+    if isinstance(first, PreparedChain) and isinstance(second, PreparedChain):
+        return first.fingerprint == second.fingerprint
+    if isinstance(first, PreparedChain) or isinstance(second, PreparedChain):
+        return False
     if len(one.estimates.table) == len(other.estimates.table):
         return np.array_equal(one.estimates.table, other.estimates.table)
     return np.array_equal(_merged(one), _merged(other))
@@ -112,6 +122,8 @@ def _slack(fit: Fit) -> float:
 
 def _reproduced(general: Fit, simple: Fit) -> Fit | None:
     """The general model fitted to the simple one's expected counts, if it fits them exactly, as it must."""
+    if not general.estimates.prepared.is_ordinary:
+        return simple if contains(general.estimates.prepared, simple.estimates.prepared) else None
     layout, released = general.model.prepared.layout, general.estimates.maxima.data.released
     expected = simple.model.prepared.layout.spread(simple.estimates.expected, 0.0)
     if len(expected) != len(general.estimates.table):

@@ -22,7 +22,7 @@ from ..result.intervals import Interval
 from ..result.peaks import rival_in_words
 from ..result.quantities import estimate_text
 from ..result.significance import TestResult
-from .drawing import Source, truth_of
+from .drawing import source_like
 from .refitting import Reference, Refits, Refitter, drawn_and_fitted
 from .running import run
 
@@ -79,10 +79,7 @@ class Bootstrap(Summarised):
         maxima = fit.estimates.maxima
         twin = rival_in_words(maxima)
         self._reference = Reference(maxima.parameters.value[0], maxima.theta if twin else None)
-        self._fit, self._source = (
-            fit,
-            Source.of(maxima.problem, truth_of(fit.model, fit), maxima.data.released[0], seed),
-        )
+        self._fit, self._source = fit, source_like(fit, seed)
         self._chunks = self._source.chunks(n)
         self._refits = self._run([], executor, progress)
         self.errors: dict[int, str] = self._refits.errors
@@ -91,7 +88,9 @@ class Bootstrap(Summarised):
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
     def _run(self, derived: list[Any], executor: Executor | None, progress: bool | None) -> Refits:
-        refitter = Refitter(self._fit.estimates.maxima.problem, derived, reference=self._reference)
+        refitter = Refitter(
+            self._fit.model.prepared, self._fit.estimates.maxima.problem.bounded, derived, reference=self._reference
+        )
         work = partial(drawn_and_fitted, self._source, [refitter])
         return Refits.joined([chunk[0] for chunk in run(work, self._chunks, executor, progress)])
 

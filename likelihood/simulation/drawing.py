@@ -11,16 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, numerics
+from ..chains.histories import Histories
+from ..chains.prepared import PreparedChain
 from ..declaring.counts import Layout, is_count
 from ..declaring.solving import in_floats, solved
 from ..errors import LikelihoodError, check_whole, listed, shortened
 from ..fit import Fit
+from ..maximising.prepared import Prepared
 from ..maximising.problem import Problem
 from ..model import Model
 
 MAX_REPLICATES = 10_000_000
 _MAX_ENTRIES = 1_000_000_000
 _CHUNK_ENTRIES = 1_000_000
+# The size of a chunk of replicates that cannot be fitted as a batch.
+_ONE_AT_A_TIME = 10
 
 
 def truth_of(model: Model, params: Any) -> Array:
@@ -71,26 +76,50 @@ def releases(layout: Layout, released: Any) -> Array:
     return totals
 
 
+def _entropy(seed: Any) -> Any:
+    if isinstance(seed, np.random.Generator):
+        seed = seed.integers(2**63)
+    return np.random.SeedSequence().entropy if seed is None else check_whole("seed", seed, 0, 2**128)
+
+
+def _stream(entropy: Any, number: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(number,)))
+
+
+def _chunks(size: int, step: int, argument: str) -> list[tuple[int, int]]:
+    """The number and the size of each chunk."""
+    size = check_whole(argument, size, 1, MAX_REPLICATES)
+    return [(i, min(step, size - start)) for i, start in enumerate(range(0, size, step))]
+
+
 class Source(NamedTuple):
     probabilities: Array
     released: Array
     entropy: Any
+    # The rows whose totals a fit is not told.
+    unknown: Any = False
 
     @staticmethod
     def of(problem: Problem, theta: Array, released: Any, seed: Any) -> Source:
-        if isinstance(seed, np.random.Generator):
-            seed = seed.integers(2**63)
-        entropy = np.random.SeedSequence().entropy if seed is None else check_whole("seed", seed, 0, 2**128)
-        return Source(cell_table(problem, theta), releases(problem.cells.layout, released), entropy)
+        totals, layout = problem.cells.totals, problem.cells.layout
+        if totals is None:
+            return Source(cell_table(problem, theta), releases(layout, released), _entropy(seed))
+        given, unknown = layout.totals(released), totals.of_row >= 0
+        if not np.isnan(given[unknown]).all():
+            raise LikelihoodError("`released` must be None for a row whose total is a parameter.")
+        given[unknown] = totals.sizes.values(theta)[0].round()
+        return Source(cell_table(problem, theta), releases(layout, given), _entropy(seed), unknown)
+
+    def data_sets(self, number: int, size: int) -> list[tuple[Any, Any]]:
+        """One chunk, as the counts and releases that `fit` takes."""
+        return [(table, np.where(self.unknown, np.nan, self.released)) for table in self.draw(number, size)]
 
     def chunks(self, size: int, argument: str = "n") -> list[tuple[int, int]]:
-        """The number and the size of each chunk."""
-        size = check_whole(argument, size, 1, MAX_REPLICATES)
-        step = int(np.clip(_CHUNK_ENTRIES // self.probabilities.size, 1, 1000))
-        return [(i, min(step, size - start)) for i, start in enumerate(range(0, size, step))]
+        most = _ONE_AT_A_TIME if np.any(self.unknown) else 1000
+        return _chunks(size, int(np.clip(_CHUNK_ENTRIES // self.probabilities.size, 1, most)), argument)
 
     def draw(self, number: int, size: int) -> Array:
-        random = np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=(number,)))
+        random = _stream(self.entropy, number)
         released = self.released.astype(np.int64)
         return random.multinomial(released, self.probabilities, (size, len(released)))[:, :, :-1]
 
@@ -108,6 +137,43 @@ class Source(NamedTuple):
         return tables
 
 
-def simulated(model: Model, params: Any, released: Any, size: int | None, seed: Any) -> Array:
-    source = Source.of(model.prepared.bounded, truth_of(model, params), released, seed)
+class HistorySource(NamedTuple):
+    """The same for a chain."""
+
+    chain: PreparedChain
+    theta: Array
+    animals: Histories
+    entropy: Any
+
+    def chunks(self, size: int, argument: str = "n") -> list[tuple[int, int]]:
+        return _chunks(size, _ONE_AT_A_TIME, argument)
+
+    def data_sets(self, number: int, size: int) -> list[tuple[Any, Any]]:
+        random = _stream(self.entropy, number)
+        return [(self.chain.drawn(self.theta, self.animals, random), None) for _ in range(size)]
+
+    def tables(self, size: int) -> list[Any]:
+        chunks = self.chunks(size, "size")
+        return [self.chain.as_frame(histories) for chunk in chunks for histories, _ in self.data_sets(*chunk)]
+
+
+def source_of(prepared: Prepared, theta: Array, released: Any, seed: Any) -> Source | HistorySource:
+    if isinstance(prepared, PreparedChain):
+        return HistorySource(prepared, theta, prepared.animals_at(theta, released), _entropy(seed))
+    return Source.of(prepared.bounded, theta, released, seed)
+
+
+def source_like(fit: Fit, seed: Any) -> Source | HistorySource:
+    """Studies like the one that was fitted, at its estimates."""
+    prepared, theta = fit.estimates.prepared, truth_of(fit.model, fit)
+    totals, released = prepared.bounded.cells.totals, fit.estimates.maxima.data.released[0]
+    if isinstance(prepared, PreparedChain):
+        return source_of(prepared, theta, prepared.tally.given if totals is None else None, seed)
+    return source_of(
+        prepared, theta, released if totals is None else np.where(totals.of_row < 0, released, np.nan), seed
+    )
+
+
+def simulated(model: Model, params: Any, released: Any, size: int | None, seed: Any) -> Any:
+    source = source_of(model.prepared, truth_of(model, params), released, seed)
     return source.tables(1)[0] if size is None else source.tables(size)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -39,20 +40,24 @@ class ManyFits:
     ) -> None:
         check_choice("information", information, ("observed", "expected"))
         problem = prepared.problem(bounded)
-        self._problem, self._information = problem, information
-        self._tables, unread = _tables(problem.cells.layout, many_counts)
-        self._released, unreleased = _released(problem.cells.layout, released, len(self._tables))
-        self._refits = self._run(Refitter(problem), executor, progress)
-        self.errors: dict[int, str] = self._refits.errors | unreleased | unread
+        self._problem, self._refitter, self._information = problem, Refitter(prepared, bounded), information
+        if prepared.is_ordinary:
+            tables, unread = _tables(prepared.layout, many_counts)
+            totals, unreleased = _released(prepared.layout, released, len(tables))
+            step, refused = max(batch_size(problem), 20), unreleased | unread
+            self._tasks: list[Any] = [(tables[i : i + step], totals[i : i + step]) for i in range(0, len(tables), step)]
+        else:
+            self._tasks, refused = [([(counts, released)],) for counts in _listed(many_counts)], {}
+        self._refits = self._run(self._refitter, executor, progress)
+        self.errors: dict[int, str] = self._refits.errors | refused
         suspects = prepared.declaration.held_like_rates if bounded else ()
         on_bound = dict(zip(problem.space.names, np.asarray(self._refits.on_bound.any(axis=0))))
         if held := [name for name in suspects if on_bound[name]]:
             warnings.warn(default_bounds_hold(held, suspects), ConvergenceWarning, stacklevel=3)
 
     def _run(self, refitter: Refitter, executor: Executor | None, progress: bool | None) -> Refits:
-        step = max(batch_size(self._problem), 20)
-        tasks = [(self._tables[i : i + step], self._released[i : i + step]) for i in range(0, len(self._tables), step)]
-        return Refits.joined(run(refitter, tasks, executor, progress))
+        work = refitter if refitter.prepared.is_ordinary else refitter.each
+        return Refits.joined(run(work, self._tasks, executor, progress))
 
     def _frame(self, values: Array) -> pd.DataFrame:
         import pandas as pd
@@ -65,7 +70,7 @@ class ManyFits:
 
     @cached_property
     def _errors(self) -> Array:
-        return self._run(Refitter(self._problem, information=self._information), None, None).se
+        return self._run(replace(self._refitter, information=self._information), None, None).se
 
     @property
     def bse(self) -> pd.DataFrame:
@@ -83,10 +88,17 @@ class ManyFits:
         return self.llf.notna().rename("converged")
 
     def __len__(self) -> int:
-        return len(self._tables)
+        return len(self._refits.llf)
 
     def __repr__(self) -> str:
         return f"<{len(self):,} fits, of which {len(self.errors):,} failed>"
+
+
+def _listed(many_counts: Any) -> list[Any]:
+    sets = list(many_counts) if is_sequence(many_counts) else []
+    if not sets:
+        raise LikelihoodError("`many_counts` must be a list or an array of data sets, and not empty.")
+    return sets
 
 
 def _tables(layout: Layout, many_counts: Any) -> tuple[Array, dict[int, str]]:
@@ -94,9 +106,7 @@ def _tables(layout: Layout, many_counts: Any) -> tuple[Array, dict[int, str]]:
     numeric = type(many_counts) is np.ndarray and many_counts.dtype.kind in "iuf"
     if numeric and many_counts.shape[1:] == layout.shape.size and many_counts.size:
         return many_counts.astype(float), {}
-    sets = list(many_counts) if is_sequence(many_counts) else []
-    if not sets:
-        raise LikelihoodError("`many_counts` must be a list or an array of data sets, and not empty.")
+    sets = _listed(many_counts)
     tables, errors = np.full((len(sets), *layout.shape.size), np.nan), {}
     for i, counts in enumerate(sets):
         try:

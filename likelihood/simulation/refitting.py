@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..declaring.counts import Data
+from ..errors import LikelihoodError
 from ..lowering.program import Outputs
 from ..maximising.batches import batch_size
 from ..maximising.maxima import Maxima, Measured, Status
+from ..maximising.prepared import Prepared
 from ..maximising.problem import Problem
 from ..result.intervals import hugs_a_bound, normal_quantile, within_bounds
 from ..result.peaks import nearer_peaks, rivals
 from ..result.profile import deviance_at
-from .drawing import Source
+from .drawing import HistorySource, Source
 
 
 class Refits(NamedTuple):
@@ -63,28 +65,50 @@ class Reference(NamedTuple):
 class Refitter:
     """The quantities are the parameters and then the `derived`. Standard errors need an `information`."""
 
-    problem: Problem
+    prepared: Prepared
+    bounded: bool
     derived: Sequence[Any] = ()
     information: str | None = None
     coverage: Coverage | None = None
     reference: Reference | None = None
 
+    @property
+    def problem(self) -> Problem:
+        return self.prepared.problem(self.bounded)
+
     def __call__(self, tables: Array, released: Array) -> Refits:
-        layout, size = self.problem.cells.layout, len(tables)
-        data, errors = layout.screen(tables, released)
+        """Data sets of an ordinary model, as arrays."""
+        data, errors = self.prepared.layout.screen(tables, released)
+        refits = self._empty(len(tables), errors)
+        good, step = np.delete(np.arange(len(tables)), list(errors)), batch_size(self.problem)
+        for start in range(0, len(good), step):
+            self._fit(refits, good[start : start + step], data.take(good[start : start + step]))
+        return refits
+
+    def each(self, data_sets: Sequence[tuple[Any, Any]]) -> Refits:
+        """Counts and releases, for a model that must be prepared for each."""
+        refits = self._empty(len(data_sets), {})
+        for i, (counts, released) in enumerate(data_sets):
+            try:
+                prepared, data = self.prepared.for_data(counts, released)
+            except LikelihoodError as error:
+                refits.errors[i] = str(error)
+            else:
+                replace(self, prepared=prepared)._fit(refits, np.array([i]), data)
+        return refits
+
+    def _empty(self, size: int, errors: dict[int, str]) -> Refits:
         width = len(self.problem.space.names) + len(self.derived)
         llf, deviance = np.full((2, size), np.nan)
         value, se = np.full((size, width), np.nan), np.full((size, width if self.information else 0), np.nan)
         covered = np.full((size, width if self.coverage else 0), np.nan, dtype=np.float32)
         on_bound, tied = np.zeros((size, width), dtype=bool), np.zeros(size, dtype=bool)
-        refits = Refits(llf, deviance, value, se, on_bound, covered, tied, errors)
-        good, step = np.delete(np.arange(size), list(errors)), batch_size(self.problem)
-        for start in range(0, len(good), step):
-            self._fit(refits, good[start : start + step], data.take(good[start : start + step]))
-        return refits
+        return Refits(llf, deviance, value, se, on_bound, covered, tied, errors)
 
     def _fit(self, refits: Refits, rows: Array, data: Data) -> None:
         start = self.reference.start if self.reference else None
+        if start is not None:
+            start = start.clip(self.problem.region.lower, self.problem.region.upper)
         maxima = Maxima(self.problem, data, None if start is None else np.tile(start, (len(rows), 1)))
         self._fill(refits, rows, data, maxima)
         if self.reference:
@@ -100,7 +124,7 @@ class Refitter:
         fine = np.where(maxima.converged, 1.0, np.nan)
         refits.errors.update(dict.fromkeys(rows[~maxima.converged].tolist(), "The fit did not converge."))
         refits.llf[rows] = maxima.llf * fine
-        refits.deviance[rows] = 2 * (self.problem.cells.layout.saturated(data) - maxima.llf) * fine
+        refits.deviance[rows] = maxima.deviance * fine
         value, status = np.hstack([m.value for m in measured]), np.hstack([m.status for m in measured])
         refits.value[rows], refits.on_bound[rows] = value * fine[:, None], status == Status.ON_BOUND
         if self.information:
@@ -128,7 +152,12 @@ class Refitter:
         return covered
 
 
-def drawn_and_fitted(source: Source, refitters: Sequence[Refitter], number: int, size: int) -> list[Refits]:
+def drawn_and_fitted(
+    source: Source | HistorySource, refitters: Sequence[Refitter], number: int, size: int
+) -> list[Refits]:
     """One chunk of a `Source`, fitted by each of some models."""
+    if not (isinstance(source, Source) and all(each.prepared.is_ordinary for each in refitters)):
+        data_sets = source.data_sets(number, size)
+        return [refitter.each(data_sets) for refitter in refitters]
     tables = source.draw(number, size).astype(float)
     return [refitter(tables, np.tile(source.released, (size, 1))) for refitter in refitters]

@@ -16,13 +16,14 @@ from ..declaring.matrix import is_sequence
 from ..declaring.solving import solved
 from ..display import Block, Column, Summarised, Summary, Table, Text
 from ..errors import ConvergenceWarning, LikelihoodError, check_between, check_choice, unknown
+from ..inference.containing import contains
 from ..maximising.maxima import Maxima
 from ..model import Model, check_model
 from ..result.cautions import held_by_default
 from ..result.peaks import nearer_peaks, rivals
 from ..result.quantities import name_of
 from .bootstrap import failures, ties
-from .drawing import Source, truth_of
+from .drawing import Source, source_of, truth_of
 from .planning import Plan
 from .refitting import Coverage, Reference, Refits, Refitter, drawn_and_fitted
 from .running import run
@@ -57,11 +58,13 @@ def study(
     fitted = model if fitted is None else fitted
     for argument, each in ("model", model), ("fitted", fitted), ("simple", simple or model):
         check_model(each, argument)
-        if each.prepared.layout.shape.size != model.prepared.layout.shape.size:
-            raise LikelihoodError(f"`{argument}` does not have the rows and columns of `model`.")
+        if each.prepared.outline != model.prepared.outline:
+            raise LikelihoodError(
+                f"`{argument}` does not have the rows and columns, or the histories and codes, of `model`."
+            )
     check_choice("method", method, (None, "profile"))
     theta = truth_of(model, params)
-    source = Source.of(model.prepared.bounded, theta, released, seed)
+    source = source_of(model.prepared, theta, released, seed)
     if not isinstance(derived, Mapping):
         quantities = list(derived) if is_sequence(derived) else [derived]
         derived = {name_of(what): what for what in quantities}
@@ -75,20 +78,33 @@ def study(
     truths = _truths(model, theta, names, [*fitted.parameters, *derived.values()], truth or {})
     coverage = Coverage(truths, check_between("alpha", alpha, 0, 1), method == "profile")
     true_parameters = truths[: len(fitted.parameters)]
-    limit = _large_sample_fit(fitted, bounded, source, true_parameters)
-    reference = _reference(limit, true_parameters)
-    refitters = [Refitter(fitted.prepared.problem(bounded), list(derived.values()), "observed", coverage, reference)]
+    # Only an ordinary model has expected counts, on which its peaks and its nesting can be tried beforehand.
+    expects = source if isinstance(source, Source) and fitted.prepared.is_ordinary else None
+    limit = None if expects is None else _large_sample_fit(fitted, bounded, expects, true_parameters)
+    reference = Reference(true_parameters, None) if limit is None else _reference(limit, true_parameters)
+    refitters = [Refitter(fitted.prepared, bounded, list(derived.values()), "observed", coverage, reference)]
     df = 0
     if simple is not None:
-        df = Plan(model, theta, source.released).noncentrality_and_df(simple, fitted)[1]
-        refitters.append(Refitter(simple.prepared.problem(bounded)))
+        df = (
+            _df(simple, fitted)
+            if expects is None
+            else Plan(model, theta, expects.released).noncentrality_and_df(simple, fitted)[1]
+        )
+        refitters.append(Refitter(simple.prepared, bounded))
     chunks = run(partial(drawn_and_fitted, source, refitters), source.chunks(n), executor, progress)
     refits = [Refits.joined(part) for part in zip(*chunks)]
     # A tie in a few sparse replicates is a remark. One that the model always has is a warning too.
-    tied, held = ties(refits[0], "the truth"), held_by_default(fitted.prepared, limit)
+    tied, held = ties(refits[0], "the truth"), "" if limit is None else held_by_default(fitted.prepared, limit)
     for message in filter(None, [held, "" if reference.start is None else tied]):
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return Study(names, coverage, refits, df, [remark for remark in (held, tied) if remark])
+
+
+def _df(simple: Model, general: Model) -> int:
+    df = general.identifiability().rank - simple.identifiability().rank
+    if df <= 0 or not contains(general.prepared, simple.prepared):
+        raise LikelihoodError("`simple` is not a special case of the fitted model, so it cannot be tested against it.")
+    return df
 
 
 def _large_sample_fit(fitted: Model, bounded: bool, source: Source, truth: Array) -> Maxima:
@@ -101,7 +117,7 @@ def _large_sample_fit(fitted: Model, bounded: bool, source: Source, truth: Array
     )
     if point.keys() != set(free):
         return Maxima(problem, data)
-    start = np.array([[point[name] for name in free]]).clip(problem.region.lower, problem.region.upper)
+    start = problem.coordinates.at(point).clip(problem.region.lower, problem.region.upper)
     return Maxima(problem, data, problem.starts.made_valid(start))
 
 
