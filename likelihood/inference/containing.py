@@ -26,7 +26,7 @@ def contains(general: Prepared, simple: Prepared) -> bool:
             return np.nan_to_num(gap, nan=1e3, neginf=-1e3)
 
         def slopes(theta: Array) -> Array:
-            return np.nan_to_num(_log_expected(cells[0], theta)[1])[order[0]]
+            return np.asarray(np.nan_to_num(_log_expected(cells[0], theta)[1])[order[0]])
 
         bounds = problem.region.lower, problem.region.upper
         starts = np.vstack([problem.ranks.points, problem.starts.scattered(4)])
