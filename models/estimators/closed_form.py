@@ -75,7 +75,7 @@ class ClosedForm(Summarised):
         return self.to_frame().se
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald's intervals, as in the books; for a ratio, on the log scale."""
+        """Wald's intervals, as in the books; on the log scale for a ratio that they would take below 0."""
         return self.to_frame(alpha)[["lower", "upper"]]
 
     def cov_params(self) -> pd.DataFrame:

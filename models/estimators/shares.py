@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from likelihood.toolkit import Array, Interval, estimate_text, wald
+from likelihood.toolkit import Array, Interval, check_choice, estimate_text, wald
 
 
 class Estimate:
@@ -35,11 +35,17 @@ class Estimate:
             return f"undefined: {self._why}"
         return "no SE: a subtotal is 0" if math.isnan(self.se) else "on a bound" if self.se == 0 else ""
 
-    def conf_int(self, alpha: float = 0.05) -> Interval:
-        """Wald's, as in the books; for a ratio, on the log scale. On a bound it would be a point, so there is none."""
-        if self.value > 0 and self.se > 0 and _is_ratio(self.name):
-            return log_interval(float(self.value), self.se, alpha)
-        return Interval(*wald(np.array(float(self.value)), np.array(self.se or math.nan), alpha).tolist())
+    def conf_int(self, alpha: float = 0.05, method: str | None = None) -> Interval:
+        """`method` is "wald" or "log". On a bound the interval would be a point, so there is none.
+
+        The default is Wald's, as the books print it; but the log scale for a ratio that Wald's would take below 0.
+        """
+        check_choice("method", method, (None, "wald", "log"))
+        limits = Interval(*wald(np.array(float(self.value)), np.array(self.se or math.nan), alpha).tolist())
+        if method == "log" or (method is None and limits.lower < 0 and _is_ratio(self.name)):
+            is_positive = self.value > 0 and self.se > 0
+            return log_interval(float(self.value), self.se, alpha) if is_positive else Interval(math.nan, math.nan)
+        return limits
 
     def with_dispersion(self, c_hat: float) -> Estimate:
         loadings = {key: loading * math.sqrt(c_hat) for key, loading in self._loadings.items()}

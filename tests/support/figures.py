@@ -39,7 +39,7 @@ def ours(data, model, what, quantity):
     closed = form(data, model)
     if what in ("estimate", "se", "lower", "upper"):
         found = _estimate(closed, quantity)
-        return {"estimate": found.value, "se": found.se, **found.conf_int(ALPHA)._asdict()}[what]
+        return {"estimate": found.value, "se": found.se, **found.conf_int(ALPHA, "wald")._asdict()}[what]
     first, second = (_estimate(closed, each) for each in quantity.split("|"))
     covariance = ((first + second).se ** 2 - first.se**2 - second.se**2) / 2
     return covariance / (first.se * second.se) if what == "corr" else covariance
