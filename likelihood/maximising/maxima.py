@@ -225,7 +225,10 @@ class Maxima:
                 status[row] = np.select(
                     [diverging, loose, pinned], [Status.DIVERGES, Status.UNDETERMINED, Status.ON_BOUND]
                 )
-            status[self._imprecise[:, None] & (status == Status.ESTIMATED)] = Status.IMPRECISE
+            # Where the information is noise, a direction that looks flat may not be. Nor can it be called curved.
+            seems_loose = self._imprecise[:, None] & (status == Status.UNDETERMINED)
+            value[seems_loose] = np.nan
+            status[seems_loose | (self._imprecise[:, None] & (status == Status.ESTIMATED))] = Status.IMPRECISE
             status[~self.converged] = Status.NOT_CONVERGED
             for rows, rank in self.designs:
                 status[np.ix_(rows, is_confounded(generic, rank))] = Status.CONFOUNDED
