@@ -3,6 +3,9 @@
 A fit is right if lnL is within 1e-6 of the judge's maximum, K is the true rank, standard errors are within 1e-4
 relative, and the deviance at each profile limit is within 0.01 of 3.84 (or no more than that, at a bound or infinity).
 A seeded choice of each case's parameters is profiled. Times are CPU seconds.
+
+Cases from 2000 on have tables and formulas, unknown totals, or chains. Where the likelihood is conditional and the
+maximum is interior, abundance and its standard error are judged too.
 """
 
 import signal
@@ -21,6 +24,7 @@ from tests.support.trial.cases import draw, kind_of
 from tests.support.trial.engine import OutOfTimeError, answer_to
 from tests.support.trial.judge import verdict_on
 from tests.support.trial.kinds import KINDS
+from tests.support.trial.studies import STUDY_KINDS
 
 OUTCOMES = ("right", "declined", "wrong")
 
@@ -63,9 +67,12 @@ def show(number, **options):
     case = draw(number)
     answer, verdict = tried(case, **options)
     peak, names = verdict.peak, case.parameters.names
-    print(f"# Case {number}: {case.kind}, handed over as {case.form}\ncells = [")
-    print(*(f"    {row}," for row in case.cells), sep="\n")
-    print(f"]\nbounds = {case.bounds}\ncounts = {case.counts}\nreleased = {case.released}\n")
+    print(f"# Case {number}: {case.kind}, handed over as {case.form}")
+    if case.call:
+        print(*(f"{part} = {value}" for part, value in vars(case.call).items()), "", sep="\n")
+    else:
+        print("cells = [", *(f"    {row}," for row in case.cells), sep="\n")
+        print(f"]\nbounds = {case.bounds}\ncounts = {case.counts}\nreleased = {case.released}\n")
     print(f"Engine: lnL {answer.llf:.8f}, K {answer.rank}")
     if answer.notes:
         print(pd.DataFrame({"estimate": answer.params, "se": answer.bse, "note": answer.notes}, names).to_string())
@@ -89,9 +96,9 @@ def print_table(results):
     print("\nMean CPU seconds: " + ", ".join(f"{stage} {seconds:.3f}" for stage, seconds in means.items()))
 
 
-@click.command(help=f"{__doc__}\nCASES are numbers, or ranges such as 0:2000 (the default), which leave out their end.")
+@click.command(help=f"{__doc__}\nCASES are numbers, or ranges such as 0:2600 (the default), which leave out their end.")
 @click.argument("cases", nargs=-1)
-@click.option("--kind", "kinds", multiple=True, type=click.Choice(list(KINDS)), help="Only the cases of these kinds.")
+@click.option("--kind", "kinds", multiple=True, type=click.Choice([*KINDS, *STUDY_KINDS]), help="Only these kinds.")
 @click.option("--jobs", default=1, show_default=True, help="Processes.")
 @click.option("--limit", default=20.0, show_default=True, help="CPU seconds after which the engine is interrupted.")
 @click.option("--profiles", default=3, show_default=True, help="The most parameters to profile in a case.")
@@ -99,7 +106,7 @@ def print_table(results):
 @click.option("--show", "whole", is_flag=True, help="Print each case whole, with both answers.")
 def main(cases, kinds, jobs, whole, **options):
     numbers = []
-    for text in cases or ["0:2000"]:
+    for text in cases or ["0:2600"]:
         first, _, end = text.partition(":")
         numbers += range(int(first), int(end) if end else int(first) + 1)
     numbers = [number for number in numbers if not kinds or kind_of(number) in kinds]

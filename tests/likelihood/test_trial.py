@@ -2,13 +2,16 @@
 
 import pytest
 
-from tests.support.trial.cases import draw, kind_of
+from tests.support.trial.cases import FIRST_STUDY, draw, kind_of
 from tests.support.trial.engine import answer_to
 from tests.support.trial.judge import verdict_on
 from tests.support.trial.kinds import KINDS
+from tests.support.trial.studies import STUDY_KINDS
+
+QUICK = [*range(3 * len(KINDS)), *range(FIRST_STUDY, FIRST_STUDY + len(STUDY_KINDS))]
 
 
-@pytest.mark.parametrize("number", range(3 * len(KINDS)), ids=lambda number: f"{number}-{kind_of(number)}")
+@pytest.mark.parametrize("number", QUICK, ids=lambda number: f"{number}-{kind_of(number)}")
 def test_the_fit_agrees_with_the_independent_judge(number):
     case = draw(number)
     verdict = verdict_on(case, answer_to(case, profiles=1, summary=False))

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import chain_kinds, table_kinds  # noqa: F401  (they register their kinds)
 from .coordinates import Parameters
 from .kinds import KINDS, Design
+from .studies import STUDY_KINDS, Call
 from .writing import Writer, expanded
 
 # Animals in a row that has two outcomes; longer rows get more.
 SIZES = (8, 3, 20, 50, 50, 150, 150, 500, 2_000, 20_000)
+# Cases from this number on are of the kinds with tables, unknown totals and chains.
+FIRST_STUDY = 2000
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Case:
     counts: list
     released: list | None
     form: str = "text"
+    call: Call | None = None  # For a `Study`, in place of the cells and counts.
 
     @property
     def bounds(self):
@@ -38,12 +43,16 @@ def all_probabilities(design, natural):
 
 
 def kind_of(number):
+    if number >= FIRST_STUDY:
+        return sorted(STUDY_KINDS)[(number - FIRST_STUDY) % len(STUDY_KINDS)]
     return list(KINDS)[number % len(KINDS)]
 
 
 def draw(number):
     """The kinds take turns. The seed is the kind's name and its turn, so a new kind alters no other's cases."""
     name = kind_of(number)
+    if number >= FIRST_STUDY:
+        return _drawn_study(number, name)
     writer = Writer(np.random.default_rng([zlib.crc32(name.encode()), number // len(KINDS)]))
     design = KINDS[name](writer)
     parameters = Parameters(writer.groups)
@@ -52,6 +61,17 @@ def draw(number):
     table = writer.random.multinomial(np.ceil(size * writer.random.uniform(0.6, 1.4, len(truth))).astype(int), truth)
     cells, complete = rewritten(design, parameters.names, writer)
     return case_of(design, parameters, table, cells, complete, number, name, writer.choose(*design.forms))
+
+
+def _drawn_study(number, name):
+    """To the judge, all its counts are one row."""
+    writer = Writer(np.random.default_rng([zlib.crc32(name.encode()), (number - FIRST_STUDY) // len(STUDY_KINDS)]))
+    study = STUDY_KINDS[name](writer, writer.choose(*SIZES))
+    design = Design(
+        [[]], study.likelihoods, study.rank, True, class_rates=study.class_rates, chances_seen=study.chances_seen
+    )
+    table = np.append(study.counts, 0)[None]
+    return Case(number, name, design, Parameters(writer.groups), table, [], [], None, study.call.form, study.call)
 
 
 def case_of(design, parameters, table, cells, complete, number=0, kind="", form="text"):

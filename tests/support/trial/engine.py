@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import autograd.numpy as anp
 import numpy as np
+import pandas as pd
 import sympy
 from autograd.scipy.stats import norm
 
@@ -32,6 +33,16 @@ def model_of(case):
         return [[cell and cell(*values) for cell in row] for row in cells]
 
     return lk.Model.from_function(rows, names, case.bounds)
+
+
+def fit_of(case):
+    call = case.call
+    if call is None:
+        return model_of(case).fit(case.counts, case.released)
+    if call.form == "Chain":
+        return lk.Chain(**call.declaration).fit(**call.fit)
+    table = {"data": pd.DataFrame(call.declaration["data"])} if "data" in call.declaration else {}
+    return lk.Model(**call.declaration | table).constrain(*call.constraints).fit(**call.fit)
 
 
 def _as_function(text, names):
@@ -64,7 +75,7 @@ def _stage(name, answer):
 def answer_to(case, profiles=3, summary=True):
     answer, names = Answer(), case.parameters.names
     with _stage("fit", answer):
-        fit = model_of(case).fit(case.counts, case.released)
+        fit = fit_of(case)
         answer.llf, answer.rank = fit.llf, fit.n_estimable
         answer.params, answer.bse = fit.params[names].to_numpy(), fit.bse[names].to_numpy()
         answer.set_aside = (*fit.confounded, *fit.at_boundary)
@@ -72,6 +83,10 @@ def answer_to(case, profiles=3, summary=True):
     if answer.failures or not fit.converged:
         answer.refusal = "; ".join(answer.failures or answer.warnings) or "not converged, with no reason given"
         return answer
+    if case.design.chances_seen:
+        with _stage("abundance", answer):
+            found = fit.abundance()
+            answer.abundance = found.value, found.se
     if summary:
         with _stage("summary", answer):
             str(fit.summary())

@@ -37,6 +37,7 @@ class Answer:
     notes: list = field(default_factory=list)
     set_aside: tuple = ()  # The names called confounded, undetermined, diverging or on a bound.
     limits: dict = field(default_factory=dict)  # Profile limits, by name.
+    abundance: tuple | None = None  # Under a conditional likelihood: the total and its standard error.
     warnings: list = field(default_factory=list)
     failures: list = field(default_factory=list)  # What raised an error or ran out of time after the fit.
     seconds: dict = field(default_factory=dict)
@@ -259,6 +260,8 @@ def verdict_on(case, answer):
         verdict.wrong.append(f"lnL {answer.llf:.7f}, not {judge.llf:.7f} ({answer.llf - judge.llf:+.1e})")
         return verdict
     _check_estimates(case.parameters, answer, verdict)
+    if answer.abundance and verdict.peak.regular and set(verdict.peak.status) == {ESTIMATED}:
+        _check_abundance(judge, answer, verdict)
     verdict.jumps = _jumps(judge, answer, verdict.deviances)
     _check_limits(case.parameters, answer, verdict)
     verdict.declined += answer.failures
@@ -321,6 +324,22 @@ def _check_estimates(parameters, answer, verdict):
         elif np.isnan(value + se) and not _barely_determined(parameters, peak, j):
             mistaken = (interior and name in answer.set_aside) or not answer.notes[j]
             (verdict.wrong if mistaken else verdict.declined).append(f"{given} ({reason}), but it is {expected}")
+
+
+def _check_abundance(judge, answer, verdict):
+    """The Horvitz-Thompson total at an interior maximum, with Huggins's (1989) variance."""
+    surface, lead = judge.surface, np.array([NO_LEAD])
+    z = judge.parameters.coordinates(judge.parameters.from_user(verdict.peak.params[None]), lead)
+    stepped = judge.parameters.natural(z + 1j * COMPLEX_STEP * surface.axes, lead)
+    inverses = 1 / surface.design.chances_seen(*stepped.T[..., None])[:, surface.seen[0, :-1]]
+    inverse, slopes = inverses[0].real, inverses.imag @ surface.counts / COMPLEX_STEP
+    information = surface.derivatives(z, lead, order=4)[1][0]
+    total = inverse @ surface.counts
+    se = np.sqrt((inverse * (inverse - 1)) @ surface.counts + slopes @ np.linalg.solve(information, slopes))
+    value, error = answer.abundance
+    if not (abs(value - total) <= ESTIMATE_TOLERANCE * se and abs(error / se - 1) <= SE_TOLERANCE):
+        faults = verdict.declined if np.isnan(value + error) else verdict.wrong
+        faults.append(f"abundance {value:.7g} (SE {error:.7g}), not {total:.7g} (SE {se:.7g})")
 
 
 def _check_limits(parameters, answer, verdict):

@@ -29,6 +29,7 @@ class Design:
     expandable: bool = False  # Whether the cells are polynomials short enough to multiply out.
     class_rates: tuple = ()  # The names of the rates of a mixture's classes, whose labels are arbitrary.
     forms: tuple = (*["text"] * 10, "sympy", "function")  # One is drawn: how the cells are handed over.
+    chances_seen: Callable | None = None  # Like `probabilities`: under a conditional likelihood, of being seen at all.
 
 
 def kind(function):
