@@ -6,11 +6,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from .chains.prepared import PreparedChain
 from .declaring import printing
 from .declaring.declaration import Declaration
 from .declaring.matrix import CellFunction, read_matrix
 from .declaring.space import Bounds, Space, checked_names
 from .declaring.template import read_template
+from .display import Block
 from .errors import LikelihoodError
 from .maximising.prepared import Prepared
 from .result.identifiability import Identifiability
@@ -166,6 +168,30 @@ def origin_of(model: Model) -> Any:
 def links_of(model: Model) -> dict[str, str]:
     """The link of each rate that has a formula."""
     return {rate: predictor.link for rate, predictor in model.prepared.declaration.predictors.items()}
+
+
+def matrices_of(model: Model) -> list[Block]:
+    """The matrices of the chain that made `model`, as tables; none for any other model."""
+    return model.prepared.study.matrices.tables() if isinstance(model.prepared, PreparedChain) else []
+
+
+def has_abundance(model: Model) -> bool:
+    return model.prepared.declaration.conditional or any(model.prepared.declaration.totals)
+
+
+def rate_values(model: Model) -> dict[str, tuple[str, dict[str, Any]]]:
+    """For each named value of a rate with a formula: the rate, and which rows, animals or occasion it is for."""
+    prepared, found = model.prepared, {}
+    for rate, predictor in prepared.declaration.predictors.items():
+        for name, point in zip(predictor.rates, predictor.points):
+            where = dict(point)
+            if isinstance(prepared, PreparedChain):
+                study = prepared.study
+                where = {key: where[key] for key in where if key not in study.means and not study.by_time([key])}
+                if study.by_time(point):
+                    where["time"] = name.removeprefix(rate).lstrip("_").partition("_")[0]
+            found[name] = rate, where
+    return found
 
 
 def check_model(model: object, argument: str = "model") -> None:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from .formulas.predictors import LINKS, Predictor, formula_place, identifier, opened_with, predictor_for
     from .formulas.variables import Factor, Level, levels_of, table_by_unit
     from .inference.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
-    from .model import links_of, origin_of, with_formulas
+    from .model import has_abundance, links_of, matrices_of, origin_of, rate_values, with_formulas
     from .plots.estimates import plot_estimates
     from .result.intervals import Interval, hugs_a_bound, wald
     from .result.quantities import estimate_text
@@ -50,6 +50,8 @@ __all__ = [  # noqa: RUF022
     "FUNCTIONS", "check_variable", "mentions", "read_formula", "Factor", "Level", "levels_of", "table_by_unit",
     "LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for",
     "links_of", "origin_of", "with_formulas",
+    # What a report asks of any model
+    "has_abundance", "matrices_of", "rate_values",
     # Lazy names, the progress bar, and two types for annotations
     "exports", "run", "Array", "Verification",
 ]  # fmt: skip
@@ -71,7 +73,7 @@ __getattr__, __dir__ = exports(
         "formulas.grammar": ["FUNCTIONS", "check_variable", "mentions", "read_formula"],
         "formulas.predictors": ["LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for"],
         "formulas.variables": ["Factor", "Level", "levels_of", "table_by_unit"],
-        "model": ["links_of", "origin_of", "with_formulas"],
+        "model": ["has_abundance", "links_of", "matrices_of", "origin_of", "rate_values", "with_formulas"],
         "inference.summary": [
             "derived_row", "estimate_rows", "estimates_frame", "estimates_table", "headline", "remarks",
         ],
