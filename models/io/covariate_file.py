@@ -39,7 +39,7 @@ def read_covariate_file(path: Path, data: Releases, encoding: str | None = None)
                 raise LikelihoodError(f"rows {seen[group, when]} and {number} are for the same {time or 'group'}.")
             for name, values in covariates.items():
                 place = values.setdefault(group, {}) if group is not None and time else values
-                place[when if time else group] = _value(row[name], decimal_comma, f"row {number}, {name}")
+                place[when if time else group] = cell_value(row[name], decimal_comma, f"row {number}, {name}")
         return covariates
 
 
@@ -108,7 +108,7 @@ def _time(cell: str, column: str, data: Releases, number: int) -> int:
     return value
 
 
-def _value(cell: str, decimal_comma: bool, place: str) -> float | str | None:
+def cell_value(cell: str, decimal_comma: bool, place: str) -> float | str | None:
     if cell.startswith(UNSAVED):
         raise LikelihoodError(f"{place}: the formula has no saved value. Open the workbook and save it again.")
     if cell.lower() in _MISSING:

@@ -98,7 +98,7 @@ class Grid(NamedTuple):
         return [known[str(name).lower()] for name in names]
 
 
-def _cleaned(cell: str) -> str:
+def cleaned(cell: str) -> str:
     """Without its padding, or what keeps it text in a spreadsheet."""
     cell = (cell if cell.isascii() else plain(cell)).strip()
     if not cell.startswith(("=", "'")):
@@ -112,19 +112,19 @@ def is_comment(cell: str) -> bool:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?[0-9][0-9.,]*([eE]\+[0-9]+)?", _cleaned(cell)))
+    return bool(re.fullmatch(r"[-+]?[0-9][0-9.,]*([eE]\+[0-9]+)?", cleaned(cell)))
 
 
 def is_units(cells: Sequence[str]) -> bool:
     """Whether a row beneath the header only gives units, such as "yyyy" or "(mm)"."""
-    filled = [cell for cell in map(_cleaned, cells) if cell]
+    filled = [cell for cell in map(cleaned, cells) if cell]
     is_code = all(len(cell) == 1 and cell.isupper() for cell in filled)  # A row with only M is of a male.
     return not is_code and all(map(_UNIT.fullmatch, filled))
 
 
 def _stacked(upper: Sequence[str], lower: list[str]) -> list[str]:
     """The names of a header of two rows, where a merged cell has its text at its top left; else those of `lower`."""
-    upper = [_cleaned(cell) for cell in upper]
+    upper = [cleaned(cell) for cell in upper]
     # "Year", "Banded", "Recovered" could head a table itself, but then a year would stand beneath "Year".
     dated = any(role_of(above) in ("time", "banded in") and _is_number(name) for above, name in zip(upper, lower))
     if not any(map(role_of, upper)) or layout_of(upper) not in ("", "animals") or dated or is_comment(upper[0]):
@@ -142,14 +142,14 @@ def _header(lines: list[Line], options: Options) -> tuple[int, list[str], str] |
     """Where the data begin, the names of the columns, and the layout. Titles may stand above the header."""
     found: list[tuple[int, int, list[str], str]] = []
     for i, ((_, cells), (_, below)) in enumerate(itertools.pairwise(lines)):
-        names = [_cleaned(cell) for cell in cells]
+        names = [cleaned(cell) for cell in cells]
         directly_above = i > 0 and all(-row == i - 1 for _, row, *_ in found)
         if directly_above and (stacked := _stacked(lines[i - 1][1], names)) != names:
             names, found = stacked, []
         last = i
         if is_units(below) and i + 2 < len(lines):
             below, last = lines[i + 2][1], i + 1
-        layout = layout_above(names, [_cleaned(cell) for cell in below], options.columns)
+        layout = layout_above(names, [cleaned(cell) for cell in below], options.columns)
         # A row of rising numbers beneath a full header is data, though it could head columns of occasions.
         if layout == "occasions" and any(filled > 1 and filled + 1 >= sum(map(bool, names)) for filled, *_ in found):
             break
@@ -161,7 +161,7 @@ def _header(lines: list[Line], options: Options) -> tuple[int, list[str], str] |
         _, earliest, names, layout = max(found)
         return 1 - earliest, names, layout
     for i, (_, cells) in enumerate(lines):
-        names = [_cleaned(cell) for cell in cells]
+        names = [cleaned(cell) for cell in cells]
         while names and not names[-1]:
             names.pop()
         if (
@@ -174,7 +174,7 @@ def _header(lines: list[Line], options: Options) -> tuple[int, list[str], str] |
             # A blank may end the first row, so the width is that of the widest.
             width = max(j for _, row in lines[i:] for j, cell in enumerate(row, 1) if cell.strip())
             names += [""] * (min(width, len(cells)) - len(names))
-            above = [_cleaned(cell) for cell in lines[i - 1][1]] if i else []
+            above = [cleaned(cell) for cell in lines[i - 1][1]] if i else []
             named = sum(map(bool, above)) == len(names)
             return i, above if named else [str(j + 1) for j in range(len(names))], "occasions"
         if any(map(_is_number, names)):
@@ -188,7 +188,7 @@ def _filled(lines: Iterable[Line]) -> Iterator[Line]:
 
 def _is_heading(cells: Sequence[str], names: list[str]) -> bool:
     """Whether a row above the data is part of the header, and no title."""
-    return is_units(cells) or any(cell and cell in name for cell, name in zip(map(_cleaned, cells), names))
+    return is_units(cells) or any(cell and cell in name for cell, name in zip(map(cleaned, cells), names))
 
 
 def _grid(lines: Iterator[Line], unit: str, options: Options) -> Grid | None:
@@ -222,11 +222,11 @@ def _grid(lines: Iterator[Line], unit: str, options: Options) -> Grid | None:
 
 
 def _column(name: str, codes: list[Array], index: dict[str, int]) -> Column:
-    cleaned = list(map(_cleaned, index))
-    if cleaned == list(index):
-        return Column(name, np.concatenate(codes), cleaned)
+    texts = list(map(cleaned, index))
+    if texts == list(index):
+        return Column(name, np.concatenate(codes), texts)
     distinct: dict[str, int] = {}
-    merged = np.array([distinct.setdefault(cell, len(distinct)) for cell in cleaned], dtype=np.int32)
+    merged = np.array([distinct.setdefault(cell, len(distinct)) for cell in texts], dtype=np.int32)
     return Column(name, merged[np.concatenate(codes)], list(distinct))
 
 
@@ -277,7 +277,7 @@ def split(text: str, delimiter: str) -> Iterator[Line]:
         raise LikelihoodError(f"line {reader.line_num}: {error}. Is a quotation mark not closed?") from None
 
 
-def _with_row_names(text: str) -> str:
+def with_row_names(text: str) -> str:
     """R's write.table quotes the number of each row, and leaves that column out of the header."""
     found = re.match(r'("[^"\n][^\n]*)\n("[0-9]+"([\t;, ])[^\n]*)', text[:100_000])
     lines = list(split(found[0], found[3])) if found else []
@@ -285,7 +285,7 @@ def _with_row_names(text: str) -> str:
 
 
 def text_grid(text: str, options: Options) -> Grid:
-    text = _with_row_names(text)
+    text = with_row_names(text)
     widths = {}
     for delimiter in "\t;,| ":
         head = list(itertools.islice(split(text[:500_000], delimiter), _LOOK_AHEAD))

@@ -32,8 +32,8 @@ def test_version_1_however_it_is_saved(run, saved, text):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 1", "", "version = 1"),
-        ("version = 1", "version = 2", "Upgrade"),
+        ("version = 1", "", "version = 2"),
+        ("version = 1", "version = 3", "Upgrade"),
         ("released", "relased", "released"),
         ("900]", "900", "not valid TOML"),
         ('"f1 = f2"', '"f1 = ff2"', "hypothesis equal"),
