@@ -8,7 +8,16 @@ from typing import Any
 
 import likelihood as lk
 from likelihood import LikelihoodError
-from likelihood.toolkit import Heading, Text, estimates_frame, estimates_table, name_parts, origin_of
+from likelihood.toolkit import (
+    Block,
+    Heading,
+    Text,
+    estimates_frame,
+    estimates_table,
+    name_parts,
+    origin_of,
+    rate_values,
+)
 
 from ..analysing.rate_tables import about_each, estimate_blocks
 from ..recapture import hypotheses as recapture
@@ -16,6 +25,7 @@ from ..recapture.data import Recaptures
 from ..recovery import hypotheses as recovery
 from ..recovery.data import Recoveries
 from ..releases.structure import Slot, Structure
+from .abundance import mean_abundance
 from .content import Records, Section, estimate_records
 from .figures import estimate_figures
 
@@ -26,33 +36,52 @@ def averages(fits: Mapping[str, lk.Fit], data: Any, derived: Mapping[str, Any]) 
     """For a reader and for a program. `derived` are quantities that all the fits have."""
     ranked = {name: fit for name, fit in fits.items() if fit.converged and math.isfinite(fit.aicc)}
     rows = _rows(ranked, data, derived)
-    if not rows:
+    sizes, size_records = mean_abundance(AVERAGE, ranked)
+    if not rows and not sizes:
         raise LikelihoodError("The models have no parameter or derived quantity in common to average.")
     frame, labels = estimates_frame(rows), [label for label, expr in derived.items() if label != expr]
     method = Text(
         f"Averaged over {len(ranked)} models by their weights. The standard errors allow for not knowing which model is"
         " right. Only what every model has is averaged."
     )
-    tables = [estimates_table(rows)] if data is None else estimate_blocks(frame, data, derived=labels)
+    tables: list[Block] = [estimates_table(rows)] if data is None else estimate_blocks(frame, data, derived=labels)
+    tables = [*tables, *sizes] if rows else sizes
     figures = estimate_figures(f"the {AVERAGE}", frame, data, labels)
     section = Section([Heading("Model-averaged estimates", 2), method, *tables], figures)
-    return section, estimate_records(AVERAGE, frame, data, derived=labels)
+    return section, estimate_records(AVERAGE, frame, data, derived=labels) + size_records
 
 
 def _rows(fits: Mapping[str, Any], data: Any, derived: Mapping[str, Any]) -> list[list[Any]]:
     """Rows as in a table of estimates, for all that every one of the fits has."""
     if len(fits) < 2:
         raise LikelihoodError("An average needs two or more models that converged on the same data.")
-    if data is None:
-        first, *others = (fit.model.parameters for fit in fits.values())
-        quantities = [(name, name) for name in first if all(name in other for other in others)]
-    else:
-        quantities = list(_rates(fits, data).items())
+    quantities = _own_rates(fits) if data is None else _rates(fits, data)
     rows = []
-    for label, expr in (dict(quantities) | dict(derived)).items():
+    for label, expr in (quantities | dict(derived)).items():
         mean = lk.average(fits, expr)
         rows.append([label, mean.value, mean.se, *mean.conf_int(), mean.note])
     return rows
+
+
+def _own_rates(fits: Mapping[str, lk.Fit]) -> dict[str, Any]:
+    """Each parameter of a model for which every other has one value: a constant `p` stands for `p3` too.
+
+    A coefficient means something else beside other terms, so none is averaged.
+    """
+    meanings = {}
+    for model, fit in fits.items():
+        values, coefficients = rate_values(fit.model), fit.coefficients
+        meanings[model] = {x: values.get(x, (x, {})) for x in fit.model.parameters if x not in coefficients}
+    rates: dict[str, Any] = {}
+    for name, (rate, where) in (item for each in meanings.values() for item in each.items()):
+        matches = [
+            [other for other, (its_rate, place) in each.items() if its_rate == rate and place.items() <= where.items()]
+            for each in meanings.values()
+        ]
+        matches = [[name] if name in names else names for names in matches]
+        if all(len(names) == 1 for names in matches):
+            rates.setdefault(name, {model: names[0] for model, names in zip(fits, matches)})
+    return rates
 
 
 def _rates(fits: Mapping[str, lk.Fit], data: Recoveries | Recaptures) -> dict[str, Any]:

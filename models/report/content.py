@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import likelihood as lk
 from likelihood.toolkit import Block, Heading, Key, Summary, Text
 
-from ..analysing.rate_tables import About, about_each
+from ..analysing.rate_tables import COEFFICIENT, About, about_each
 from ..releases.data import Releases
 from .figures import Figure
 from .glossary import key_to
@@ -76,7 +76,10 @@ def estimate_records(
     derived: Collection[str] = (),
 ) -> Records:
     """Each estimate, and then what it is of. The names in a user's own model say nothing of that."""
-    about = {} if data is None else about_each(frame.index, data, coefficients, derived)
+    if data is None:
+        about = {name: About(kind=COEFFICIENT) for name in coefficients}
+    else:
+        about = about_each(frame.index, data, coefficients, derived)
     return [
         row | about.get(name, About(kind="derived" if name in derived else "parameter")).record()
         for name, row in zip(frame.index, records(frame, "parameter", model=model))

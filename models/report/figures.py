@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 _PER_PLOT = 7
 _MOST_PLOTS = 8
+# On one axis with a number as large as this, such as a total, rates could not be read.
+_LARGE = 10
 _INCHES = (5.4, 3.4)
 # Without dates, so that the same report gives the same bytes.
 _METADATA: dict[str, Any] = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}, "png": {}}
@@ -66,7 +68,7 @@ def figure_files(figures: Iterable[Figure]) -> dict[str, bytes]:
 def estimate_figures(
     name: str, frame: pd.DataFrame, data: Releases | None, left_out: Collection[str] = ()
 ) -> tuple[Figure, ...]:
-    """A plot for each kind of rate, survival first. The constants of a user's own model share one."""
+    """A plot for each kind of rate, survival first. The constants of a user's own model share one, or two by size."""
     from likelihood.toolkit import plot_estimates
 
     keys = [key for key in frame.index[frame.estimate.notna()] if NAME.fullmatch(key) and key not in left_out]
@@ -84,6 +86,8 @@ def estimate_figures(
             part = f" (part {i // _PER_PLOT + 1})" if len(series) > _PER_PLOT else ""
             if timed:
                 plots.setdefault((f"{words} over time{part}", words), []).extend(each)
+            elif data is None and frame.estimate[each].min() > _LARGE:
+                plots.setdefault(("Larger estimates", "estimate"), []).extend(each)
             else:
                 plots.setdefault(("Estimates", "estimate") if data is None else (words, words), []).extend(each)
     times = data.times if data is not None and data.times[0] != 1 else None

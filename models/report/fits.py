@@ -19,9 +19,11 @@ from likelihood.toolkit import (
     estimate_rows,
     estimates_frame,
     estimates_table,
+    has_abundance,
     headline,
     links_of,
     listed,
+    matrices_of,
     remarks,
     table_of,
 )
@@ -30,6 +32,7 @@ from ..analysing.analysis import fit_verdict, ranking
 from ..analysing.comparison import comparison_table
 from ..analysing.rate_tables import estimate_blocks
 from ..io.model_file import Job
+from .abundance import abundance_of
 from .averages import averages
 from .content import Records, Report, Section, data_records, estimate_records, model_records, test_records
 from .figures import Figure, estimate_figures, residual_figure, weight_figures
@@ -39,6 +42,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_PROFILES = 4
+_NO_PEARSON = (
+    "There is no Pearson's test of fit: it needs every cell, and a chain has only the histories that occurred."
+    " --bootstrap tests the deviance instead."
+)
 
 
 def _fitted(job: Job) -> dict[str, lk.Fit]:
@@ -101,6 +108,8 @@ def _bootstrap(job: Job, name: str, fit: lk.Fit, derived: dict[str, Any]) -> tup
     ]
     opening, _, *closing = boot.summary().blocks
     tables, records = _laid_out(job, name, rows, fit)
+    if has_abundance(fit.model):
+        closing.append(Text("The row for abundance is not bootstrapped; a total that is a parameter is."))
     return [opening, *tables, *closing], records, boot.goodness_of_fit()
 
 
@@ -121,7 +130,7 @@ def fit_report(job: Job) -> Report:
     goodness = {
         name: replace(fit.goodness_of_fit(), name=f"fit {name}".removesuffix(" model"))
         for name, fit in fits.items()
-        if fit.converged
+        if fit.converged and not matrices_of(fit.model)
     }
     tests = [*goodness.values(), *(_ratio_tests(fits) if comparison is not None else [])]
     sections, estimates, resampled = [], list[dict[str, Any]](), list[dict[str, Any]]()
@@ -132,8 +141,9 @@ def fit_report(job: Job) -> Report:
         ]
         shown, records = _laid_out(job, name, rows, fit)
         heading = Heading("Estimates" if name == "model" else f"Estimates under {name}", 2)
-        blocks: list[Block] = [heading, headline(fit), *shown, *_links(fit), *remarks(fit, method)]
-        estimates += records
+        size, size_records = abundance_of(name, fit)
+        blocks: list[Block] = [heading, headline(fit), *shown, *_links(fit), *remarks(fit, method), *size]
+        estimates += records + size_records
         if "bootstrap" in job.settings and fit.converged:
             more, records, test = _bootstrap(job, name, fit, derived[name])
             blocks += more
@@ -156,9 +166,13 @@ def fit_report(job: Job) -> Report:
         conclusion.append(fit_verdict("the model" if best == "model" else best, goodness[best]))
     if comparison is not None:
         leading.append(Section([Heading("Models", 2), comparison_table(comparison)], weight_figures(comparison)))
-    if tests:
+    matrices = matrices_of(next(iter(fits.values())).model)
+    if tests or matrices:
         residuals = (residual_figure(best, fits[best]),) if best in goodness else ()
-        leading.append(Section([Heading("Tests", 2), table_of(tests)], residuals))
+        table: list[Block] = [table_of(tests)] if tests else []
+        leading.append(Section([Heading("Tests", 2), *table, *([Text(_NO_PEARSON)] if matrices else [])], residuals))
+    if matrices:
+        others.append(Section([Heading("The chain", 2), *matrices]))
     if job.data is not None:
         others.append(Section([Heading("Data", 2), *job.data.summary().blocks[1:]], brief=False))
     # In a model file a name such as H1 is the user's own, and may mean anything.
@@ -173,6 +187,8 @@ def fit_report(job: Job) -> Report:
     if job.data is not None:
         tables["data"] = partial(data_records, job.data)
     description = job.description or _described(next(iter(fits.values())))
+    if job.known:
+        description += f" Known from the data: {listed(job.known)}."
     failure = "fit" if failed else ""
     return Report(job.title, description, conclusion, sections, tables, failure, dict(job.settings), best, coded)
 
@@ -180,7 +196,11 @@ def fit_report(job: Job) -> Report:
 def _described(fit: lk.Fit) -> str:
     rows, columns = fit.observed.shape
     seen = int(fit.observed.sum().sum())
+    if matrices_of(fit.model):
+        return f"A chain, fitted to the histories of {seen:,} individuals."
     size = f"{rows} {'rows' if rows > 1 else 'row'} and {columns} {'columns' if columns > 1 else 'column'}"
+    if has_abundance(fit.model):
+        return f"A model of {size}, with {seen:,} in its cells and an unknown number unseen."
     return f"A model of {size}, with {fit.nobs:,} in all and {seen:,} in its cells."
 
 
