@@ -209,14 +209,19 @@ def _header(lines: list[Line], wanted: Sequence[str]) -> int:
     """Titles may stand above it. It has a column that is wanted, or else is the first line that is no title."""
     head = [list(filter(None, cells)) for _, cells in lines[:_LOOK_AHEAD]]
     keys = set(map(_key, wanted))
-    for i, cells in enumerate(head):
-        if any(_key(cell) in keys or role_of(cell) == "history" for cell in cells):
-            return i
+    named = [i for i, cells in enumerate(head) if any(_key(x) in keys or role_of(x) == "history" for x in cells)]
+    if named:
+        return max(named, key=lambda i: len(head[i]))
     return next((i for i, cells in enumerate(head) if len(cells) > 1), 0)
 
 
+def _is_remark(cells: Sequence[str]) -> bool:
+    """A row that goes on after a label such as "#12" is data."""
+    return is_comment(cells[0]) and not "".join(cells[1:]).strip()
+
+
 def _grid(lines: list[Line], unit: str, wanted: Sequence[str]) -> Grid:
-    lines = [(number, [cleaned(cell) for cell in cells]) for number, cells in lines if not is_comment(cells[0])]
+    lines = [(number, [cleaned(cell) for cell in cells]) for number, cells in lines if not _is_remark(cells)]
     start = _header(lines, wanted)
     rows = lines[start + 1 :]
     if rows and is_units(rows[0][1]):

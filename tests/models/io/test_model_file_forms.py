@@ -61,9 +61,10 @@ def workbook(rows):
         DOSE_TABLE.replace("\n", "\r\n").encode("utf-16"),
         "Trial 1, spring\n\ndose;Exposed;Dead;notes\n(mg);n;n;\n0,5;1.200;300;1 2\n2,5;40;30;\n",
         '"","dose","exposed","dead"\n"1",0.5,"1,200",300\n"2",2.5,40,30.0\n',
+        "Dead\njar,dose,exposed,dead\n#1,0.5,1200,300\n# A remark\n#2,2.5,40,30\n",
         workbook([["Trial"], ["dose", "exposed", "dead"], [0.5, 1200, 300], [2.5, 40, 30]]),
     ],
-    ids=["clean", "utf-16", "european", "from R", "workbook"],
+    ids=["clean", "utf-16", "european", "from R", "remarks", "workbook"],
 )
 def test_a_line_through_two_doses(fitted, saved, table):
     """It is saturated: the slope is a difference of logits, with Woolf's variance."""
