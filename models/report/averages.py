@@ -14,6 +14,7 @@ from likelihood.toolkit import (
     Text,
     estimates_frame,
     estimates_table,
+    matrices_of,
     name_parts,
     origin_of,
     rate_values,
@@ -46,6 +47,8 @@ def averages(fits: Mapping[str, lk.Fit], data: Any, derived: Mapping[str, Any]) 
     )
     tables: list[Block] = [estimates_table(rows)] if data is None else estimate_blocks(frame, data, derived=labels)
     tables = [*tables, *sizes] if rows else sizes
+    if any(matrices_of(fit.model) and fit.coefficients for fit in ranked.values()):
+        tables.append(Text("Where a model has a rate depend on a measurement, it enters at that measurement's mean."))
     figures = estimate_figures(f"the {AVERAGE}", frame, data, labels)
     section = Section([Heading("Model-averaged estimates", 2), method, *tables], figures)
     return section, estimate_records(AVERAGE, frame, data, derived=labels) + size_records

@@ -142,6 +142,26 @@ def test_intervals_of_time_beside_a_method(fitted, saved, data):
     assert phi["upper"] - phi["estimate"] == pytest.approx(1.959964 * phi["se"])
 
 
+def test_a_transition_in_steps(fitted):
+    """All that live are seen: 40 of 50 survive, and 10 of those move."""
+    found = fitted("""version = 2
+histories = ["AA", "AB", "A0"]
+counts = [30, 10, 10]
+release = { A = "A" }
+observation = { A = { A = 1 }, B = { B = 1 }, dead = { 0 = 1 } }
+hypotheses = { m = { S = "~1", link = "log", bounds = { psi = [0, 0.5] } } }
+[[transition]]
+A = { A = "S", dead = "rest" }
+B = { B = "S", dead = "rest" }
+dead = { dead = 1 }
+[[transition]]
+A = { B = "psi", A = "rest" }
+B = { B = 1 }
+dead = { dead = 1 }
+""")
+    assert [found["m", name]["estimate"] for name in ("S_Intercept", "psi")] == pytest.approx([np.log(0.8), 0.25])
+
+
 def test_the_report_of_a_chain(run, saved):
     saved(BIRDS, "birds.csv")
     text = run("fit", saved(CJS.replace("p = 1 }", 'p = 1, phi = "~weight" }'), "m.toml")).stdout
