@@ -232,3 +232,9 @@ def two_states(**changes):
 def test_bad_input_names_its_place(call, message):
     with pytest.raises(lk.LikelihoodError, match=message):
         call()
+
+
+def test_a_loss_on_the_last_occasion_changes_nothing():
+    histories = ["111", "111", "110", "101", "100", "011", "010"]
+    kept, lost = (CJS.fit(histories, [9, sign * 8, 12, 5, 20, 14, 16]) for sign in (1, -1))
+    assert lost.converged and (lost.llf, lost.deviance) == pytest.approx((kept.llf, kept.deviance))
