@@ -18,6 +18,7 @@ TIE = 1e-8
 # Climbs that end further apart than this in lnL have found different peaks.
 _APART = 1e-6
 _ROUNDS = (8, 24)
+_STEEP = 48
 
 
 class Search(NamedTuple):
@@ -46,7 +47,26 @@ def search(problem: Problem, data: Data, start: Array | None = None) -> Search:
         unconfirmed = _try_starts(
             problem, data, found, unconfirmed, problem.starts.scattered(affordable(count, problem), seed)
         )
+    if problem.is_rugged:
+        _try_steps(problem, data, found)
     return found
+
+
+def _try_steps(problem: Problem, data: Data, found: Search) -> None:
+    """Under a mixture, a curve that is a step can fit better than a weak maximum, with a valley between them."""
+    weak = np.flatnonzero(_is_weak(found.objective, found.solution))
+    if not len(weak) or not len(starts := problem.starts.steep(affordable(_STEEP, problem))):
+        return
+    ties, before = dict(found.ties), found.solution.value.copy()
+    _try_starts(problem, data, found, weak, starts)
+    found.ties.update({row: points for row, points in ties.items() if found.solution.value[row] == before[row]})
+
+
+def _is_weak(objective: Objective, solution: Solution) -> Array:
+    """Which maxima have a direction with a standard error of over a third of a unit."""
+    unit = units(objective.box, solution.theta)
+    scaled = np.nan_to_num(solution.information * unit[:, :, None] * unit[:, None, :], posinf=0.0, neginf=0.0)
+    return np.asarray(np.linalg.eigvalsh(scaled).min(axis=1, initial=np.inf) < 9.0)
 
 
 def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts: Array) -> Array:

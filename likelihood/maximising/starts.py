@@ -19,6 +19,7 @@ from .newton import climb
 from .objective import Box, Objective, Part, limits_on
 
 _LEVELS = np.array([0.02, 0.07, 0.2, 0.4, 0.6, 0.75, 0.9])
+_STEEPNESS = (8.0, 25.0, 80.0)
 _MARGINS = (1e-2, 1e-4, 1e-7)
 
 
@@ -47,6 +48,20 @@ class Starts:
         levels = np.random.default_rng([3, seed]).beta(0.8, 0.8, (count, len(problem.unit)))
         levels[0], levels[1:2] = 0.9 + 0.09 * levels[0], 0.02 + 0.3 * levels[1:2]
         return self.made_valid(problem.scales.spread(levels.clip(0.01, 0.99)))
+
+    def steep(self, count: int) -> Array:
+        """Scattered points with the coefficients far out, where a curve is nearly a step. None if there are none."""
+        scales = self.problem.scales
+        is_coefficient = np.isinf(scales.lower) & np.isinf(scales.upper)
+        if is_coefficient.sum() < 2:
+            return np.empty((0, len(is_coefficient)))
+        random = np.random.default_rng(5)
+        levels = random.uniform(0.1, 0.9, (count, len(is_coefficient)))
+        directions = random.normal(size=levels.shape) * is_coefficient
+        directions *= np.resize(_STEEPNESS, count)[:, None] / np.linalg.norm(directions, axis=1, keepdims=True)
+        return self.made_valid(
+            np.where(is_coefficient, scales.centre + scales.unit * directions, scales.spread(levels))
+        )
 
     def beside_bounds(self, theta: Array) -> Array:
         """A point with each parameter in turn close to each of its bounds, where scattered points seldom fall."""

@@ -86,6 +86,7 @@ class Springs:
             starts += [ties[distinct[:count]], problem.starts.scattered(count)]
             if problem.is_rugged:
                 starts.append(problem.starts.beside_bounds(maxima.theta[0])[:count])
+                starts.append(problem.starts.steep(count))
         return np.vstack(starts)
 
     def pull(self, pulls: Sequence[Pull]) -> list[Rest]:

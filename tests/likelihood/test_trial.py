@@ -17,3 +17,14 @@ def test_the_fit_agrees_with_the_independent_judge(number):
     verdict = verdict_on(case, answer_to(case, profiles=1, summary=False))
     assert verdict.wrong == []
     assert verdict.declined == []
+
+
+@pytest.mark.parametrize(
+    ("number", "profiles"),
+    [(2128, 0), (2209, 0), (2089, 3)],
+    ids=["a loss on the last occasion", "a step is highest", "a step widens a profile"],
+)
+def test_a_hard_case(number, profiles):
+    case = draw(number)
+    verdict = verdict_on(case, answer_to(case, profiles, summary=False))
+    assert verdict.wrong + verdict.declined == []

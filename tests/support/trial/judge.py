@@ -145,7 +145,20 @@ class Judge:
             path = start + np.sign(end - start) * np.geomspace(0.5, abs(end - start), 14)
         else:
             path = np.linspace(start, end, 7)[1:]
-        return min(deviance, self.deviance_along(lead, path))
+        deviance = min(deviance, self.deviance_along(lead, path))
+        if deviance > CRITICAL + DEVIANCE_TOLERANCE and np.isinf(value):
+            deviance = min(deviance, self._deviance_among_steps(lead, end))
+        return deviance
+
+    def _deviance_among_steps(self, lead, value):
+        """Far out a curve is a step, which no climb can move past an animal. So the starts put it everywhere."""
+        starts, leads = self.surface.starts(600), np.full(600, lead)
+        z, (lower, upper) = self.parameters.coordinates(starts, leads), self._box
+        anywhere = abs(value) * self.surface.random.uniform(-1.05, 1.05, z.shape)
+        z = np.where(np.isinf(lower) & np.isinf(upper), anywhere, z)
+        z[:, lead] = value
+        _, heights = self.surface.search(self.parameters.natural(z, leads), [lead], [value], 6, 50, 1e-6)
+        return 2 * (self.heights[0] - heights.max())
 
     # The maximum
 
