@@ -10,7 +10,7 @@ from pathlib import Path
 import autograd.numpy as anp
 import numpy as np
 from likelihood.models import Recaptures, Recoveries, read, recapture, recovery
-from workloads import recapture_cells, recovery_cells
+from workloads import covariate_study, recapture_cells, recovery_cells
 
 import likelihood as lk
 
@@ -83,6 +83,18 @@ def multistate(states, occasions, by_time):
     return lambda: lk.Model.from_function(cells, list(ranges)).fit(counts, [2000] * len(counts)).cov_params()
 
 
+def chain(animals, occasions):
+    """Cormack, Jolly and Seber's model with two covariates of the animal, so that no two histories are alike."""
+    cjs = lk.Chain(
+        transition={"alive": {"alive": "phi", "dead": "rest"}, "dead": {"dead": 1}},
+        observation={"alive": {"1": "p", "0": "rest"}, "dead": {"0": 1}},
+        release={"1": "alive"},
+    )
+    histories, data = covariate_study(RANDOM, animals, occasions)
+    formulas = {"phi": "~time + u + v", "p": "~time + u"} if occasions <= 20 else {"phi": "~u + v", "p": "~u"}
+    return lambda: cjs.fit(histories, data=data, **formulas).cov_params()
+
+
 def records(suffix, n):
     """Random histories of 20 occasions, nearly all different: the hard case."""
     folder = tempfile.TemporaryDirectory()
@@ -114,6 +126,8 @@ CASES = {
     "multistate, 3 states, 10 occasions, by state": (multistate, 3, 10, False),
     "multistate, 3 states, 10 occasions, by time": (multistate, 3, 10, True),
     **{f"multistate, 2 states, {k} occasions": (multistate, 2, k, False) for k in (15, 30, 60)},
+    **{f"chain, {n:,} animals, 20 occasions": (chain, n, 20) for n in (10_000, 30_000, 100_000)},
+    **{f"chain, 1,000 animals, {k} occasions": (chain, 1000, k) for k in (40, 400)},
     **{f"study, 10 years, {n:,} replicates": (replicates, n) for n in (1_000, 100_000)},
     **{
         f"read, {suffix}, {n:,} records": (records, suffix, n)

@@ -80,3 +80,14 @@ def report(prepare):
         run()
         times.append(time.perf_counter() - start)
     print(json.dumps({"llf": float(llf), "seconds": median(times or [0])}))
+
+
+def covariate_study(random, animals, occasions):
+    """Histories of recaptures, and two measurements on which survival and capture depend."""
+    u, v = random.normal(size=(2, animals, 1))
+    first, times = random.integers(occasions - 1, size=(animals, 1)), np.arange(occasions)
+    phi = 1 / (1 + np.exp(-(random.normal(1.2, 0.3, occasions) + 0.4 * u - 0.3 * v)))
+    p = 1 / (1 + np.exp(-(random.normal(0.0, 0.3, occasions) + 0.3 * u)))
+    alive = np.cumprod((random.random(phi.shape) < phi) | (times <= first), axis=1)
+    seen = (alive & (random.random(p.shape) < p) & (times > first)) | (times == first)
+    return ["".join(map(str, row)) for row in seen.tolist()], {"u": u[:, 0], "v": v[:, 0]}
