@@ -103,7 +103,7 @@ def _without(space: Space, idle: frozenset[str]) -> Space:
 
 def _released(chains: Sequence[Constraint], coefficients: frozenset[str]) -> list[Constraint]:
     """The constraints, less the formula of each rate that is fixed where its link cannot take it, as in MARK."""
-    fixed = _fixed_values(chains)
+    fixed = fixed_values(chains)
     in_force = []
     for chain in chains:
         names = ex.names_in(chain.members)
@@ -115,7 +115,7 @@ def _released(chains: Sequence[Constraint], coefficients: frozenset[str]) -> lis
     return in_force
 
 
-def _fixed_values(chains: Sequence[Constraint]) -> dict[str, Expr]:
+def fixed_values(chains: Sequence[Constraint]) -> dict[str, Expr]:
     """The names that are set to a number, directly or by way of other names."""
     groups = [[m for m in chain.members if not m.args] for chain in chains if chain.is_equality]
     fixed: dict[str, Expr] = {}

@@ -30,6 +30,7 @@ from ..formulas.predictors import (
     identifier,
     opened_with,
     predictor_for,
+    range_of,
     unused,
 )
 from ..formulas.variables import Column, Factor, Table, value_at
@@ -44,7 +45,6 @@ from .template import ByRow, Template
 
 # More levels than this are not reported one by one, and more equalities than this are not solved.
 _MOST_LEVELS = 500
-_RANGES = {"log": (0.0, math.inf), "identity": (-math.inf, math.inf)}
 _LEFT_SIDE = re.compile(r"(\w+)|(\w+)\s*\(\s*(\w+)\s*\)")
 
 
@@ -116,12 +116,19 @@ def constrained_by_row(
     return _expanded(template, replace(said, space=space, chains=chains), rates, others)
 
 
-def _with_formula(template: Template, said: Said, text: str, added: list[Constraint]) -> Said:
+def sides_of(text: str) -> tuple[str, str | None, str]:
+    """The rate, the link if one is named, and the formula of a constraint such as "log(p) ~ x"."""
     left, _, right = text.partition("~")
-    place, match = f"Constraint {shortened(text)}", _LEFT_SIDE.fullmatch(left.strip())
+    match = _LEFT_SIDE.fullmatch(left.strip())
     if match is None:
-        raise LikelihoodError(f'{place}: a formula has one parameter on its left, as in "p ~ x" or "log(p) ~ x".')
-    rate, formula = match[1] or match[3], f"~{right.strip()}"
+        raise LikelihoodError(
+            f'Constraint {shortened(text)}: a formula has one parameter on its left, as in "p ~ x" or "log(p) ~ x".'
+        )
+    return match[1] or match[3], match[2], f"~{right.strip()}"
+
+
+def _with_formula(template: Template, said: Said, text: str, added: list[Constraint]) -> Said:
+    place, (rate, link, formula) = f"Constraint {shortened(text)}", sides_of(text)
     members = [member for chain in (*said.chains, *added) for member in chain.members]
     names = [n for n in ex.names_in([*template.cells.entries.values(), *members]) if n not in template.column_names]
     names += filter(None, said.totals)
@@ -131,7 +138,7 @@ def _with_formula(template: Template, said: Said, text: str, added: list[Constra
         raise unknown("parameter of the cells", rate, names, place)
     if rate in said.predictors:
         raise LikelihoodError(f"{place}: {rate} has a formula already. Start from the model without it.")
-    link = match[2] or default_link(said.space.bounds(rate, bounded=True))
+    link = link or default_link(said.space.bounds(rate, bounded=True))
     if link not in LINKS:
         raise unknown("link", link, LINKS, place)
     with opened_with(formula_place(rate, formula)):
@@ -317,7 +324,7 @@ def _rows_to_bound(predictor: Predictor | None, by_row: ByRow, bounds: Span) -> 
     first = np.unique(by_row.codes, return_index=True)[1]
     if predictor is None:
         return list(first.tolist())
-    least, most = _RANGES.get(predictor.link, (0.0, 1.0))
+    least, most = range_of(predictor.link)
     if bounds[0] <= least and most <= bounds[1]:
         return []
     return list(first[_corners(predictor.design.matrix[first])].tolist())

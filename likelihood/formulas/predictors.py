@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -102,6 +103,11 @@ def default_link(bounds: tuple[float | None, float | None]) -> str:
     if lower is None or lower < 0:
         return "identity"
     return "logit" if upper is not None and upper <= 1 else "log"
+
+
+def range_of(link: str) -> tuple[float, float]:
+    """The values that a rate can take under a link."""
+    return {"log": (0.0, math.inf), "identity": (-math.inf, math.inf)}.get(link, (0.0, 1.0))
 
 
 def predictor_for(rate: str, text: object, table: Table, link: str, taken: set[str]) -> Predictor:
