@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from .chains.binding import Given, prepared_chain
-from .chains.matrices import read_matrices
+from .chains.arguments import Observed, Said
+from .chains.binding import prepared_chain
+from .chains.matrices import read_matrices, with_entry
+from .chains.study import Conventions
 from .declaring.matrix import is_sequence
 from .declaring.space import Bounds
 from .declaring.unseen import total_names
@@ -23,7 +25,11 @@ class Chain(Summarised):
     one matrix between states, or a list of steps. `observation` gives the chance of each code in each state.
 
     `release` conditions on the first encounter, and maps its code to a state or to a row of probabilities. `initial`
-    models every occasion; if the animals never seen are missing, add `conditional=True` or `totals="N"`.
+    models every occasion; if the animals never seen are missing, add `conditional=True` or `totals="N"`. With
+    `entry="pent"`, a share of the animals joins in each interval, and only the rest are there at the start.
+
+    `sample_size` and `log_constant` follow another program's conventions. Each is a function of a DataFrame of
+    histories, as `simulate` gives one, and gives the n of AICc or a constant to add to lnL.
     """
 
     def __init__(
@@ -35,10 +41,17 @@ class Chain(Summarised):
         *,
         conditional: bool = False,
         totals: str | None = None,
+        entry: str | None = None,
         bounds: Bounds | None = None,
         name: str | None = None,
+        sample_size: Callable[[Any], float] | None = None,
+        log_constant: Callable[[Any], float] | None = None,
     ) -> None:
-        self._matrices = read_matrices(transition, observation, release, initial)
+        matrices = read_matrices(transition, observation, release, initial)
+        self._matrices = matrices if entry is None else with_entry(matrices, entry)
+        self._conventions = Conventions(sample_size, log_constant)
+        if not all(each is None or callable(each) for each in self._conventions):
+            raise LikelihoodError("`sample_size` and `log_constant` are functions of a DataFrame of histories.")
         self._conditional, self._totals, self._bounds, self._name = conditional, totals, _checked(bounds), name
         self._check_unseen(conditional, totals)
 
@@ -66,6 +79,8 @@ class Chain(Summarised):
         bounds: Bounds | None = None,
         conditional: bool = False,
         totals: str | None = None,
+        occasions: Any = None,
+        first_age: Mapping[str, int] | None = None,
         name: str | None = None,
         **formulas: Any,
     ) -> Model:
@@ -73,15 +88,17 @@ class Chain(Summarised):
 
         A history is a string or a list of codes, with "." for no survey; a negative count is of losses on capture.
         Give a rate a formula, as in `phi="~time + weight"`, or a number to fix it; with neither it is constant.
-        `data` has a row for each history, and `covariates` a value for each occasion or interval.
+        `data` has a row for each history, and `covariates` a value for each occasion or interval. `occasions` labels
+        them, as by year. `first_age={"p": 0}` counts a rate's `age` from 0 at the first recapture, and not from 1.
         """
         conditional, totals = conditional or self._conditional, totals or self._totals
         self._check_unseen(conditional, totals)
         formulas = {rate: value for rate, value in formulas.items() if value is not None}
         limits = {**self._bounds, **_checked(bounds)}
-        given = Given(histories, counts, data, intervals, covariates, link, formulas, limits, conditional, totals)
         listed = list(constraints) if is_sequence(constraints) else [constraints]
-        return model_of(prepared_chain(self._matrices, given, listed, name or self._name))
+        observed = Observed(histories, counts, data, intervals, covariates, occasions, self._conventions)
+        said = Said(formulas, link, first_age, limits, listed, conditional, totals, name or self._name)
+        return model_of(prepared_chain(self._matrices, observed, said))
 
     def fit(
         self,

@@ -158,7 +158,7 @@ class Fit:
     @property
     def llf(self) -> float:
         """The log-likelihood without the multinomial constant, as in MARK and RELEASE."""
-        return float(self.estimates.maxima.llf[0])
+        return float(self.estimates.maxima.llf[0]) + self.estimates.prepared.log_constant
 
     @property
     def nobs(self) -> int:
@@ -167,7 +167,7 @@ class Fit:
     @property
     def df_resid(self) -> int:
         used = self.estimates.maxima.data.released[0] > 0
-        return int(used[self.estimates.layout.rows].sum() - used.sum()) - self.n_estimable
+        return max(0, int(used[self.estimates.layout.rows].sum() - used.sum()) - self.n_estimable)
 
     @property
     def deviance(self) -> float:

@@ -83,7 +83,7 @@ class Model:
         """
         if len(constraints) == 1 and isinstance(constraints[0], list | tuple):
             constraints = tuple(constraints[0])
-        return model_of(self.prepared.redeclared(self.prepared.declaration.constrained(constraints, bounds, name)))
+        return model_of(self.prepared.constrained(constraints, bounds, name))
 
     def with_aliases(self, aliases: Mapping[str, str]) -> Model:
         """This model, with other names by which `derive` and `average` know its parameters: {"S3": "S"}."""

@@ -3,58 +3,62 @@
 from __future__ import annotations
 
 import math
-import numbers
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
 from ..declaring import expressions as ex
+from ..declaring.constraints import equation
 from ..declaring.declaration import Declaration
 from ..declaring.expressions import Expr
-from ..declaring.matrix import Matrix, Shape, is_frame
+from ..declaring.matrix import Matrix, Shape
 from ..declaring.space import Bounds, Space
-from ..errors import LikelihoodError, check_choice, listed, shortened, unknown
-from ..formulas.grammar import mentions, read_formula
-from ..formulas.predictors import LINKS, identifier
-from ..formulas.variables import Factor
-from .histories import column_names, read_animals, read_by_occasion, read_histories, read_intervals
+from ..errors import LikelihoodError, listed
+from ..formulas.grammar import Formula
+from ..formulas.predictors import identifier, range_of
+from .arguments import Observed, Said, completed, read_study
+from .entries import Entered
 from .matrices import Matrices
-from .prepared import PreparedChain
+from .prepared import PreparedChain, constrained_chain
 from .rates import Rates
-from .steps import Entered
-from .study import BUILT_IN, INTERVAL, SINCE_MARKING, Study
+from .study import SIGHTINGS, Study
 
 
-class Given(NamedTuple):
-    """The arguments of `Chain.model`."""
-
-    histories: Any
-    counts: Any
-    data: Any
-    intervals: Any
-    covariates: Any
-    link: Any
-    formulas: Mapping[str, Any]
-    bounds: Bounds
-    conditional: bool
-    totals: str | None
-
-
-def prepared_chain(matrices: Matrices, given: Given, constraints: Sequence[Any], name: str | None) -> PreparedChain:
-    study, rate_names, variables = _study(matrices, given)
-    own = {rate: pair for rate, pair in given.bounds.items() if rate in rate_names}
-    spans = Space(tuple(rate_names)).with_bounds(own)
-    texts = {rate: given.formulas[rate] for rate in variables}
-    rates = Rates(
-        study, {rate: spans.bounds(rate, True) for rate in rate_names}, texts, variables, _links(given.link, texts)
-    )
+def prepared_chain(matrices: Matrices, observed: Observed, said: Said) -> PreparedChain:
+    said = completed(said, matrices)
+    if said.totals in matrices.names:
+        raise LikelihoodError(f"{said.totals} is both the total and a rate.")
+    study, rate_names, formulas = read_study(matrices, observed, said)
+    totals = _totals(study, said.totals, formulas.pop(said.totals or "", None))
+    spans = Space(tuple(rate_names)).with_bounds({r: pair for r, pair in said.bounds.items() if r in rate_names})
+    variables = {rate: list(formula.names) for rate, formula in formulas.items()}
+    _check_entry(study, variables)
+    bounds, texts = {r: spans.bounds(r, True) for r in rate_names}, {r: said.formulas[r] for r in formulas}
+    rates = Rates(study, bounds, texts, variables, said.link, said.first_age)
     entered = Entered(rates)
     _check_measured(entered)
 
-    totals = _totals(study, given.totals, rates)
+    declaration = replace(_declared(entered, spans, totals), conditional=said.conditional)
+    named_totals = list(filter(None, totals))
+    fixed = [
+        f"{name} = {float(value)!r}"
+        for rate, value in said.formulas.items()
+        if rate not in said.texts
+        for name in (named_totals if rate == said.totals else [rate])
+    ]
+    others = {name: pair for name, pair in said.bounds.items() if name not in rate_names}
+    if said.totals in others:
+        others |= dict.fromkeys(named_totals, others.pop(said.totals))
+    title = " ".join(f"{rate}({said.formulas.get(rate, '.')})" for rate in rate_names)
+    title = said.name or ", ".join([title, *map(str, said.constraints)])
+    declaration = constrained_chain(declaration, rates, [*fixed, *said.constraints], others, title)
+    return PreparedChain(declaration, entered, study.histories)
+
+
+def _declared(entered: Entered, spans: Space, totals: tuple[str | None, ...]) -> Declaration:
+    """The named rates, each held to its formula. `spans` has the bounds of the rates."""
+    rates = entered.rates
     coefficients = [each for predictor in rates.predictors.values() for each in predictor.coefficients]
     # A measurement whose mean is 0 has a coefficient that no named rate holds.
     in_equations = set(ex.names_in(rates.equations.values()))
@@ -62,101 +66,57 @@ def prepared_chain(matrices: Matrices, given: Given, constraints: Sequence[Any],
     declared = {each: spans.declared[rate] for each, rate in rates.rate_of.items() if rate in spans.declared}
     declared |= dict.fromkeys(alone, (-math.inf, math.inf)) | dict.fromkeys(filter(None, totals), (0.0, math.inf))
     space = Space((*rates.parameters, *filter(None, totals), *alone), declared)
-    fixed = [f"{rate} = {float(value)!r}" for rate, value in given.formulas.items() if rate not in texts]
-    equations = [sympy.Eq(sympy.Symbol(each), expr, evaluate=False) for each, expr in rates.equations.items()]
+    equations = [equation(name, expr) for name, expr in rates.equations.items()]
     conditions = [sympy.Ge(expr, 0, evaluate=False) for expr in dict.fromkeys(entered.conditions())]
     free: Bounds = {each: (None, None) for each in coefficients if each in in_equations}
-    declaration = Declaration(_sample(entered), space, conditional=given.conditional, totals=totals)
-    declaration = declaration.constrained([*equations, *fixed, *conditions], free, None)
-    others = {each: pair for each, pair in given.bounds.items() if each not in own}
-    if given.totals in others:
-        others |= dict.fromkeys(filter(None, totals), others.pop(given.totals))
-    title = name or " ".join(f"{rate}({given.formulas.get(rate, '.')})" for rate in rate_names)
-    declaration = replace(declaration, predictors=rates.predictors).constrained(constraints, others, title)
-    return PreparedChain(declaration, entered, study.histories)
+    calendar = None if entered.study.labels[0] == 1 else entered.study.labels
+    declaration = Declaration(_sample(entered), space, totals=totals, occasions=calendar)
+    return replace(declaration.constrained([*equations, *conditions], free, None), predictors=rates.predictors)
 
 
-def _study(matrices: Matrices, given: Given) -> tuple[Study, list[str], dict[str, list[str]]]:
-    """The study, the names of the rates, and the variables of each formula."""
-    import pandas as pd
-
-    histories = read_histories(given.histories, given.counts, matrices)
-    size, occasions = histories.codes.shape
-    data = pd.DataFrame(given.data) if isinstance(given.data, Mapping) else given.data
-    if data is not None and (not is_frame(data) or len(data) != size):
-        raise LikelihoodError(f"`data` must be a DataFrame with a row for each of the {size:,} histories.")
-    columns, by_occasion = column_names(data, occasions), read_by_occasion(given.covariates, occasions)
-    known = [name for name in matrices.names if name == INTERVAL or name in columns or name in by_occasion]
-    rates = [name for name in matrices.names if name not in known]
-    for name in known:
-        if name in given.bounds or name in given.formulas:
-            raise LikelihoodError(
-                f"{name} is both a column or a covariate, and a rate with bounds or a formula. Rename one."
-            )
-    variables = {}
-    for rate, value in given.formulas.items():
-        if rate not in rates:
-            raise unknown("rate or option", rate, rates)
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            try:
-                variables[rate] = list(read_formula(value, [*BUILT_IN, *columns, *by_occasion]).names)
-            except LikelihoodError as error:
-                raise LikelihoodError(f"The formula for {rate}, {shortened(value)}: {error}") from None
-    used = {*known, *(name for names in variables.values() for name in names)}
-    for name in sorted(used):
-        if sum(name in each for each in ((*BUILT_IN, INTERVAL), columns, by_occasion)) > 1:
-            raise LikelihoodError(f"{name} is a column or a covariate, but has another meaning here too. Rename it.")
-    if not matrices.is_released and (since := used & SINCE_MARKING):
-        raise LikelihoodError(f"{listed(sorted(since))} counts from a release, and a chain with `initial` has none.")
-    if INTERVAL in ex.names_in([*matrices.start.entries.values(), *matrices.observation.entries.values()]):
-        raise LikelihoodError(f"`{INTERVAL}` is the length of a transition, and can stand only in one.")
-    if (
-        given.intervals is not None
-        and INTERVAL not in known
-        and not any(mentions(given.formulas[r], ["trend"]) for r in variables)
-    ):
-        raise LikelihoodError(
-            f'`intervals` would change nothing: no entry uses `{INTERVAL}`, as "phi^{INTERVAL}" does.'
-        )
-    animals = read_animals(data, columns, used, histories, matrices)
-    for name in known:
-        if name in animals.factors or isinstance(by_occasion.get(name), Factor):
-            raise LikelihoodError(f"{name} stands in a matrix, so it must be numbers, but it is text.")
-    return (
-        Study(matrices, histories, animals, by_occasion, read_intervals(given.intervals, occasions), data),
-        rates,
-        variables,
-    )
-
-
-def _links(link: Any, formulas: Mapping[str, str]) -> dict[str, str]:
-    links = dict(link) if isinstance(link, Mapping) else dict.fromkeys(formulas, link)
-    for rate, each in links.items():
-        if rate not in formulas:
-            raise unknown("formula for", rate, formulas, "`link`")
-        check_choice("link", each, (None, *LINKS))
-    return links
+def _check_entry(study: Study, variables: dict[str, list[str]]) -> None:
+    entry = study.matrices.entry
+    if wrong := [name for name in variables.get(entry or "", ()) if name in (*SIGHTINGS, *study.means, "state", "to")]:
+        raise LikelihoodError(f"{entry} can vary by interval and by group, but not with {listed(wrong)}.")
 
 
 def _check_measured(entered: Entered) -> None:
-    study = entered.study
+    study, rates = entered.study, entered.rates
     for m, matrix in enumerate(study.matrices.all):
-        names = {*entered.known(m), *(name for slot in entered.slots(m) for name in entered.rates.variables_of(slot))}
-        for name in sorted(names & study.animals.measurements.keys()):
-            study.check_measured(name, matrix)
+        needed = [(name, np.array(study.times(matrix), dtype=np.int64)) for name in entered.known(m)]
+        for slot in filter(rates.slots.is_individual, entered.slots(m)):
+            needed += [(name, rates.slots.times(slot)) for name in sorted(rates.slots.variables_of(slot))]
+            (lower, upper), (least, most) = rates.bounds[slot.rate], range_of(rates.links[slot.rate])
+            if (lower, upper) != (0, 1) and (least < lower or upper < most):
+                raise LikelihoodError(
+                    f"{slot.rate} differs among the animals, so only its link can keep it within {lower:g} and "
+                    f'{upper:g}. Scale it in the matrix instead, as in "0.5*{slot.rate}".'
+                )
+        for name, times in needed:
+            if name in study.means:
+                study.check_measured(name, matrix, times)
 
 
-def _totals(study: Study, name: str | None, rates: Rates) -> tuple[str | None, ...]:
-    """The name of the unknown total of each group that has animals."""
+def _totals(study: Study, name: str | None, formula: Formula | None) -> tuple[str | None, ...]:
+    """The name of the unknown total of each group that has animals. A formula says which factors make the groups."""
     if name is None:
         return ()
-    if name in rates.bounds:
-        raise LikelihoodError(f"{name} is both the total and a rate.")
-    factors, groups = study.animals.factors.values(), np.bincount(study.animals.group, np.abs(study.histories.counts))
-    names = ["_".join([name, *(identifier(f.levels[f.codes[g]].label) for f in factors)]) for g in range(len(groups))]
+    factors, sizes = study.animals.factors, np.bincount(study.animals.group, np.abs(study.histories.counts))
+    own = list(factors if formula is None else formula.names)
+    if formula is not None and own:
+        is_crossed = any({each for node in term for each in node.names()} == set(own) for term in formula.terms)
+        if not is_crossed or not factors.keys() >= set(own):
+            raise LikelihoodError(f'The formula for {name} names the factors that make its groups, as in "~sex*site".')
+    labels = [[factors[f].levels[factors[f].codes[g]].label for f in own] for g in range(len(sizes))]
+    if len(set(map(tuple, labels))) < len(labels):
+        raise LikelihoodError(
+            f"The rates differ by {listed(factors)}, and each such group has a total of its own. Put those in the "
+            f"formula for {name}. A constraint can then make the totals equal."
+        )
+    names = ["_".join([name, *map(identifier, each)]) for each in labels]
     if len(set(names)) < len(names):
         raise LikelihoodError(f"The groups need labels that differ in a letter or digit, to name {listed(names)}.")
-    return tuple(each if count else None for each, count in zip(names, groups))
+    return tuple(each if size else None for each, size in zip(names, sizes))
 
 
 def _sample(entered: Entered) -> Matrix:
@@ -169,10 +129,9 @@ def _sample(entered: Entered) -> Matrix:
             rows = np.unique(np.r_[design.argmax(axis=0), design.argmin(axis=0), np.arange(min(len(design), 40))])
             exprs += [predictor.expression(row) for row in design[rows]]
     example = {rate: sympy.Symbol(name) for name, rate in rates.rate_of.items()}
-    known: dict[str, Any] = {INTERVAL: study.intervals, **study.by_occasion, **study.animals.measurements}
     for m, matrix in enumerate(study.matrices.all):
         for end in np.nanmin, np.nanmax:
-            values = {name: ex.number(end(known[name])) for name in entered.known(m)}
+            values = {name: ex.number(end(study.known_values(name))) for name in entered.known(m)}
             exprs += [ex.rebuild(entry, example | values) for entry in matrix.entries.values() if entry.args]
     distinct = list(dict.fromkeys(exprs))
     return Matrix(Shape((1,) * len(distinct)), {(i, 0): expr for i, expr in enumerate(distinct)})

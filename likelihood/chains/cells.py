@@ -97,10 +97,7 @@ class Tally:
 
     def __init__(self, stepper: Stepper, given: Histories) -> None:
         self.stepper, self.given, study = stepper, given, stepper.study
-        counted = given.take(given.counts != 0)
-        # A loss on the last occasion changes nothing, so it must not split one cell into two.
-        is_cut_short = counted.last(study.matrices) < study.occasions - 1
-        counted = counted._replace(counts=np.where(is_cut_short, counted.counts, np.abs(counted.counts)))
+        counted = given.take(given.counts != 0).plain(study.matrices)
         examples, kinds = distinct_rows(study.animals.kind[counted.record], counted.codes, counted.counts < 0)
         order = np.argsort(counted.take(examples).first(study.matrices), kind="stable")
         self.histories = counted.take(examples[order])._replace(counts=np.bincount(kinds, counted.counts)[order])

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, numerics
 from ..errors import LikelihoodError
 from .forward import Step
-from .histories import DOT, MAX_ENTRIES, Histories, distinct_rows
+from .histories import DOT, EARLIER, JUST, MAX_ENTRIES, NEVER, Histories, distinct_rows
 from .steps import Stepper
 
 _MOST_REDRAWS = 2000
@@ -42,7 +42,7 @@ class Drawer:
         matrices, stepper, observation = self.matrices, self.stepper, len(self.stepper.forms) - 1
         first, (size, occasions) = like.first(matrices), like.codes.shape
         codes = np.where(np.arange(occasions) <= first[:, None], like.codes, matrices.unseen or 0).astype(np.int16)
-        state, seen = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=bool)
+        state, seen = np.zeros(size, dtype=np.int64), np.full(size, NEVER)
         release_row = np.array(
             [matrices.start.rows.index(c) if c in matrices.start.rows else 0 for c in matrices.codes]
         )
@@ -59,7 +59,8 @@ class Drawer:
             watched = begun & ~new if matrices.is_released else begun
             codes[watched, time] = outcomes(observation, watched, time, state)
             codes[like.codes[:, time] == DOT, time] = DOT
-            seen = (codes[:, time] != DOT) & (codes[:, time] != matrices.unseen)
+            is_seen = begun & (codes[:, time] != DOT) & (codes[:, time] != matrices.unseen)
+            seen = np.where(is_seen, JUST, np.where(seen == NEVER, NEVER, EARLIER))
             for m in range(1, observation) if time < occasions - 1 else ():
                 state[begun] = outcomes(m, begun, time, state)
         return codes
@@ -86,8 +87,8 @@ class Drawer:
         if (real.counts >= 0).all():
             return drawn
         lost = np.bincount(real.last(matrices), np.maximum(-real.counts, 0), real.codes.shape[1])
-        chance = lost / np.maximum(1.0, np.abs(real.counts) @ real.sightings(matrices))
-        losses = drawn.sightings(matrices) & (self.random.random(drawn.codes.shape) < chance)
+        chance = lost / np.maximum(1.0, np.abs(real.counts) @ np.isin(real.codes, matrices.live_codes))
+        losses = np.isin(drawn.codes, matrices.live_codes) & (self.random.random(drawn.codes.shape) < chance)
         after = np.cumsum(losses, axis=1) > losses
         codes = np.where(after & (drawn.codes != DOT), matrices.unseen or 0, drawn.codes).astype(np.int16)
         return Histories(codes, np.where(losses.any(axis=1), -1.0, 1.0), drawn.record)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,14 @@ from ..arrays import Array
 from ..declaring.counts import is_count
 from ..declaring.matrix import is_frame, is_sequence
 from ..errors import LikelihoodError, listed, shortened
-from ..formulas.variables import Factor, column_of
+from ..formulas.variables import Factor, column_of, levels_of
 from .matrices import NO_SURVEY, Matrices
 
 MAX_OCCASIONS, MAX_RECORDS, MAX_ENTRIES = 1_000, 2_000_000, 50_000_000
 # The number that stands for an occasion with no survey.
 DOT = -1
+# When an animal was last seen: never, earlier than the occasion just past, or on that.
+NEVER, EARLIER, JUST = 0, 1, 2
 
 
 class Histories(NamedTuple):
@@ -42,6 +45,23 @@ class Histories(NamedTuple):
         """The occasion on which each ends: the last, or that of its loss."""
         since_seen = self.sightings(matrices)[:, ::-1].argmax(axis=1)
         return np.asarray(self.codes.shape[1] - 1 - since_seen * (self.counts < 0))
+
+    def end(self, matrices: Matrices) -> Array:
+        """As `last`, or sooner if a code such as that of a death shows that nothing can follow."""
+        final = self.sightings(matrices) & ~np.isin(self.codes, matrices.live_codes)
+        return np.where(final.any(axis=1), final.argmax(axis=1), self.last(matrices))
+
+    def memory(self, matrices: Matrices) -> Array:
+        """`[history, occasion]`: NEVER, EARLIER or JUST, at the end of that occasion."""
+        seen = self.sightings(matrices)
+        return np.where(seen, JUST, np.where(np.logical_or.accumulate(seen, axis=1), EARLIER, NEVER)).astype(np.int8)
+
+    def plain(self, matrices: Matrices) -> Histories:
+        """Without what makes no difference: dots before release or after a loss, and a loss on the last occasion."""
+        times, last = np.arange(self.codes.shape[1]), self.last(matrices)
+        outside = (times < self.first(matrices)[:, None]) | (times > last[:, None])
+        codes = np.where(outside, matrices.unseen or 0, self.codes).astype(self.codes.dtype)
+        return Histories(codes, np.where(last == times[-1], np.abs(self.counts), self.counts), self.record)
 
     def texts(self, matrices: Matrices) -> list[Any]:
         """As strings, or as tuples if a code is longer than a character."""
@@ -165,13 +185,23 @@ def column_names(data: Any, occasions: int) -> dict[str, dict[int, Any]]:
 
 
 def read_animals(
-    data: Any, columns: Mapping[str, dict[int, Any]], used: Collection[str], histories: Histories, matrices: Matrices
+    data: Any,
+    columns: Mapping[str, dict[int, Any]],
+    used: Collection[str],
+    labels_only: Collection[str],
+    histories: Histories,
+    matrices: Matrices,
 ) -> Animals:
+    """The numbers of a column that is `labels_only` are the levels of a factor."""
     size, occasions = histories.codes.shape
     factors, measurements = {}, {}
     for name in (name for name in columns if name in used):
         parts = {occasion: column_of(str(label), data[label]) for occasion, label in columns[name].items()}
         fixed = parts.get(-1)
+        if name in labels_only and isinstance(fixed, np.ndarray):
+            numbers = np.unique(fixed[np.isfinite(fixed)])
+            codes = np.where(np.isfinite(fixed), np.searchsorted(numbers, fixed), -1)
+            fixed = Factor(codes, levels_of([f"{number:.15g}" for number in numbers]))
         if isinstance(fixed, Factor):
             for i in np.flatnonzero(fixed.codes < 0)[:1]:
                 raise LikelihoodError(f"{histories.place(i, matrices)}: its {name} is missing.")
@@ -210,6 +240,26 @@ def read_intervals(intervals: Sequence[float] | None, occasions: int) -> Array:
         lengths = np.ones(occasions - 1) if intervals is None else np.array(intervals, dtype=float)
     except (TypeError, ValueError):
         lengths = np.array(np.nan)
-    if lengths.shape != (occasions - 1,) or not (np.isfinite(lengths) & (lengths > 0)).all():
-        raise LikelihoodError(f"`intervals` must be {occasions - 1} positive numbers, but is {shortened(intervals)}.")
+    if lengths.shape != (occasions - 1,) or not (np.isfinite(lengths) & (lengths >= 0)).all():
+        raise LikelihoodError(f"`intervals` must be {occasions - 1} lengths of time, but is {shortened(intervals)}.")
     return lengths
+
+
+def read_labels(labels: Any, occasions: int) -> tuple[int, ...]:
+    if labels is None:
+        return tuple(range(1, occasions + 1))
+    found = list(labels) if is_sequence(labels) else []
+    if len(found) != occasions or not all(isinstance(x, int | np.integer) for x in found) or found != sorted({*found}):
+        raise LikelihoodError(f"`occasions` must be {occasions} whole numbers in rising order, such as years.")
+    return tuple(map(int, found))
+
+
+def check_aligned(data: Any, **columns: Any) -> None:
+    """Rows are matched by position. Refuse pandas indexes which show that they have been put in different orders."""
+    indexes = {name: each.index for name, each in {"data": data, **columns}.items() if hasattr(each, "iloc")}
+    for (one, first), (other, second) in combinations(indexes.items(), 2):
+        if not first.equals(second) and len(first) == len(second) and first.isin(second).all():
+            raise LikelihoodError(
+                f"`{one}` and `{other}` have the same index in different orders, and rows are matched by position. "
+                "Put them in one order."
+            )

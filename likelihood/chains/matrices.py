@@ -9,17 +9,18 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy
 
 from ..declaring import expressions as ex
 from ..declaring.expressions import Expr
 from ..declaring.matrix import is_frame, is_sequence
-from ..declaring.parser import expression
+from ..declaring.parser import NAME, expression
 from ..declaring.solving import in_floats
-from ..display import Block, Column, Table
+from ..display import Block, Column, Table, Text
 from ..errors import LikelihoodError, listed, unknown
 
 MAX_STATES = 50
-REST, NO_SURVEY = "rest", "."
+REST, NO_SURVEY, WAITING = "rest", ".", "not yet entered"
 
 
 class Stochastic(NamedTuple):
@@ -58,6 +59,8 @@ class Matrices:
     steps: tuple[Stochastic, ...]
     observation: Stochastic
     start: Stochastic
+    # The rate at which animals join the population, if they do.
+    entry: str | None = None
 
     @property
     def all(self) -> tuple[Stochastic, ...]:
@@ -92,6 +95,19 @@ class Matrices:
     def absorbing(self) -> list[bool]:
         return [all(step.targets(i) == {i} for step in self.steps) for i in range(len(self.states))]
 
+    @cached_property
+    def live_codes(self) -> list[int]:
+        """The codes after which an animal can be seen again."""
+        observation, reach = self.observation, np.eye(len(self.states))
+        for step in self.steps:
+            reach = reach @ [[j in step.targets(i) for j in range(len(reach))] for i in range(len(reach))]
+        visible = np.array([observation.targets(i) != {self.unseen} for i in range(len(reach))])
+        for _ in self.states:
+            visible = visible | (reach @ visible > 0)
+        returning = np.flatnonzero(reach @ visible).tolist()
+        codes = {j for i in returning for j in observation.targets(i) if j != self.unseen}
+        return [*codes, *(self.codes.index(code) for code in self.start.rows if code)]
+
     @property
     def has_one_path(self) -> bool:
         """Whether all animals start in one state, and no other has an entry that is not a number."""
@@ -100,7 +116,15 @@ class Matrices:
         return len(starts | rated) == 1
 
     def tables(self) -> list[Block]:
-        return [matrix.table() for matrix in self.all]
+        blocks: list[Block] = [matrix.table() for matrix in self.all]
+        if self.entry:
+            blocks.append(
+                Text(
+                    f"{self.entry} is the share of all the animals that join in an interval. Under Initial it stands "
+                    "for the sum of those shares, and under Entry for the chance of one that has yet to join."
+                )
+            )
+        return blocks
 
 
 def read_matrices(transition: Any, observation: Any, release: Any, initial: Any) -> Matrices:
@@ -132,6 +156,24 @@ def read_matrices(transition: Any, observation: Any, release: Any, initial: Any)
     if matrices.is_released and matrices.unseen is None:
         raise LikelihoodError('The observation needs a code "0" for an animal that is not seen, as before its release.')
     return matrices
+
+
+def with_entry(matrices: Matrices, entry: Any) -> Matrices:
+    """With a state for the animals that have yet to join, and a last step in which some do."""
+    if not (isinstance(entry, str) and NAME.fullmatch(entry)) or entry in matrices.names or entry == REST:
+        raise LikelihoodError('`entry` is the name of a rate that is in no matrix, such as "pent".')
+    start, rate, waiting = matrices.start, sympy.Symbol(entry), len(matrices.states)
+    if matrices.is_released or len(start.targets(0)) > 1 or matrices.unseen is None or WAITING in matrices.states:
+        raise LikelihoodError('`entry` needs `initial` to be the one state that animals join in, and a code "0".')
+    (joined,), states = start.targets(0), (*matrices.states, WAITING)
+    stay = {(waiting, waiting): ex.ONE}
+    steps = [step._replace(rows=states, columns=states, entries=step.entries | stay) for step in matrices.steps]
+    others = {(i, i): ex.ONE for i in range(waiting)}
+    joining = Stochastic("Entry", states, states, others | {(waiting, joined): rate}, {waiting: waiting})
+    seen = matrices.observation
+    seen = seen._replace(rows=states, entries=seen.entries | {(waiting, matrices.unseen): ex.ONE})
+    start = start._replace(columns=states, entries={(0, waiting): rate}, rests={0: joined})
+    return Matrices((*steps, joining), seen, start, entry)
 
 
 def _row_of(given: Any) -> Any:

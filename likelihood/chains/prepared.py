@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, numerics
+from ..declaring.constraints import read_constraint
 from ..declaring.counts import Data, chosen_rows
 from ..declaring.declaration import Declaration
 from ..declaring.matrix import Matrix, is_frame, is_sequence
+from ..declaring.space import Bounds
+from ..declaring.varying import is_formula
 from ..display import Block, Heading, Summary, Text
-from ..errors import LikelihoodError, listed
+from ..errors import LikelihoodError, listed, shortened
 from ..lowering.cells import lower_cells
 from ..lowering.program import Outputs
 from ..lowering.region import region_of
@@ -21,8 +26,10 @@ from ..maximising.prepared import Prepared
 from ..maximising.problem import Problem
 from .cells import Tally
 from .drawing import Drawer, one_each, tallied
-from .histories import Histories, check_beginnings, distinct_rows, read_histories, with_counts
-from .steps import Entered, Stepper
+from .entries import Entered
+from .histories import DOT, Histories, check_beginnings, distinct_rows, read_histories, with_counts
+from .rates import Rates
+from .steps import Stepper
 
 
 class Spanning:
@@ -98,6 +105,9 @@ class PreparedChain(Prepared):
     def redeclared(self, declaration: Declaration) -> PreparedChain:
         return PreparedChain(declaration, self.entered, self.tally.given)
 
+    def constrained(self, constraints: Sequence[object], bounds: Bounds | None, name: str | None) -> PreparedChain:
+        return self.redeclared(constrained_chain(self.declaration, self.entered.rates, constraints, bounds, name))
+
     @property
     def is_ordinary(self) -> bool:
         return False
@@ -129,7 +139,7 @@ class PreparedChain(Prepared):
     def for_histories(self, given: Histories) -> PreparedChain:
         """For other histories of the same animals."""
         other = copy.copy(self)
-        for cached in "log_unseen", "fingerprint":
+        for cached in "log_unseen", "fingerprint", "log_constant", "_sample_size":
             vars(other).pop(cached, None)
         other._pose(given, self._spanning)
         return other
@@ -153,26 +163,33 @@ class PreparedChain(Prepared):
 
     def sample_size(self, data: Data) -> int:
         """The releases before the last occasion, as in MARK; or if every occasion is modelled, the animals."""
+        return self._sample_size
+
+    @cached_property
+    def _sample_size(self) -> int:
         histories, matrices = self.tally.histories, self.study.matrices
+        if self.study.conventions.sample_size is not None:
+            return int(self.study.conventions.sample_size(self.as_frame(histories)))
         if not matrices.is_released:
-            return int(data.released.sum())
-        is_release = np.isin(histories.codes, [matrices.codes.index(code) for code in self._live_codes])
+            return int(np.abs(histories.counts) @ (histories.codes != DOT).any(axis=1))
+        is_release = np.isin(histories.codes, matrices.live_codes)
         is_release &= np.arange(self.study.occasions) < histories.last(matrices)[:, None]
         return int(np.abs(histories.counts) @ is_release.sum(axis=1))
 
     @cached_property
-    def _live_codes(self) -> list[str]:
-        """The codes after which an animal can be seen again."""
-        matrices = self.study.matrices
-        observation, reach = matrices.observation, np.eye(len(matrices.states))
-        for step in matrices.steps:
-            reach = reach @ [[j in step.targets(i) for j in range(len(reach))] for i in range(len(reach))]
-        visible = np.array([observation.targets(i) != {matrices.unseen} for i in range(len(reach))])
-        for _ in matrices.states:
-            visible = visible | (reach @ visible > 0)
-        returning = np.flatnonzero(reach @ visible).tolist()
-        codes = {matrices.codes[j] for i in returning for j in observation.targets(i) if j != matrices.unseen}
-        return [*codes, *matrices.start.rows]
+    def log_constant(self) -> float:
+        constant = self.study.conventions.log_constant
+        return 0.0 if constant is None else float(constant(self.as_frame(self.tally.given.take(self.tally.cell >= 0))))
+
+    def notes(self) -> list[str]:
+        sentences, means = super().notes(), self.study.means
+        for rate, predictor in self.declaration.predictors.items():
+            if measured := [f"{name} ({means[name]:.6g})" for name in predictor.variables if name in means]:
+                sentences.append(f"The estimates of {rate} are at the mean of {listed(measured)}.")
+        names = (name for m in range(len(self.entered.matrices)) for name in self.entered.known(m))
+        if columns := [name for name in dict.fromkeys(names) if name in self.study.means]:
+            sentences.append(f"Known from `data`, and not estimated: {listed(columns)}.")
+        return sentences
 
     @cached_property
     def log_unseen(self) -> Outputs:
@@ -234,7 +251,9 @@ class PreparedChain(Prepared):
         histories, matrices = self.tally.histories, self.study.matrices
         plain = tallied(histories._replace(record=np.zeros_like(histories.record)))
         tally = sorted(zip(map(tuple, plain.texts(matrices)), plain.counts.tolist()))
-        return matrices.is_released, self.declaration.conditional, tally
+        by_total = np.bincount(self._total_of[self.study.animals.group[histories.record]] + 1, np.abs(histories.counts))
+        event = matrices.is_released, self.declaration.conditional, tally
+        return event, (sorted(by_total[1:].tolist()), round(self.log_constant, 6))
 
     def described(self) -> str:
         name, histories = self.declaration.name, self.tally.histories
@@ -242,3 +261,15 @@ class PreparedChain(Prepared):
         size = f"{np.abs(histories.counts).sum():,.0f} animals on {self.study.occasions} occasions."
         free = f"Free parameters: {listed(self.space.free, 40) or 'none'}."
         return str(Summary([*opening, *self.study.matrices.tables(), Text(f"{size} {free}")]))
+
+
+def constrained_chain(
+    declaration: Declaration, rates: Rates, constraints: Sequence[object], bounds: Bounds | None, name: str | None
+) -> Declaration:
+    for formula in filter(is_formula, constraints):
+        raise LikelihoodError(f"Constraint {shortened(formula)}: give a chain its formulas when you declare its model.")
+    earlier = declaration.constraints
+    chains = rates.shared.adjusted(earlier, [read_constraint(constraint) for constraint in constraints])
+    return replace(declaration, constraints=tuple(chains[: len(earlier)])).constrained(
+        chains[len(earlier) :], bounds, name
+    )

@@ -7,8 +7,9 @@ Where it depends on a measurement of the animal, that parameter is its value at 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy
@@ -18,33 +19,16 @@ from ..declaring import expressions as ex
 from ..declaring.expressions import Expr
 from ..declaring.space import Span
 from ..errors import LikelihoodError
-from ..formulas.predictors import Predictor, default_link, identifier, predictor_for
-from ..formulas.variables import Factor, Level, Table
-from .matrices import Stochastic
-from .study import BUILT_IN, Contexts, Study
+from ..formulas.predictors import LINKS, Predictor, default_link, identifier, predictor_for
+from ..formulas.variables import Factor, Level, Table, value_at
+from .shared_logit import AmongNamed, ByState, SharedLogits
+from .slots import Slot, Slots
+from .study import BUILT_IN, SIGHTINGS, Contexts, Study
 
 Column = Factor | Array
 # The most values of measurements from which a design is learnt.
 _MOST_SAMPLED = 400_000
-
-
-class Slot(NamedTuple):
-    """A rate in one row of a matrix; and in one `column`, where its formula or its link tells them apart."""
-
-    rate: str
-    matrix: int
-    row: int
-    column: int | None
-
-    @property
-    def symbol(self) -> str:
-        return f"{self.rate} in {self.row} {self.column}"
-
-
-def multinomial_logit(own: Expr, predictors: Sequence[Expr]) -> Expr:
-    """With `own` 0, that is the rest."""
-    total = ex.add([ex.ONE, *(ex.call(sympy.exp, each) for each in predictors)])
-    return ex.multiply([ex.call(sympy.exp, own), ex.power(total, ex.MINUS_ONE)])
+_FLAGS = ("new", *SIGHTINGS)
 
 
 class Rates:
@@ -57,16 +41,12 @@ class Rates:
         formulas: Mapping[str, str],
         variables: Mapping[str, Sequence[str]],
         links: Mapping[str, str],
+        first_ages: Mapping[str, int],
     ) -> None:
-        self.study, self.bounds, self.variables = study, bounds, variables
+        self.study, self.bounds, self.variables, self.first_ages = study, bounds, variables, first_ages
         self.links = {rate: links.get(rate) or default_link(bounds[rate]) for rate in formulas}
-        # The slots that share a multinomial logit with each slot, itself among them.
-        self.rivals: dict[Slot, list[Slot]] = {}
-        self.slots = [slot for m in range(len(study.matrices.all)) for slot in self._slots_of(m)]
-        self.earliest = {
-            rate: min(study.times(self.matrix_of(slot)).start for slot in self.slots if slot.rate == rate)
-            for rate in bounds
-        }
+        self.slots = Slots(study, list(bounds), variables, self.links)
+        self.earliest = {rate: self.slots.earliest(rate) for rate in bounds}
         taken = set(bounds)
         self.predictors = {
             rate: predictor_for(rate, text, self._table(rate), self.links[rate], taken)
@@ -74,60 +54,31 @@ class Rates:
         }
         self.parameters: dict[str, int] = {}
         self.rate_of: dict[str, str] = {}
-        self.equations: dict[str, Expr] = {}
+        self._linear: dict[str, Expr] = {}
         self._points: dict[str, dict[str, Any]] = {}
         self._coefficients = taken - set(bounds)
-        self.names = {slot: self._named(slot) for rate in bounds for slot in self.slots if slot.rate == rate}
+        self.names = {slot: self._named(slot) for rate in bounds for slot in self.slots.of(rate)}
+        self.shared = self._shared_logits()
+        self.equations = {name: self._equation(name) for name in self._linear}
         self.predictors = {rate: self._completed(predictor) for rate, predictor in self.predictors.items()}
-
-    def matrix_of(self, slot: Slot) -> Stochastic:
-        return self.study.matrices.all[slot.matrix]
-
-    def _slots_of(self, m: int) -> list[Slot]:
-        matrix, slots = self.study.matrices.all[m], []
-        for i in range(len(matrix.rows)):
-            row = matrix.row(i)
-            logits = [
-                Slot(e.name, m, i, j) for j, e in row.items() if e.is_Symbol and self.links.get(e.name) == "logit"
-            ]
-            if len(logits) > 1 and i in matrix.rests:
-                self.rivals |= dict.fromkeys(logits, logits)
-            for j, entry in row.items():
-                for rate in (name for name in ex.names_in([entry]) if name in self.bounds):
-                    if "to" in self.variables.get(rate, ()) and i not in matrix.rests:
-                        raise LikelihoodError(
-                            f'{matrix.place(i)} needs a "rest", or it cannot sum to 1 as {rate} varies by `to`.'
-                        )
-                    slots.append(self.slot_at(rate, m, i, j))
-        return list(dict.fromkeys(slots))
-
-    def slot_at(self, rate: str, m: int, i: int, j: int) -> Slot:
-        slot = Slot(rate, m, i, j)
-        return slot if slot in self.rivals or "to" in self.variables.get(rate, ()) else slot._replace(column=None)
-
-    def variables_of(self, slot: Slot) -> set[str]:
-        return {name for each in self.rivals.get(slot, [slot]) for name in self.variables.get(each.rate, ())}
-
-    def is_individual(self, slot: Slot) -> bool:
-        return not self.study.animals.measurements.keys().isdisjoint(self.variables_of(slot))
-
-    def label(self, slot: Slot, name: str) -> str:
-        """The slot's `state` or its `to`."""
-        matrix = self.matrix_of(slot)
-        return matrix.rows[slot.row] if name == "state" else matrix.columns[slot.column or 0]
 
     def columns(self, slot: Slot, at: Contexts, names: Collection[str]) -> dict[str, Column]:
         """Some variables in some contexts, with each measurement at its mean."""
-        study, size = self.study, len(at.time)
+        study, matrix, size = self.study, self.slots.matrix_of(slot), len(at.time)
         columns: dict[str, Column] = {}
         for name in names:
             if name in ("state", "to"):
                 labels = list(dict.fromkeys([*study.matrices.states, *study.matrices.codes, ""]))
-                columns[name] = Factor(np.full(size, labels.index(self.label(slot, name))), tuple(map(Level, labels)))
+                codes = np.full(size, labels.index(self.slots.label(slot, name)))
+                columns[name] = Factor(codes, tuple(map(Level, labels)))
             elif name in study.means:
                 columns[name] = np.full(size, study.means[name])
             else:
-                columns[name] = study.variable(name, self.matrix_of(slot), at, self.earliest[slot.rate])
+                # To count the age from another number is to take the marking as later or earlier.
+                lag = study.lag(matrix)
+                later = lag - self.first_ages.get(slot.rate, lag) if name == "age" else 0
+                shifted = at._replace(cohort=at.cohort + later)
+                columns[name] = study.variable(name, matrix, shifted, self.earliest[slot.rate])
         return columns
 
     # The designs
@@ -135,8 +86,8 @@ class Rates:
     def _table(self, rate: str) -> Table:
         """The rate's contexts, repeated as far as is needed to hold every animal's measurements."""
         study, names = self.study, self.variables[rate]
-        slots = [slot for slot in self.slots if slot.rate == rate]
-        contexts = [study.contexts(self.matrix_of(slot), names) for slot in slots]
+        slots = self.slots.of(rate)
+        contexts = [self.slots.contexts(slot, names) for slot in slots]
         parts = [self.columns(slot, at, names) for slot, at in zip(slots, contexts)]
         time = np.concatenate([at.time for at in contexts])
         if not len(time):
@@ -172,43 +123,59 @@ class Rates:
     # The named parameters
 
     def _named(self, slot: Slot) -> Array:
-        names = self.variables_of(slot)
+        names = self.slots.variables_of(slot)
         places = np.zeros(self.study.extents(names), dtype=np.int64)
         if slot.rate not in self.predictors:
             self.rate_of[slot.rate] = slot.rate
             return places + self.parameters.setdefault(slot.rate, len(self.parameters))
-        at = self.study.contexts(self.matrix_of(slot), names)
-        if slot in self.rivals:
+        at = self.slots.contexts(slot, names)
+        if slot in self.slots.rivals:
             names |= {"state", "to"}
         columns = self.columns(slot, at, names)
-        rows = {
-            each: self.design_rows(each, self.columns(each, at, self.variables[each.rate]), len(at.time))
-            for each in self.rivals.get(slot, [slot])
-        }
+        rows = self.design_rows(slot, {name: columns[name] for name in self.variables[slot.rate]}, len(at.time))
         for k, where in enumerate(np.ravel_multi_index(at, places.shape, mode="clip")):
-            point = {name: _value(column, k) for name, column in columns.items()}
+            point = {name: value_at(column, k) for name, column in columns.items()}
             name = self._name(slot.rate, point, int(at.time[k]))
             if name not in self.parameters:
                 self.parameters[name], self.rate_of[name], self._points[name] = len(self.parameters), slot.rate, point
-                self.equations[name] = self.expression(slot, {each: matrix[k] for each, matrix in rows.items()})
+                self._linear[name] = _linear(self.predictors[slot.rate], rows[k])
             places.flat[where] = self.parameters[name]
         return places
 
     def design_rows(self, slot: Slot, columns: Mapping[str, Column], size: int) -> Array:
         return self.predictors[slot.rate].design.rows(columns or {"1": np.ones(size)})
 
-    def expression(self, slot: Slot, rows: Mapping[Slot, Array]) -> Expr:
-        """A rate in terms of coefficients, from a row of the design for it and for each of its rivals."""
-        if slot not in self.rivals:
-            return self.predictors[slot.rate].expression(rows[slot])
-        linear = {each: self.predictors[each.rate].linear(row) for each, row in rows.items()}
-        return multinomial_logit(linear[slot], list(linear.values()))
+    def _shared_logits(self) -> SharedLogits:
+        shared, names = SharedLogits(), list(self.parameters)
+        wholes = [names_of_group for names_of_group in self.entering.values() if names_of_group[0] in self._linear]
+        for rivals in dict.fromkeys(map(tuple, self.slots.rivals.values())):
+            at = self.slots.contexts(rivals[0], self.slots.variables_of(rivals[0]))
+            places = np.column_stack([places_at(self.names[slot], at) for slot in rivals])
+            wholes += [[names[i] for i in row] for row in places.tolist()]
+        for whole in wholes:
+            shared.add(whole, [self._linear[name] for name in whole])
+        return shared
+
+    @cached_property
+    def entering(self) -> dict[int, list[str]]:
+        """For each group that the formula for entry tells apart, its named rate in each interval."""
+        if self.study.matrices.entry is None:
+            return {}
+        (slot,), names = self.slots.of(self.study.matrices.entry), list(self.parameters)
+        at = self.slots.contexts(slot, {"time", *self.slots.variables_of(slot)})
+        places = places_at(self.names[slot], at)
+        return {group: [names[i] for i in places[at.group == group]] for group in np.unique(at.group).tolist()}
+
+    def _equation(self, name: str) -> Expr:
+        if name in self.shared.others:
+            return self.shared.expression(name)
+        return LINKS[self.links[self.rate_of[name]]](self._linear[name])
 
     def _name(self, rate: str, point: Mapping[str, Any], time: int) -> str:
         """It says only what the value depends on."""
         number = f"{'_' if rate[-1].isdigit() else ''}{time + 1}" if self.study.by_time(point) else ""
         words = [point[name] for name in ("state", "to", "age") if name in point]
-        words += [name for name in ("new", "previous") if point.get(name)]
+        words += [f"if_{name}" for name in _FLAGS if point.get(name)]
         words += [f"cohort{point['cohort']}"] if "cohort" in point else []
         words += [point[name] for name in self.study.animals.factors if name in point]
         name = "_".join([rate + number, *(identifier(word) for word in words if word)])
@@ -225,47 +192,32 @@ class Rates:
     def _completed(self, predictor: Predictor) -> Predictor:
         names = tuple(name for name in self.equations if self.rate_of[name] == predictor.rate)
         points = tuple({v: self._points[name][v] for v in predictor.variables} for name in names)
-        shared = [slot for slot in self.rivals if slot.rate == predictor.rate]
-        written = _SharedLogit(predictor, [self._rivals_of(slot) for slot in shared]) if shared else None
+        shared = [slot for slot in self.slots.rivals if slot.rate == predictor.rate]
+        written: Any = ByState(predictor, [self._rivals_of(slot) for slot in shared]) if shared else None
+        if predictor.rate == self.study.matrices.entry:
+            written = AmongNamed(replace(predictor, rates=names, points=points))
         indices = tuple(name for name in predictor.variables if name in BUILT_IN or name in self.study.animals.factors)
         bounds = self.bounds[predictor.rate]
         return replace(predictor, rates=names, points=points, written=written, bounds=bounds, indices=indices)
 
     def _rivals_of(self, slot: Slot) -> tuple[dict[str, str], list[tuple[Predictor, dict[str, str]]]]:
         def place(each: Slot) -> dict[str, str]:
-            return {name: self.label(each, name) for name in ("state", "to")}
+            return {name: self.slots.label(each, name) for name in ("state", "to")}
 
-        return place(slot), [(self.predictors[each.rate], place(each)) for each in self.rivals[slot]]
+        return place(slot), [(self.predictors[each.rate], place(each)) for each in self.slots.rivals[slot]]
 
 
-@dataclass(frozen=True)
-class _SharedLogit:
-    """A rate under the multinomial logit at any point. `slots` has each of its places, with the rivals there."""
+def places_at(names: Array, at: Contexts) -> Array:
+    return np.asarray(names.ravel()[np.ravel_multi_index(at, names.shape, mode="clip")])
 
-    predictor: Predictor
-    slots: list[tuple[dict[str, str], list[tuple[Predictor, dict[str, str]]]]]
 
-    def __call__(self, point: Mapping[str, Any]) -> Expr:
-        def linear(predictor: Predictor, place: Mapping[str, str]) -> Expr:
-            values = {name: value for name, value in {**point, **place}.items() if name in predictor.variables}
-            return predictor.linear(predictor.design.at([values])[0])
-
-        own = self.predictor.design.at([point])[0]
-        found = [
-            multinomial_logit(self.predictor.linear(own), [linear(*rival) for rival in rivals])
-            for place, rivals in self.slots
-            if all(str(point.get(name, label)) == label for name, label in place.items())
-        ]
-        if len(set(found)) > 1:
-            raise LikelihoodError("under the multinomial logit it differs by state. Take its values from `params`.")
-        return found[0] if found else self.predictor.expression(own)
+def _linear(predictor: Predictor, row: Array) -> Expr:
+    """With the slopes first. A constraint on the rate is solved for the last term, which should not be one of those."""
+    terms = sorted(zip(row.tolist(), predictor.coefficients), key=lambda term: term[0] == 1)
+    return ex.add(ex.multiply([ex.number(x), sympy.Symbol(name)]) for x, name in terms if x)
 
 
 def _joined(parts: Sequence[Column], rows: Array) -> Column:
     first = parts[0]
     values = np.concatenate([part.codes if isinstance(part, Factor) else part for part in parts])[rows]
     return replace(first, codes=values) if isinstance(first, Factor) else values
-
-
-def _value(column: Column, k: int) -> str | float:
-    return column.levels[column.codes[k]].label if isinstance(column, Factor) else float(column[k])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,21 +12,33 @@ import numpy as np
 from ..arrays import Array
 from ..errors import LikelihoodError
 from ..formulas.variables import Factor, Level
-from .histories import DOT, Animals, Histories
+from .histories import DOT, EARLIER, JUST, NEVER, Animals, Histories
 from .matrices import Matrices, Stochastic
 
-BUILT_IN = ("time", "trend", "cohort", "age", "new", "state", "to", "previous")
+BUILT_IN = ("time", "trend", "cohort", "age", "new", "state", "to", "previous", "seen_before")
 SINCE_MARKING = {"cohort", "age", "new"}
 INTERVAL = "interval"
+# These may stand in an entry too, as 0 or 1.
+SIGHTINGS = ("previous", "seen_before")
 
 
 class Contexts(NamedTuple):
-    """The circumstances in which a matrix is met, as arrays of one length. Occasions count from 0."""
+    """The circumstances in which a matrix is met, as arrays of one length. Occasions count from 0.
+
+    `seen` is NEVER, EARLIER, or JUST if the animal was seen on the last occasion before the matrix.
+    """
 
     group: Array
     cohort: Array
     time: Array
-    previous: Array
+    seen: Array
+
+
+class Conventions(NamedTuple):
+    """Functions of a table of histories, as `simulate` gives one: the n of AICc, and a constant to add to lnL."""
+
+    sample_size: Callable[[Any], float] | None = None
+    log_constant: Callable[[Any], float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +50,9 @@ class Study:
     intervals: Array
     # The table of the animals, as it was given.
     data: Any
+    # The number by which each occasion is known, such as its year.
+    labels: tuple[int, ...]
+    conventions: Conventions
 
     @property
     def occasions(self) -> int:
@@ -64,7 +79,7 @@ class Study:
         groups = 1 if self.animals.factors.keys().isdisjoint(variables) else int(self.animals.group.max()) + 1
         cohorts = 1 if SINCE_MARKING.isdisjoint(variables) else self.occasions
         times = self.occasions if self.by_time(variables) or not {"age", "new"}.isdisjoint(variables) else 1
-        return groups, cohorts, times, 2 if "previous" in variables else 1
+        return groups, cohorts, times, 1 if set(SIGHTINGS).isdisjoint(variables) else 3
 
     @cached_property
     def _beginnings(self) -> Array:
@@ -72,20 +87,20 @@ class Study:
         counted = self.histories.take(self.histories.counts != 0)
         return np.unique(np.column_stack([self.animals.group[counted.record], counted.first(self.matrices)]), axis=0)
 
-    def contexts(self, matrix: Stochastic, variables: Collection[str]) -> Contexts:
-        """One of each kind that these variables tell apart, among all that the animals could have met."""
+    def contexts(self, matrix: Stochastic, variables: Collection[str], among: Array | None = None) -> Contexts:
+        """One of each kind that these variables tell apart, of all that could be met and are `among[time, seen]`."""
         extents, times = self.extents(variables), np.array(self.times(matrix), dtype=np.int64)
-        pair, time, previous = (
-            x.ravel() for x in np.meshgrid(range(len(self._beginnings)), times, [1, 0], indexing="ij")
-        )
+        grid = np.meshgrid(range(len(self._beginnings)), times, [NEVER, JUST, EARLIER], indexing="ij")
+        pair, time, seen = (x.ravel() for x in grid)
         group, cohort = self._beginnings[pair].T
-        possible = self.is_met(matrix, cohort, time)
-        is_start = matrix is self.matrices.start
-        if self.matrices.is_released or is_start or matrix is self.matrices.observation:
-            # On its first step an animal has just been released, or has had no occasion on which to be seen.
-            settled = self.matrices.is_released and not is_start
-            possible &= (time > cohort + self.lag(matrix)) | (previous == settled)
-        everything = Contexts(*(x[possible] for x in (group, cohort, time, previous)))
+        is_transition = matrix is not self.matrices.start and matrix is not self.matrices.observation
+        past = time - cohort + is_transition
+        can_be_unseen = (past == 0) | (not self.matrices.is_released)
+        possible = np.select([seen == NEVER, seen == JUST], [can_be_unseen, past >= 1], past >= 2)
+        possible &= self.is_met(matrix, cohort, time)
+        if among is not None:
+            possible &= among[time, seen]
+        everything = Contexts(*(x[possible] for x in (group, cohort, time, seen)))
         first = np.unique(np.ravel_multi_index(everything, extents, mode="clip"), return_index=True)[1]
         return Contexts(*(x[first] for x in everything))
 
@@ -104,11 +119,18 @@ class Study:
             return np.asarray(elapsed[at.time] - elapsed[earliest])
         if name == INTERVAL:
             return np.asarray(self.intervals[at.time])
-        return np.asarray(at.time == at.cohort + self.lag(matrix) if name == "new" else at.previous, dtype=float)
+        if name == "new":
+            return np.asarray(at.time == at.cohort + self.lag(matrix), dtype=float)
+        return np.asarray(at.seen == JUST if name == "previous" else at.seen != NEVER, dtype=float)
+
+    def known_values(self, name: str) -> Array:
+        """All the values of a name that stands in an entry as a known number."""
+        fixed = {INTERVAL: self.intervals, **dict.fromkeys(SIGHTINGS, np.array([0.0, 1.0]))}
+        return np.asarray({**fixed, **self.by_occasion, **self.animals.measurements}[name])
 
     @cached_property
     def _levels(self) -> dict[str, tuple[Level, ...]]:
-        occasions = tuple(Level(str(i), float(i)) for i in range(1, self.occasions + 1))
+        occasions = tuple(Level(str(i), float(i)) for i in self.labels)
         ages = tuple(Level(f"age{i}", float(i)) for i in range(self.occasions))
         return {"time": occasions, "cohort": occasions, "age": ages}
 
@@ -123,10 +145,10 @@ class Study:
             raise LikelihoodError(f"The covariate {name} is missing for occasion {time[missing.argmax()] + 1}.")
         return column[index]
 
-    def check_measured(self, name: str, matrix: Stochastic) -> None:
-        """Refuse a measurement that is missing where an animal meets a matrix that needs it."""
-        histories, times = self.histories, np.array(self.times(matrix), dtype=np.int64)
-        first, last = histories.first(self.matrices)[:, None], histories.last(self.matrices)[:, None]
+    def check_measured(self, name: str, matrix: Stochastic, times: Array) -> None:
+        """Refuse a measurement that is missing where an animal meets a matrix at one of the `times` that need it."""
+        histories = self.histories
+        first, last = histories.first(self.matrices)[:, None], histories.end(self.matrices)[:, None]
         values = self.animals.measurements[name]
         missing = ~np.isfinite(values[:, times] if values.shape[1] > 1 else values) & (histories.counts != 0)[:, None]
         if not missing.any():

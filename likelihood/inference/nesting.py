@@ -26,6 +26,11 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
             raise LikelihoodError(f"{name} is a {type(fit).__name__}, not a fit. Call `model.fit` first.")
     (first_name, first), *others = fits.items()
     for name, fit in others:
+        if _differ_in_totals(fit, first):
+            raise LikelihoodError(
+                f"{first_name} and {name} share the animals out among different totals, so their likelihoods cannot "
+                'be compared. Give both the same groups, with a formula for the total such as N="~sex".'
+            )
         if not _same_data(fit, first):
             raise LikelihoodError(
                 f"{first_name} and {name} are fits of different data, or of different events in them, "
@@ -35,6 +40,16 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
             raise LikelihoodError(
                 f"{first_name} has c-hat {first.c_hat:g} and {name} has {fit.c_hat:g}. Give them the same."
             )
+
+
+def _differ_in_totals(one: Fit, other: Fit) -> bool:
+    first, second = one.estimates.prepared, other.estimates.prepared
+    if not (isinstance(first, PreparedChain) and isinstance(second, PreparedChain)):
+        return False
+    (event, totals), (other_event, other_totals) = first.fingerprint, second.fingerprint
+    return bool(
+        first.declaration.totals and second.declaration.totals and event == other_event and totals != other_totals
+    )
 
 
 def _same_data(one: Fit, other: Fit) -> bool:

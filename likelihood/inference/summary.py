@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..chains.prepared import PreparedChain
 from ..display import Block, Column, Heading, Table, Text
 from ..errors import listed
 from ..fit import Fit
@@ -50,7 +49,11 @@ def estimate_rows(fit: Fit, alpha: float = 0.05, method: str | None = None) -> l
 
 def describe(fit: Fit, alpha: float, method: str | None) -> list[Block]:
     blocks: list[Block] = [Heading(fit.model.name)] if fit.model.name else []
-    return [*blocks, headline(fit), estimates_table(estimate_rows(fit, alpha, method), alpha), *remarks(fit, method)]
+    rows = estimate_rows(fit, alpha, method)
+    if fit.estimates.prepared.declaration.conditional:
+        total = fit.abundance()
+        rows.append(["abundance", total.value, total.se, *total.conf_int(alpha), total.note])
+    return [*blocks, headline(fit), estimates_table(rows, alpha), *remarks(fit, method)]
 
 
 def headline(fit: Fit) -> Text:
@@ -77,7 +80,7 @@ _EXPLANATIONS = {
 def remarks(fit: Fit, method: str | None = None) -> list[Block]:
     """Sentences on all that is out of the ordinary."""
     maxima = fit.estimates.maxima
-    sentences = [*fit.estimates.cautions, *_bounded_coefficients(fit), *_at_means(fit)]
+    sentences = [*fit.estimates.cautions, *fit.estimates.prepared.notes(), *_bounded_coefficients(fit)]
     sentences += [
         text.format(listed(fit.estimates.having(s))) for s, text in _EXPLANATIONS.items() if fit.estimates.having(s)
     ]
@@ -97,17 +100,6 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
     if method == "profile":
         sentences.append("Intervals are from the profile likelihood.")
     return [Text(sentence) for sentence in sentences]
-
-
-def _at_means(fit: Fit) -> list[str]:
-    """A rate that differs from animal to animal is shown for one with the mean of each measurement."""
-    prepared = fit.model.prepared
-    means = prepared.study.means if isinstance(prepared, PreparedChain) else {}
-    return [
-        f"The estimates of {rate} are at the mean of {listed(measured)}."
-        for rate, predictor in prepared.declaration.predictors.items()
-        if (measured := [f"{name} ({means[name]:.6g})" for name in predictor.variables if name in means])
-    ]
 
 
 def _bounded_coefficients(fit: Fit) -> list[str]:

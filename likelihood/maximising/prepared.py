@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ from ..declaring.counts import Data, chosen_rows
 from ..declaring.declaration import Declaration
 from ..declaring.expressions import names_in
 from ..declaring.printing import as_table
+from ..declaring.space import Bounds
 from ..declaring.unseen import conditioned, row_sums
 from ..errors import LikelihoodError, check_choice
 from ..lowering.cells import Cells, lower_cells
@@ -64,6 +65,18 @@ class Prepared:
     def redeclared(self, declaration: Declaration) -> Prepared:
         """The same kind of model, under another declaration."""
         return Prepared(declaration)
+
+    def constrained(self, constraints: Sequence[object], bounds: Bounds | None, name: str | None) -> Prepared:
+        return self.redeclared(self.declaration.constrained(constraints, bounds, name))
+
+    @property
+    def log_constant(self) -> float:
+        """What a convention adds to lnL."""
+        return 0.0
+
+    def notes(self) -> list[str]:
+        """What a reader of the estimates should know of the model."""
+        return ["The likelihood is conditional on being seen."] if self.declaration.conditional else []
 
     @property
     def is_ordinary(self) -> bool:

@@ -123,7 +123,7 @@ class Refitter:
         measured = [maxima.parameters, *(maxima.measure(*quantity) for quantity in derived)]
         fine = np.where(maxima.converged, 1.0, np.nan)
         refits.errors.update(dict.fromkeys(rows[~maxima.converged].tolist(), "The fit did not converge."))
-        refits.llf[rows] = maxima.llf * fine
+        refits.llf[rows] = (maxima.llf + self.prepared.log_constant) * fine
         refits.deviance[rows] = maxima.deviance * fine
         value, status = np.hstack([m.value for m in measured]), np.hstack([m.status for m in measured])
         refits.value[rows], refits.on_bound[rows] = value * fine[:, None], status == Status.ON_BOUND

@@ -18,6 +18,13 @@ OCCUPANCY = lk.Chain(
 )
 
 
+def open_population(**options):
+    """POPAN (Schwarz and Arnason 1996)."""
+    transition = {"alive": {"alive": "phi", "dead": "rest"}, "dead": {"dead": 1}}
+    observation = {"alive": {"1": "p", "0": "rest"}, "dead": {"0": 1}}
+    return lk.Chain(transition, observation, initial="alive", entry="pent", **options)
+
+
 def closed(**options):
     return lk.Chain({"here": {"here": 1}}, {"here": {"1": "p", "0": "rest"}}, initial="here", **options)
 
