@@ -50,10 +50,13 @@ class Starts:
         return self.made_valid(problem.scales.spread(levels.clip(0.01, 0.99)))
 
     def steep(self, count: int) -> Array:
-        """Scattered points with the coefficients far out, where a curve is nearly a step. None if there are none."""
+        """Scattered points with the coefficients far out, where a curve is nearly a step.
+
+        There are none for a model with few rows to a parameter: its covariates are factors, or have few values.
+        """
         scales = self.problem.scales
         is_coefficient = np.isinf(scales.lower) & np.isinf(scales.upper)
-        if is_coefficient.sum() < 2:
+        if is_coefficient.sum() < 2 or len(self.problem.cells.layout.shape.lengths) <= 2 * len(is_coefficient):
             return np.empty((0, len(is_coefficient)))
         random = np.random.default_rng(5)
         levels = random.uniform(0.1, 0.9, (count, len(is_coefficient)))
