@@ -1,0 +1,1 @@
+"""What the families on histories share: their data, and the way from formulas to a `Chain`."""

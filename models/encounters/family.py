@@ -1,0 +1,108 @@
+"""From a family's chain, its data and a user's formulas, to a model and its fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import likelihood as lk
+from likelihood import LikelihoodError
+from likelihood.toolkit import is_sequence, mentions, unknown
+
+from ..rates.model_names import spelled_out
+from .data import Encounters
+from .kinds import KINDS
+
+_OF_MODEL = ("covariates", "link", "constraints", "bounds")
+_OF_FIT = ("start_params", "bounded", "information")
+
+
+class Coded(NamedTuple):
+    """The histories in a chain's codes, and the known numbers in its matrices: by occasion, and by animal."""
+
+    histories: Sequence[Any]
+    by_occasion: Mapping[str, Any] = {}
+    by_animal: Mapping[str, Any] = {}
+
+
+class Call(NamedTuple):
+    """A formula or a number for each rate that the user named, and the other arguments of `Chain.model`."""
+
+    formulas: dict[str, Any]
+    options: dict[str, Any]
+
+
+def encounters_of(data: Any, kind: str) -> Encounters:
+    """Histories of 0 and 1 serve any family that takes such, whatever they were read as."""
+    if hasattr(data, "as_encounters"):
+        data = data.as_encounters(kind)
+    if not isinstance(data, Encounters):
+        raise LikelihoodError(f'Expected Encounters, as from read(path, kind="{kind}"), but got {type(data).__name__}.')
+    if data.kind == kind:
+        return data.take(data.counts != 0)
+    if KINDS[kind].pairs or KINDS[data.kind].pairs or len(data.states) > 1:
+        raise LikelihoodError(
+            f'These data are of the kind "{data.kind}". If they are not, read them with kind="{kind}".'
+        )
+    options = {"data": data.data, "intervals": data.intervals, "first_year": data.times[0]}
+    other = Encounters(data.histories, data.counts, data.labels, kind=kind, **options)
+    other.title, other.notes, other.files = data.title, data.notes, data.files
+    return encounters_of(other, kind)
+
+
+def read_call(hypothesis: str | None, keywords: Mapping[str, Any], rates: Sequence[str]) -> Call:
+    """A `hypothesis` is a name such as "S(g+t) p(.)"."""
+    for name in keywords:
+        if name not in (*rates, *_OF_MODEL):
+            raise unknown("rate or option", name, [*rates, *_OF_MODEL])
+    formulas = {rate: keywords[rate] for rate in rates if keywords.get(rate) is not None}
+    options = {name: keywords[name] for name in _OF_MODEL if keywords.get(name) is not None}
+    left, formulas, link = spelled_out(hypothesis, formulas, options.get("covariates"), options.get("link"), rates)
+    if left is not None:
+        raise LikelihoodError(f'Give either formulas, as in {rates[0]}="~time", or a name such as "{rates[0]}(t)".')
+    return Call(formulas, options | {"link": link})
+
+
+def declared(chain: lk.Chain, data: Encounters, coded: Coded, call: Call, defaults: Mapping[str, Any]) -> lk.Model:
+    """`defaults` has the formula of each of the chain's rates, for when the user gives none."""
+    formulas, options = {**defaults, **call.formulas}, dict(call.options)
+    table = data.data.assign(**coded.by_animal)
+    if len(data.groups) > 1:
+        table["group"] = data.labels
+    for rate, formula in formulas.items():
+        if "group" not in table and mentions(formula, ["group"]):
+            raise LikelihoodError(f"The formula for {rate} uses group, but these data have only one.")
+    # A column that is named like a rate would take its place in the matrices.
+    table = table.drop(columns=[name for name in (*formulas, "interval") if name in table])
+    covariates = {**_by_occasion(options.pop("covariates", {}), data), **coded.by_occasion}
+    intervals = None if data.kind == "closed" else data.intervals
+    name = " ".join(f"{rate}({str(formula).strip()})" for rate, formula in formulas.items() if rate != "N")
+    options |= {"covariates": covariates, "occasions": data.times, "name": name}
+    return chain.model(coded.histories, data.counts, table, intervals, **options, **formulas)
+
+
+def _by_occasion(covariates: Any, data: Encounters) -> dict[str, Any]:
+    """Where an interval follows the last occasion, the chain has one more occasion, with no covariates."""
+    if not hasattr(covariates, "items"):
+        raise LikelihoodError('`covariates` must be a DataFrame, or a dict such as {"flood": [0, 1, 1, 0]}.')
+    if not KINDS[data.kind].pairs:
+        return dict(covariates.items())
+    return {name: [*values, None] if is_sequence(values) else values for name, values in covariates.items()}
+
+
+def totals_by_group(data: Encounters) -> dict[str, str]:
+    """Each group has a total of its own under every model, so that their likelihoods can be compared."""
+    return {"N": "~group"} if len(data.groups) > 1 else {}
+
+
+def split_for_fit(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The arguments of a family's `model`, and those of `Model.fit`."""
+    of_fit = {name: value for name, value in keywords.items() if name in _OF_FIT}
+    return {name: value for name, value in keywords.items() if name not in of_fit}, of_fit
+
+
+def joined(codes: Any) -> list[str]:
+    """Histories as text, from `[history, occasion]`."""
+    return list(np.ascontiguousarray(codes, "U1").view(f"U{codes.shape[1]}").ravel().tolist())
