@@ -1,0 +1,5 @@
+"""The size of a closed population (Otis, Burnham, White and Anderson 1978; Huggins 1989; Pledger 2000)."""
+
+from .fitting import fit, model
+
+__all__ = ["fit", "model"]

@@ -1,0 +1,66 @@
+"""An animal is caught with p until its first capture, and with c after it. It belongs to a class with pi."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import likelihood as lk
+from likelihood import LikelihoodError
+from likelihood.toolkit import check_choice, check_whole, mentions
+
+from ..encounters.family import Coded, declared, encounters_of, read_call, split_for_fit, totals_by_group
+
+
+def animal_occasions(histories: Any) -> int:
+    """The n of AICc, as in MARK."""
+    return int(histories["count"].abs().sum() * len(histories.history[0]))
+
+
+def chain(classes: int, behaviour: bool, conditional: bool) -> lk.Chain:
+    names = [f"class{i}" for i in range(1, classes + 1)]
+    caught = "(1 - seen_before)*p + seen_before*c" if behaviour else "p"
+    return lk.Chain(
+        transition={name: {name: 1} for name in names},
+        observation={name: {"1": caught, "0": "rest"} for name in names},
+        initial=dict.fromkeys(names[:-1], "pi") | {names[-1]: "rest"},
+        conditional=conditional,
+        totals=None if conditional else "N",
+        sample_size=animal_occasions,
+    )
+
+
+def model(
+    data: Any, hypothesis: str | None = None, *, conditional: bool = False, mixtures: int = 1, **options: Any
+) -> lk.Model:
+    """Formulas for `p`, and for `c` if it differs. `conditional=True` is Huggins's model, which takes covariates.
+
+    With `mixtures=2` the animals are of two classes, the first with `pi`. `p` then has the term `mixture`, unless its
+    formula places that itself.
+    """
+    check_choice("conditional", conditional, (True, False))
+    data, classes = encounters_of(data, "closed"), check_whole("mixtures", mixtures, 1, 10)
+    call = read_call(hypothesis, options, ["p", "c", "pi", "N"])
+    if "pi" in call.formulas and classes == 1:
+        raise LikelihoodError("`pi` is the share of a class of animals, and needs `mixtures=2`.")
+    if "N" in call.formulas and conditional:
+        raise LikelihoodError("Under `conditional=True` there is no `N` among the parameters: use `abundance()`.")
+    defaults = {"p": "~1"} if conditional else {"p": "~1", **totals_by_group(data)}
+    if classes > 1:
+        defaults["pi"] = "~1" if classes == 2 else "~0 + to"
+        call = call._replace(formulas=_by_class({"p": "~1", **call.formulas}))
+    return declared(chain(classes, "c" in call.formulas, conditional), data, Coded(data.histories), call, defaults)
+
+
+def _by_class(formulas: dict[str, Any]) -> dict[str, Any]:
+    """The chain calls a class a `state`."""
+    found = {rate: re.sub(r"\bmixture\b", "state", x) if isinstance(x, str) else x for rate, x in formulas.items()}
+    if isinstance(found["p"], str) and not mentions(found["p"], ["state"]):
+        found["p"] = "~state" if found["p"].replace(" ", "") == "~1" else f"{found['p']} + state"
+    return found
+
+
+def fit(data: Any, hypothesis: str | None = None, **options: Any) -> lk.Fit:
+    """Fit the `model` that the same arguments declare. `start_params` is as in `Model.fit`."""
+    of_model, of_fit = split_for_fit(options)
+    return model(data, hypothesis, **of_model).fit(None, **of_fit)
