@@ -47,7 +47,7 @@ def owners():
 
 def described(owner, name):
     member = getattr(owner, name)
-    if not (inspect.isroutine(member) or name in ("Chain", "Model", "Recoveries", "Recaptures")):
+    if not (inspect.isroutine(member) or name in ("Chain", "Encounters", "Model", "Recoveries", "Recaptures")):
         return name
     parameters = [p.replace(annotation=p.empty) for p in inspect.signature(member).parameters.values()]
     return f"{name}{inspect.Signature(parameters)}"
