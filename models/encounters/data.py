@@ -21,6 +21,7 @@ from likelihood.toolkit import (
     Text,
     check_between,
     check_whole,
+    identifier,
     is_count,
     is_frame,
     is_sequence,
@@ -30,7 +31,7 @@ from likelihood.toolkit import (
     unknown,
 )
 
-from ..releases.data import MAX_OCCASIONS, checked_groups, is_missing
+from ..releases.data import MAX_OCCASIONS, Releases, checked_groups, is_missing
 from .kinds import KINDS, kind_named, unknown_state
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ class Encounters(Summarised):
         self.histories = _texts(histories, place)
         self.counts = _counts(counts, len(self.histories), place)
         self.groups, self.group = _groups(groups, len(self.histories), place)
-        self.data = _table(data, len(self.histories))
+        self.data = animals_table(data, len(self.histories))
         if isinstance(column := getattr(groups, "name", None), str) and column not in (*self.data, "group"):
             self.data[column] = self.labels
         self.states = self._checked_states(states, place)
@@ -180,6 +181,21 @@ class Encounters(Summarised):
         return Summary(blocks)
 
 
+def encounters_from(
+    source: Releases, histories: Any, counts: Any, group: Array, data: Any, **options: Any
+) -> Encounters:
+    """The histories behind some arrays. `group` numbers the groups of `source`, whose columns join the `data`."""
+    import pandas as pd
+
+    labels = pd.Categorical.from_codes(group, list(source.groups))
+    other = Encounters(histories, counts, labels, data=data, first_year=source.times[0], **options)
+    for column, values in source.group_columns.items():
+        if identifier(column) not in other.data and values.keys() >= set(source.groups):
+            other.data[identifier(column)] = [values[label] for label in labels]
+    other.title, other.notes, other.files = source.title, source.notes, source.files
+    return other
+
+
 def _record(i: int) -> str:
     return f"Record {i + 1}"
 
@@ -234,7 +250,7 @@ def _groups(given: Any, size: int, place: Callable[[int], str]) -> tuple[tuple[s
     return checked_groups(numbers), np.array([known[label] for label in labels])
 
 
-def _table(data: Any, size: int) -> pd.DataFrame:
+def animals_table(data: Any, size: int) -> pd.DataFrame:
     import pandas as pd
 
     try:

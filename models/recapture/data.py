@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import MAX_CELLS, Array, check_between, check_whole, is_sequence, label_text, unknown
+from likelihood.toolkit import MAX_CELLS, Array, check_between, check_whole, is_sequence, label_text, listed, unknown
 
+from ..encounters.data import Encounters, encounters_from
+from ..encounters.kinds import kind_named
 from ..releases.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle, whole
 from .histories import Histories, read_histories
 
@@ -92,15 +94,20 @@ class Recaptures(Releases):
         counts: Any = None,
         groups: Any = None,
         *,
+        data: Any = None,
         intervals: Any = None,
         protocol: str | None = None,
         first_year: int = 1,
     ) -> Recaptures:
-        """Histories such as "1010", each with a count and a group. A negative count is a loss on capture."""
-        data = from_histories(*read_histories(histories, counts, groups), intervals, protocol, first_year)
+        """Histories such as "1010", each with a count and a group. A negative count is a loss on capture.
+
+        A dot is an occasion on which the animal was not looked for. `data` is a table with a row for each history,
+        whose columns are variables of formulas.
+        """
+        made = from_histories(*read_histories(histories, counts, groups, data), intervals, protocol, first_year)
         if isinstance(column := getattr(groups, "name", None), str):
-            data.keep_group_columns([column], {group: [group] for group in data.groups})
-        return data
+            made.keep_group_columns([column], {group: [group] for group in made.groups})
+        return made
 
     def _protocol(self, given: str | None) -> str:
         shown = "first" if self.releases == 1 else "B" if self.releases == 2 < self.occasions - 1 else "complete"
@@ -161,6 +168,31 @@ class Recaptures(Releases):
         if self._histories is None:
             raise LikelihoodError(f"{purpose} needs capture histories, but these data are m-arrays.")
         return self._histories
+
+    @property
+    def data(self) -> pd.DataFrame | None:
+        """What is known of the animals, with a row for each history whose count is not 0."""
+        return None if self._histories is None else self._histories.data
+
+    @property
+    def dotted(self) -> tuple[int, ...]:
+        """The occasions, from 1, on which some marked animal was not looked for. The m-arrays show it as missed."""
+        if self._histories is None or self._histories.dots is None:
+            return ()
+        return tuple((np.flatnonzero(self._histories.not_looked_for.any(axis=0)) + 1).tolist())
+
+    def as_encounters(self, kind: str) -> Encounters:
+        """These histories, for another family of models."""
+        kind = kind_named(kind)
+        histories, intervals = self.histories(f"A {kind} model"), self.intervals
+        texts = histories.texts
+        if kind == "known_fate":
+            raise LikelihoodError("These data are recaptures, in which the fate of an animal not caught is unknown.")
+        if kind == "live_dead":
+            texts, intervals = ["0".join(text) + "0" for text in texts], (*intervals, 1.0)
+        return encounters_from(
+            self, texts, histories.signed, histories.group, self.data, kind=kind, intervals=intervals
+        )
 
     def _like(self, other: Recaptures) -> Recaptures:
         other.title, other.notes, other.files = self.title, self.notes, self.files
@@ -260,6 +292,10 @@ class Recaptures(Releases):
         years = f" ({self.times[0]} to {self.times[-1]})" if self.times[0] != 1 else ""
         groups = f"{len(self.groups)} groups" if len(self.groups) > 1 else "1 group"
         text = f"Release-recapture, {kind}, {self.occasions} occasions{years}, {groups}: {'; '.join(totals)}."
+        if self.data is not None and len(self.data.columns):
+            text += f" Known of each animal: {listed(self.data.columns, 12)}."
+        if self.dotted:
+            text += f" A dot (not looked for) stands at {listed(self.times[i - 1] for i in self.dotted)}."
         if set(self.intervals) != {1}:
             text += f" The intervals are {', '.join(f'{x:g}' for x in self.intervals)}; survival is per unit of time."
         return " ".join([text, *self.notes])

@@ -4,25 +4,56 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from likelihood import LikelihoodError
 from likelihood.toolkit import Array, is_count, is_frame, is_sequence, label_text, shortened
 
+from ..encounters.data import animals_table
 from ..releases.data import MAX_OCCASIONS, Triangle, is_missing, whole
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Histories(NamedTuple):
-    """`seen[record, occasion]`, the number of each record's group, and its count: negative if lost on capture."""
+    """`seen[record, occasion]`, the number of each record's group, and its count: negative if lost on capture.
+
+    `dots[record, occasion]` is where an animal was not looked for. `data` has what is known of each record's animals.
+    """
 
     seen: Array
     group: Array
     signed: Array
+    dots: Array | None = None
+    data: pd.DataFrame | None = None
 
     def take(self, rows: Array) -> Histories:
-        return Histories(self.seen[rows], self.group[rows], self.signed[rows])
+        dots = None if self.dots is None else self.dots[rows]
+        data = None if self.data is None else self.data.iloc[rows].reset_index(drop=True)
+        return Histories(self.seen[rows], self.group[rows], self.signed[rows], dots, data)
+
+    @property
+    def texts(self) -> list[str]:
+        marks = self.seen + np.uint8(ord("0"))
+        if self.dots is not None:
+            marks[self.dots] = ord(".")
+        text, k = marks.tobytes().decode(), self.seen.shape[1]
+        return [text[i : i + k] for i in range(0, len(text), k)]
+
+    @property
+    def at_large(self) -> Array:
+        """`[record, occasion]`: marked before that occasion, and not lost."""
+        occasions = np.arange(self.seen.shape[1])
+        end = np.where(self.signed < 0, self.last, len(occasions))
+        return np.asarray((occasions > self.first[:, None]) & (occasions <= end[:, None]))
+
+    @property
+    def not_looked_for(self) -> Array:
+        """`[record, occasion]`: the dots that bear on recaptures."""
+        return np.zeros_like(self.seen) if self.dots is None else self.dots & self.at_large
 
     @property
     def first(self) -> Array:
@@ -64,7 +95,7 @@ class Histories(NamedTuple):
             allowed[self.seen[:, 1] != 0] = 3
         number = np.cumsum(self.seen, axis=1, dtype=np.int16)
         signed = np.where(number[:, -1] >= allowed, -np.abs(self.signed), self.signed)
-        return Histories(self.seen & (number <= allowed[:, None]), self.group, signed)
+        return self._replace(seen=self.seen & (number <= allowed[:, None]), signed=signed)
 
     def follow_scheme_a(self) -> bool:
         """Whether all were marked at the start, and removed at their second recapture, of which there were some."""
@@ -74,10 +105,9 @@ class Histories(NamedTuple):
 
     def tally(self) -> dict[tuple[str, bool], dict[int, int]]:
         """The count of each group for each distinct history, with the losses apart."""
-        text, k = (self.seen + np.uint8(48)).tobytes().decode(), self.seen.shape[1]
         tally: dict[tuple[str, bool], dict[int, int]] = {}
-        for i, (group, count) in enumerate(zip(self.group.tolist(), self.signed.tolist())):
-            counts = tally.setdefault((text[i * k : (i + 1) * k], count < 0), {})
+        for text, group, count in zip(self.texts, self.group.tolist(), self.signed.tolist()):
+            counts = tally.setdefault((text, count < 0), {})
             counts[group] = counts.get(group, 0) + count
         return dict(sorted(tally.items(), reverse=True))
 
@@ -102,6 +132,15 @@ def sightings(texts: Sequence[str], place: Callable[[int], str]) -> Array:
     return marks.view(bool)
 
 
+def sightings_and_dots(texts: Sequence[str], place: Callable[[int], str]) -> tuple[Array, Array | None]:
+    """As `sightings`, of histories that may have a dot where an animal was not looked for."""
+    joined = "".join(texts)
+    if "." not in joined:
+        return sightings(texts, place), None
+    seen = sightings([text.replace(".", "0") for text in texts], place)
+    return seen, np.frombuffer(joined.encode(), np.uint8).reshape(seen.shape) == ord(".")
+
+
 def _text(history: Any, record: int) -> str:
     if isinstance(history, str):
         return history.strip()
@@ -109,7 +148,7 @@ def _text(history: Any, record: int) -> str:
         raise LikelihoodError(
             f"Record {record}: the history {shortened(history)} must be text, since a number loses its leading zeros."
         )
-    return "".join({0: "0", 1: "1", "0": "0", "1": "1"}.get(mark, "?") for mark in history)
+    return "".join({0: "0", 1: "1", "0": "0", "1": "1", ".": "."}.get(mark, "?") for mark in history)
 
 
 def _signed(count: Any) -> float:
@@ -123,7 +162,7 @@ def _column(name: str, given: Any, size: int) -> list[Any]:
     return entries
 
 
-def read_histories(histories: Any, counts: Any, groups: Any) -> tuple[Histories, list[str]]:
+def read_histories(histories: Any, counts: Any, groups: Any, data: Any = None) -> tuple[Histories, list[str]]:
     """A user's histories, and the groups in order of appearance."""
     if isinstance(histories, Mapping) and counts is None:
         histories, counts = list(histories), list(histories.values())
@@ -132,7 +171,7 @@ def read_histories(histories: Any, counts: Any, groups: Any) -> tuple[Histories,
     texts = [_text(each, i) for i, each in enumerate(histories.to_numpy() if is_frame(histories) else histories, 1)]
     if not texts:
         raise LikelihoodError("There are no histories.")
-    seen = sightings(texts, lambda i: f"Record {i + 1}")
+    seen, dots = sightings_and_dots(texts, lambda i: f"Record {i + 1}")
     entries = [1] * len(texts) if counts is None else _column("counts", counts, len(texts))
     signed = np.array([_signed(entry) for entry in entries])
     for i in np.flatnonzero(~is_count(np.abs(signed)))[:1]:
@@ -144,4 +183,6 @@ def read_histories(histories: Any, counts: Any, groups: Any) -> tuple[Histories,
         if is_missing(label):
             raise LikelihoodError(f"Record {[x is label for x in labels].index(True) + 1}: the group is missing.")
         known[label] = numbers.setdefault(label_text(label).strip(), len(numbers))
-    return Histories(seen, np.array([known[label] for label in labels]), signed.astype(np.int64)), list(numbers)
+    table = None if data is None else animals_table(data, len(texts))
+    group = np.array([known[label] for label in labels])
+    return Histories(seen, group, signed.astype(np.int64), dots, table), list(numbers)

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import Array, check_whole, label_text, listed, unknown
+from likelihood.toolkit import Array, check_whole, is_sequence, label_text, listed, unknown
 
+from ..encounters.data import Encounters, encounters_from
+from ..encounters.kinds import kind_named
 from ..releases.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle
+from .histories import Bandings, read_bandings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +33,20 @@ def class_of(label: object) -> str | None:
     """The class that a label such as "Adults" or "HY" names."""
     word = re.sub(r"[\s_-]", "", str(label).lower())
     return next((name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, word)), None)
+
+
+def _classes(ages: Any, size: int) -> list[str]:
+    """The class of each history."""
+    if ages is None:
+        return ["adult"] * size
+    if not is_sequence(ages) or len(labels := [label_text(age) for age in ages]) != size:
+        raise LikelihoodError(f"`ages` must have an entry for each of the {size:,} histories.")
+    known = {}
+    for label in dict.fromkeys(labels):
+        if (age := class_of(label)) is None or age not in CLASSES[:3]:
+            raise unknown("class", label, CLASSES[:3], f"Record {labels.index(label) + 1}")
+        known[label] = age
+    return [known[label] for label in labels]
 
 
 def _keyed(keys: list[Any]) -> list[tuple[str, str]]:
@@ -56,6 +73,8 @@ class Recoveries(Releases):
     A key is a class ("adult", "subadult", "young"; "pre", "post"), a group of adults, or a (group, class) pair.
     Rows may start at the diagonal or be padded. A year with no banding has 0 released.
     """
+
+    _bandings: Bandings | None = None
 
     def __init__(self, counts: Any, released: Any, *, first_year: int = 1) -> None:
         given = paired(counts, released)
@@ -87,6 +106,54 @@ class Recoveries(Releases):
         )
         check_totals(self, "recoveries", "banded")
 
+    @classmethod
+    def from_histories(
+        cls,
+        histories: Any,
+        counts: Any = None,
+        groups: Any = None,
+        *,
+        ages: Any = None,
+        data: Any = None,
+        first_year: int = 1,
+    ) -> Recoveries:
+        """Histories in MARK's pairs, such as "100001": banded in the first year and recovered in the third.
+
+        `ages` has the class of each at banding. `data` is a table with a row for each history, whose columns are
+        variables of formulas.
+        """
+        read = Encounters(histories, counts, groups, kind="live_dead", data=data)
+        bandings = read_bandings(read, _classes(ages, len(read.histories)))
+        arrays = bandings.arrays(read.groups, read.occasions)
+        numbers, released = ({key: each[field] for key, each in arrays.items()} for field in (0, 1))
+        made = cls(numbers, released, first_year=first_year)
+        made._bandings = bandings
+        if isinstance(column := getattr(groups, "name", None), str):
+            made.keep_group_columns([column], {key: [key[0]] for key in arrays})
+        return made
+
+    @property
+    def data(self) -> pd.DataFrame | None:
+        """What is known of the animals, with a row for each history whose count is not 0."""
+        return None if self._bandings is None else self._bandings.data
+
+    def bandings(self) -> Bandings:
+        """The records that were given, or else one for each cell of the arrays."""
+        return self._bandings or Bandings.of_arrays(self)
+
+    def as_encounters(self, kind: str) -> Encounters:
+        """These data as live-dead histories. With several classes, the column `banded_as` has each one's."""
+        if kind_named(kind) != "live_dead":
+            raise LikelihoodError(f"These data are band recoveries, which a {kind} model cannot take; live_dead can.")
+        if "pre" in self.classes:
+            raise LikelihoodError("Histories have one banding a year, but these data have two.")
+        each = self.bandings()
+        group = np.array([self.groups.index(label) for label in each.group])
+        other = encounters_from(self, each.pairs(len(self.times)), each.number, group, each.data, kind=kind)
+        if len(self.classes) > 1:
+            other.data["banded_as"] = each.age
+        return other
+
     def group_of(self, key: Any) -> str:
         return super().group_of(_keyed([key])[0][0])
 
@@ -98,14 +165,17 @@ class Recoveries(Releases):
         }
         return {age: Triangle(counts[each], released[each]) for age, each in rows.items()}
 
-    def _rebuilt(self, parts: Iterable[tuple[str, str, Triangle]]) -> Recoveries:
+    def _rebuilt(self, keys: Mapping[tuple[str, str], tuple[str, str]]) -> Recoveries:
+        """`keys` has the new group and class of each group and class that is kept."""
         summed: dict[Any, Triangle] = {}
-        for group, age, each in parts:
-            summed[group, age] = summed[group, age].plus(each) if (group, age) in summed else each
+        for group, age, each in self._parts():
+            if key := keys.get((group, age)):
+                summed[key] = summed[key].plus(each) if key in summed else each
         counts, released = ({key: each[field] for key, each in summed.items()} for field in (0, 1))
         data = Recoveries(counts, released, first_year=self.times[0])
         data.title, data.notes, data.files = self.title, self.notes, self.files
         data.group_columns = self.group_columns
+        data._bandings = None if self._bandings is None else self._bandings.relabelled(keys)
         return data
 
     def _parts(self) -> list[tuple[str, str, Triangle]]:
@@ -119,17 +189,17 @@ class Recoveries(Releases):
                 raise unknown("class or group", label, [*self.classes, *filter(None, self.groups)])
         groups = [label for label in labels if label in self.groups] or self.groups
         ages = [class_of(label) for label in labels if label not in self.groups] or self.classes
-        return self._rebuilt(part for part in self._parts() if part[0] in groups and part[1] in ages)
+        return self._rebuilt({(g, age): (g, age) for g, age, _ in self._parts() if g in groups and age in ages})
 
     def merge_subadults(self) -> Recoveries:
         """These data with subadults counted as adults."""
         if "subadult" not in self.classes:
             raise LikelihoodError("These data have no subadults.")
-        return self._rebuilt((group, age.removeprefix("sub"), each) for group, age, each in self._parts())
+        return self._rebuilt({(group, age): (group, age.removeprefix("sub")) for group, age, _ in self._parts()})
 
     def pooled(self) -> Recoveries:
         """These data with the groups added together."""
-        return self._rebuilt(("", age, each) for _, age, each in self._parts())
+        return self._rebuilt({(group, age): ("", age) for group, age, _ in self._parts()})
 
     def subtotals(self) -> pd.DataFrame:
         """By class and year: the number banded N, and the row, column and block totals R, C and T.
@@ -157,7 +227,10 @@ class Recoveries(Releases):
         ]
         first = "years 1" if times[0] == 1 else times[0]
         years = f"banded in {first} to {times[k - 1]} and recovered to {times[-1]}"
-        return " ".join([f"Band recoveries, {years}: {'; '.join(totals)}.", *self.notes])
+        sentences = [f"Band recoveries, {years}: {'; '.join(totals)}."]
+        if self.data is not None and len(self.data.columns):
+            sentences.append(f"Known of each animal: {listed(self.data.columns, 12)}.")
+        return " ".join([*sentences, *self.notes])
 
 
 def established(arrays: dict[str, Triangle], young_years: int) -> Array:
