@@ -15,9 +15,8 @@ from ..declaring.matrix import Shape
 from ..errors import LikelihoodError
 from ..lowering.cells import Cells
 from ..lowering.linear import LinearMap
-from ..lowering.mapped import Mapped, log_of_complement
 from ..lowering.outputs import Lowering
-from ..lowering.program import Outputs, Program
+from ..lowering.program import Program
 from .histories import DOT, Histories, distinct_rows
 from .matrices import Matrices
 from .steps import Stepper
@@ -80,18 +79,6 @@ class HistoryCells(Cells):
         return np.exp(self.exponents(nodes))
 
 
-class _Conditioning:
-    """Leaves the first nodes as they are, and takes the others from ln P0 to ln(1 - P0)."""
-
-    def __init__(self, kept: int) -> None:
-        self.kept = kept
-
-    def __call__(self, x: Array) -> tuple[Array, Array, Array]:
-        value, first, second = x.copy(), np.ones_like(x), np.zeros_like(x)
-        value[:, self.kept :], first[:, self.kept :], second[:, self.kept :] = log_of_complement(x[:, self.kept :])
-        return value, first, second
-
-
 class Tally:
     """Some histories with the equal ones merged. `cell` is that of each that was `given`, or -1 if its count is 0."""
 
@@ -133,10 +120,10 @@ class Tally:
         if not conditional:
             return self.stepper.program(self.histories), LinearMap(cells, cells, 1.0, (size, size))
         never, which = self.never_seen
-        both = self.stepper.program(Histories._make(map(np.concatenate, zip(self.histories, never))))
+        both = self.stepper.program(self.histories, never)
         signs = np.repeat([1.0, -1.0], size)
         exponents = LinearMap(np.r_[cells, size + which], np.r_[cells, cells], signs, (both.size, size))
-        return Mapped(Outputs(both, np.arange(both.size)), _Conditioning(size)), exponents
+        return both, exponents
 
     def cells(
         self, lowering: Lowering, conditional: bool, spanning: Callable[[Array], tuple[Array, Array]]

@@ -39,7 +39,7 @@ class Drawer:
         return Histories(codes, np.ones(len(codes)), like.record)
 
     def _codes(self, like: Histories) -> Array:
-        matrices, stepper, observation = self.matrices, self.stepper, len(self.stepper.forms) - 1
+        matrices, stepper, observation = self.matrices, self.stepper, self.stepper.observation
         first, (size, occasions) = like.first(matrices), like.codes.shape
         codes = np.where(np.arange(occasions) <= first[:, None], like.codes, matrices.unseen or 0).astype(np.int16)
         state, seen = np.zeros(size, dtype=np.int64), np.full(size, NEVER)

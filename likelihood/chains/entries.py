@@ -111,11 +111,12 @@ class Entered:
         distinct = dict.fromkeys(zip(*values.values()))
         return [ex.rebuild(entry, dict(zip(values, each))) for each in distinct]
 
-    def form(self, m: int) -> Form:
-        """The matrix as it stands."""
-        return self._form(m, self.matrices[m])
+    def form(self, m: int, until_seen: bool = False) -> Form:
+        """The matrix as it stands. `until_seen` adds a last state, for the animals that have been seen."""
+        extra = len(self.study.matrices.states)
+        return self._form(m, self.matrices[m] | ({(extra, extra): ex.ONE} if until_seen else {}))
 
-    def selected(self, m: int) -> Form:
+    def selected(self, m: int, until_seen: bool = False) -> Form:
         """The start or the observation, with the entries that each history's code selects."""
         matrices, entries = self.study.matrices, self.matrices[m]
         is_start, matrix = m == 0, matrices.all[m]
@@ -126,6 +127,12 @@ class Entered:
             terms.setdefault((0, j) if is_start else (i, i), []).append(ex.multiply([flag, entry]))
         for i in () if is_start else range(len(matrices.states)):
             terms.setdefault((i, i), []).append(flag_of(DOT))
+        if until_seen and not is_start:
+            extra, surveyed = len(matrices.states), flag_of(matrices.unseen or 0)
+            terms[extra, extra] = [ex.ONE]
+            for (i, j), entry in entries.items():
+                if j != matrices.unseen:
+                    terms.setdefault((i, extra), []).append(ex.multiply([surveyed, entry]))
         return self._form(m, {position: ex.add(parts) for position, parts in terms.items()})
 
     def _form(self, m: int, entries: Mapping[tuple[int, int], Expr]) -> Form:

@@ -73,8 +73,12 @@ class Step(NamedTuple):
 
 
 class Chunk(NamedTuple):
+    """The probability of each history is the sum, after the last step, over the states that are `counted`."""
+
     size: int
     steps: list[Step]
+    states: int
+    counted: slice
 
 
 class _Taken(NamedTuple):
@@ -89,11 +93,11 @@ class _Taken(NamedTuple):
 class Forward:
     """A program whose nodes are the logarithms of the probabilities of some histories."""
 
-    def __init__(self, inputs: Outputs, chunks: Sequence[Chunk], states: int, parameters: int) -> None:
-        self.inputs, self.chunks, self.states, self.parameters = inputs, chunks, states, parameters
+    def __init__(self, inputs: Outputs, chunks: Sequence[Chunk], parameters: int) -> None:
+        self.inputs, self.chunks, self.parameters = inputs, chunks, parameters
         self.size = sum(chunk.size for chunk in chunks)
-        longest = max(chunk.size * (len(chunk.steps) + parameters) for chunk in chunks)
-        self.cost = 2 * states * longest + self.size + inputs.program.cost
+        longest = max(chunk.states * chunk.size * (len(chunk.steps) + parameters) for chunk in chunks)
+        self.cost = 2 * longest + self.size + inputs.program.cost
 
     def evaluate(self, theta: Array) -> tuple[Array, Any]:
         nodes, state = self.inputs.program.evaluate(theta)
@@ -102,7 +106,7 @@ class Forward:
 
     def _forward(self, chunk: Chunk, inputs: Array, taken: list[_Taken] | None) -> Array:
         """The logarithms. `taken`, if given, gains each step. Every history begins in the first state."""
-        forward, logs = np.zeros((self.states, len(inputs), chunk.size)), np.zeros((len(inputs), chunk.size))
+        forward, logs = np.zeros((chunk.states, len(inputs), chunk.size)), np.zeros((len(inputs), chunk.size))
         forward[0] = 1.0
         for steps_left, step in zip(reversed(range(len(chunk.steps))), chunk.steps):
             jets, now = step.jets(inputs, taken is not None), forward[:, :, step.histories]
@@ -119,19 +123,19 @@ class Forward:
                 logs[:, step.histories] += np.log(scale)
             if taken is not None:
                 taken.append(_Taken(step, jets, before, scale))
-        total = forward.sum(axis=0)
+        total = forward[chunk.counted].sum(axis=0)
         if taken is not None:
             taken.append(_Taken(chunk.steps[-1], [], forward, total))
         return np.asarray(logs + np.log(total))
 
-    def _passes(self, state: Any) -> Iterator[tuple[slice, list[_Taken], Array]]:
-        """For each chunk: its nodes, its steps, and the sum of the forward probabilities at the end."""
+    def _passes(self, state: Any) -> Iterator[tuple[Chunk, slice, list[_Taken], Array]]:
+        """Each chunk with its nodes, its steps, and the sum of the forward probabilities at the end."""
         start = 0
         for chunk in self.chunks:
             taken: list[_Taken] = []
             self._forward(chunk, state[0], taken)
             total = taken.pop().scale
-            yield slice(start, start + chunk.size), taken, np.where(total > 0, total, np.inf)
+            yield chunk, slice(start, start + chunk.size), taken, np.where(total > 0, total, np.inf)
             start += chunk.size
 
     def _input_jacobian(self, state: Any) -> Array:
@@ -151,7 +155,7 @@ class Forward:
                 accumulate(moved, j, now[i] * entry)
             for name, slope in jet.first.items():
                 accumulate(injected, (j, name), times(taken.before[i], slope))
-        for j in range(self.states):
+        for j in range(len(now)):
             if not (isinstance(staying.get(j), float) and staying[j] == 1):
                 now[j] *= staying.get(j, 0.0)
             if j in moved:
@@ -163,18 +167,19 @@ class Forward:
 
     def jacobian(self, state: Any) -> Array:
         of_inputs, parts = self._input_jacobian(state), []
-        for _, steps, total in self._passes(state):
-            tangents = np.zeros((self.states, len(total), self.parameters, total.shape[1]))
+        for chunk, _, steps, total in self._passes(state):
+            tangents = np.zeros((chunk.states, len(total), self.parameters, total.shape[1]))
             for taken in steps:
                 self._carry(
                     tangents, taken, {name: each.gradients(of_inputs) for name, each in taken.step.inputs.items()}
                 )
-            parts.append(tangents.sum(axis=0) / total[:, None])
+            parts.append(tangents[chunk.counted].sum(axis=0) / total[:, None])
         return np.concatenate(parts, axis=2).swapaxes(1, 2)
 
-    def _backward(self, steps: list[_Taken], weights: Array) -> list[Array]:
+    def _backward(self, chunk: Chunk, steps: list[_Taken], weights: Array) -> list[Array]:
         """For each step, what each state after it adds to the weighted total of the logarithms."""
-        backward, after = np.repeat(weights[None], self.states, axis=0), []
+        backward, after = np.zeros((chunk.states, *weights.shape)), []
+        backward[chunk.counted] = weights
         for taken in reversed(steps):
             now = backward[:, :, taken.step.histories]
             after.append(now / taken.scale)
@@ -186,13 +191,13 @@ class Forward:
     def derivatives(self, state: Any, first: Array, second: Array) -> tuple[Array, Array]:
         of_inputs, by_input = self._input_jacobian(state), np.zeros_like(state[0])
         half = np.zeros((len(first), self.parameters, self.parameters))
-        for nodes, steps, total in self._passes(state):
-            tangents = np.zeros((self.states, len(total), self.parameters, total.shape[1]))
-            for taken, after in zip(steps, self._backward(steps, first[:, nodes] / total)):
+        for chunk, nodes, steps, total in self._passes(state):
+            tangents = np.zeros((chunk.states, len(total), self.parameters, total.shape[1]))
+            for taken, after in zip(steps, self._backward(chunk, steps, first[:, nodes] / total)):
                 gradients = {name: each.gradients(of_inputs) for name, each in taken.step.inputs.items()}
                 _add_step(half, by_input, taken, after, tangents[..., taken.step.histories], gradients)
                 self._carry(tangents, taken, gradients)
-            slopes = tangents.sum(axis=0) / total[:, None]
+            slopes = tangents[chunk.counted].sum(axis=0) / total[:, None]
             half += (slopes * ((second - first)[:, None, nodes] / 2)) @ slopes.swapaxes(1, 2)
         gradient, hessian = derivatives_of(self.inputs, state[1], by_input, np.zeros_like(by_input))
         return gradient, hessian + half + half.swapaxes(1, 2)

@@ -12,7 +12,7 @@ from ..declaring.expressions import Expr
 from ..declaring.space import Space
 from ..lowering.outputs import Lowering
 from .entries import Entered, flag_of
-from .forward import Chunk, Forward, Input, Step
+from .forward import Chunk, Form, Forward, Input, Step
 from .histories import DOT, NEVER, Histories
 from .rates import Rates, places_at
 from .slots import Slot
@@ -38,11 +38,15 @@ class Stepper:
         self.fixed = np.array([float(each) if each.is_Number else np.nan for each in meanings])
         with numerics():
             self.depends = (self.inputs.with_gradients(lowering.scales.probes()[4:6])[1] != 0).any(axis=0)
-        last = len(entered.matrices) - 1
-        self.forms = [entered.form(m) for m in range(last + 1)]
-        self.selected = {m: entered.selected(m) for m in (0, last)}
+        self.observation = last = len(entered.matrices) - 1
+        self._forms: dict[tuple[int, bool, bool], Form] = {}
         self.slots = [entered.slots(m) for m in range(last + 1)]
         self.known = [entered.known(m) for m in range(last + 1)]
+
+    def form(self, m: int, selected: bool, until_seen: bool = False) -> Form:
+        if (key := (m, selected, until_seen)) not in self._forms:
+            self._forms[key] = (self.entered.selected if selected else self.entered.form)(m, until_seen)
+        return self._forms[key]
 
     def step(
         self, m: int, rows: slice, record: Array, cohort: Array, time: int, seen: Array, codes: Any = None
@@ -58,11 +62,11 @@ class Stepper:
         }
         inputs = {slot.symbol: self._input(slot, at, record, time) for slot in self.slots[m]}
         if codes is None:
-            return Step(self.forms[m], rows, inputs, known)
+            return Step(self.form(m, False), rows, inputs, known)
         for code in range(DOT, len(study.matrices.codes)):
             is_code = codes == code
             known[flag_of(code).name] = is_code if is_code.any() else 0.0
-        return Step(self.selected[m], rows, inputs, known)
+        return Step(self.form(m, True), rows, inputs, known)
 
     def _input(self, slot: Slot, at: Contexts, record: Array, time: int) -> Input:
         rates = self.rates
@@ -84,14 +88,21 @@ class Stepper:
         places = np.array([self.place[rates.predictors[slot.rate].coefficients[k]] for k in terms], dtype=np.int64)
         return Input(places, np.flatnonzero(self.depends[places].any(axis=0)), design[:, terms].T.copy(), offset)
 
-    def program(self, histories: Histories) -> Forward:
-        """For histories in the order of their beginnings."""
+    def program(self, histories: Histories, never_seen: Histories | None = None) -> Forward:
+        """For histories in the order of their beginnings. For any that are `never_seen`, it gives the chance of the
+        opposite: as a sum over the first sightings, which keeps its digits where 1 less that of none would not.
+        """
         size = max(16, min(_CHUNK, _CHUNK_ENTRIES // self.study.occasions))
-        chunks = [self._chunk(histories.take(slice(i, i + size))) for i in range(0, len(histories.counts), size)]
-        return Forward(self.inputs, chunks, len(self.study.matrices.states), self.parameters)
+        chunks = [
+            self._chunk(each.take(slice(i, i + size)), until_seen)
+            for each, until_seen in ((histories, False), (never_seen, True))
+            if each is not None
+            for i in range(0, len(each.counts), size)
+        ]
+        return Forward(self.inputs, chunks, self.parameters)
 
-    def _chunk(self, histories: Histories) -> Chunk:
-        matrices, occasions, observation = self.study.matrices, self.study.occasions, len(self.forms) - 1
+    def _chunk(self, histories: Histories, until_seen: bool) -> Chunk:
+        matrices, occasions, observation = self.study.matrices, self.study.occasions, self.observation
         first, seen = histories.first(matrices), histories.memory(matrices)
         # Rows sum to 1, so an animal that is lost is one for which there are no more surveys.
         codes = np.where(np.arange(occasions) > histories.last(matrices)[:, None], DOT, histories.codes)
@@ -101,7 +112,8 @@ class Stepper:
             if start < stop:
                 rows = slice(start, stop)
                 own = codes[rows, time] if selected else None
-                steps.append(self.step(m, rows, histories.record[rows], first[rows], time, previous[rows], own))
+                step = self.step(m, rows, histories.record[rows], first[rows], time, previous[rows], own)
+                steps.append(step._replace(form=self.form(m, selected, until_seen)))
 
         never = np.full(len(first), NEVER)
         for time in range(first[0], occasions):
@@ -111,7 +123,10 @@ class Stepper:
             add(observation, 0, watched, time, seen[:, time - 1] if time else never, True)
             for m in range(1, observation) if time < occasions - 1 else ():
                 add(m, 0, begun, time, seen[:, time], False)
-        return Chunk(len(first), steps)
+        states = len(matrices.states)
+        if until_seen:
+            return Chunk(len(first), steps, states + 1, slice(states, None))
+        return Chunk(len(first), steps, states, slice(None))
 
 
 def _entry_places(rates: Rates, space: Space, meanings: list[Expr]) -> dict[Slot, Array]:

@@ -73,12 +73,6 @@ def log_of_rest(x: Array) -> tuple[Array, Array, Array]:
     return np.log1p(-x), slope, -(slope**2)
 
 
-def log_of_complement(x: Array) -> tuple[Array, Array, Array]:
-    """log(1 - exp(x))."""
-    odds = 1 / np.expm1(-x)
-    return np.log(-np.expm1(x)), -odds, -odds * (1 + odds)
-
-
 def inverse_of_complement(x: Array) -> tuple[Array, Array, Array]:
     """1/(1 - exp(x))."""
     odds = 1 / np.expm1(-x)
