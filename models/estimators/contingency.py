@@ -29,6 +29,7 @@ class Contingency(TestResult):
     _counts: Array = field(compare=False)
     _rows: tuple[str, ...]
     _columns: tuple[str, ...]
+    _expected: Array = field(compare=False)
     _exact: bool = False
 
     def _frame(self, values: Array) -> pd.DataFrame:
@@ -42,21 +43,21 @@ class Contingency(TestResult):
 
     @property
     def expected(self) -> pd.DataFrame:
-        return self._frame(_expected(self._counts))
+        return self._frame(self._expected)
 
     @property
     def contributions(self) -> pd.DataFrame:
-        return self._frame(_contributions(self._counts))
+        return self._frame(_contributions(self._counts, self._expected))
 
     @cached_property
     def fisher(self) -> float:
         """The two-sided P-value of Fisher's exact test. NaN unless the table is 2 by 2."""
-        if self.df != 1 or self._counts.sum() > 1e9:
+        if _occupied(self._counts).shape != (2, 2) or self._counts.sum() > 1e9:
             return math.nan
         return _fisher(_occupied(self._counts))
 
     def table_blocks(self) -> list[Block]:
-        parts = zip(self._rows, self._counts, _expected(self._counts), _contributions(self._counts))
+        parts = zip(self._rows, self._counts, self._expected, _contributions(self._counts, self._expected))
         rows = [
             row
             for name, counts, expected, share in parts
@@ -85,12 +86,12 @@ def _occupied(counts: Array) -> Array:
     return np.asarray(counts[counts.any(axis=1)][:, counts.any(axis=0)])
 
 
-def _expected(counts: Array) -> Array:
+def independent(counts: Array) -> Array:
+    """The counts that are expected if rows and columns are independent."""
     return np.asarray(np.outer(counts.sum(axis=1, dtype=float), counts.sum(axis=0)) / max(1, counts.sum()))
 
 
-def _contributions(counts: Array) -> Array:
-    expected = _expected(counts)
+def _contributions(counts: Array, expected: Array) -> Array:
     return np.asarray((counts - expected) ** 2 / np.where(expected > 0, expected, 1.0))
 
 
@@ -145,15 +146,26 @@ def contingency(
     counts = np.add.reduceat(counts, starts, axis=1)
     ends = [start - 1 for start in [*starts[1:], len(columns)]]
     labels = [f"{columns[a]}-{columns[b]}" if b > a else f"{columns[a]}" for a, b in zip(starts, ends)]
+    return independence(name, counts, list(rows), labels)
+
+
+def independence(name: str, counts: Array, rows: Sequence[str], columns: Sequence[str]) -> Contingency:
+    """The test of a table as it stands."""
     df = max(0, int(counts.any(axis=1).sum()) - 1) * max(0, int(counts.any(axis=0).sum()) - 1)
+    sparse = bool(df and counts.sum(axis=0).min() < _least_total(counts))
+    return pearson(name, counts, independent(counts), df, rows, columns, sparse)
+
+
+def pearson(
+    name: str, counts: Array, expected: Array, df: int, rows: Sequence[str], columns: Sequence[str], sparse: bool
+) -> Contingency:
     if df:
-        statistic, sparse = float(_contributions(counts).sum()), bool(counts.sum(axis=0).min() < _least_total(counts))
-        note = SPARSE if sparse else ""
+        statistic, note = float(_contributions(counts, expected).sum()), SPARSE if sparse else ""
     else:
         statistic, sparse, note = 0.0, True, "an empty margin"
     return Contingency(
         name, statistic, df, TestResult.chi_square(name, statistic, df).pvalue, (), note,
-        sparse=sparse, _counts=counts, _rows=tuple(rows), _columns=tuple(labels),
+        sparse=sparse, _counts=counts, _expected=expected, _rows=tuple(rows), _columns=tuple(columns),
     )  # fmt: skip
 
 
