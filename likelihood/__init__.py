@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .errors import ConvergenceWarning, LikelihoodError
     from .fit import Fit
     from .inference.choice import average, compare, plot_weights
+    from .inference.components import variance_components
     from .inference.nesting import lr_test
     from .model import Model
     from .result.significance import TestResult
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Chain", "ConvergenceWarning", "Fit", "LikelihoodError", "Model", "TestResult",
-    "average", "compare", "lr_test", "plan", "plot_weights", "prove", "study", "verify",
+    "average", "compare", "lr_test", "plan", "plot_weights", "prove", "study", "variance_components", "verify",
 ]  # fmt: skip
 
 __getattr__, __dir__ = exports(
@@ -38,6 +39,7 @@ __getattr__, __dir__ = exports(
         "chain": ["Chain"],
         "fit": ["Fit"],
         "inference.choice": ["average", "compare", "plot_weights"],
+        "inference.components": ["variance_components"],
         "inference.nesting": ["lr_test"],
         "simulation.planning": ["plan"],
         "result.significance": ["TestResult"],
