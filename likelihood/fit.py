@@ -262,6 +262,18 @@ class Fit:
         limits = self.conf_int(names=names)
         return plot_estimates(limits.assign(estimate=self.params), ax, occasions)
 
+    def plot_rate(self, rate: str, covariate: str, /, ax: Axes | None = None, **others: Any) -> Axes:
+        """A rate against a covariate of its formula, with its 95% band.
+
+        Other measurements are at their means, and each level of a factor has a curve. Keywords choose instead:
+        a value, or a list with a curve for each. The covariate's own gives the points along the axis.
+        """
+        from .plots.rates import plot_curves
+        from .result.curves import curves
+
+        found = curves(self.estimates, rate, covariate, others)
+        return plot_curves(found.tables, rate, covariate, found.held, ax)
+
     def plot_residuals(self, ax: Axes | None = None) -> Axes:
         """A heat map of `residuals`."""
         from .plots.diagnostics import plot_residuals

@@ -35,6 +35,14 @@ class Product(NamedTuple):
     parts: tuple[tuple[Node, int], ...]
 
 
+class Extent(NamedTuple):
+    """Of the values of a variable. The mean is that which `center` takes."""
+
+    least: float
+    mean: float
+    most: float
+
+
 class Design:
     """`matrix` has a row for each row of the table. A column for a combination that the table lacks is left out.
 
@@ -49,6 +57,7 @@ class Design:
         self.factors = {name: c[:0] for name in self.names if isinstance(c := table.columns[name], Factor)}
         self._nodes = list(dict.fromkeys(node for term in formula.terms for node in term))
         self._variables = Variables([*self._nodes, *formula.nesting], table)
+        self.extents = {name: self._extent(name) for name in self.names if name not in self.factors}
         for node in self._nodes:
             self._variables.check_varies(node)
         for node in formula.nesting:
@@ -64,6 +73,10 @@ class Design:
         self.rank = self._checked_rank()
         self.redundant = [term_text(term) for term in formula.terms if term and self._is_redundant(term)]
         self._check_aliasing_is_exact(table)
+
+    def _extent(self, name: str) -> Extent:
+        values, weights = self._variables.sample(Node("name", value=name))
+        return Extent(float(values.min()), float(values @ weights / weights.sum()), float(values.max()))
 
     @property
     def labels(self) -> list[str]:

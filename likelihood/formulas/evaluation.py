@@ -78,7 +78,7 @@ class Variables:
         columns = self._table.columns
         return np.broadcast_to(self._number(node, columns, checked=True), height(columns))
 
-    def _sample(self, node: Node) -> tuple[Array, Array]:
+    def sample(self, node: Node) -> tuple[Array, Array]:
         """The values of `node`, one for each unit that it varies by, and the frequencies of those units."""
         table, names, values = self._table, node.names(), self._on_table(node)
         given = [table.weights[name] for name in names if name in table.weights]
@@ -136,7 +136,7 @@ class Variables:
 
     def _standard(self, node: Node) -> tuple[float, float]:
         """What to subtract, and what to divide by: as in R, the mean and the standard deviation unless given."""
-        (sample, weights), given = self._sample(node.parts[0]), self._settings(node)
+        (sample, weights), given = self.sample(node.parts[0]), self._settings(node)
         centre = given[0] if given else _mean(sample, weights)
         if node.kind == "center":
             return centre, 1.0
@@ -149,7 +149,7 @@ class Variables:
 
     def _recurrence(self, node: Node) -> Recurrence:
         """For each degree, the constants of P(k+1) = ((x - a) P(k) - b P(k-1)) / c, orthonormal as in R."""
-        (x, weights), (degree,) = self._sample(node.parts[0]), self._settings(node) or [1.0]
+        (x, weights), (degree,) = self.sample(node.parts[0]), self._settings(node) or [1.0]
         distinct = len(np.unique(x[weights > 0]))
         if not degree.is_integer() or not 1 <= degree <= min(distinct - 1, _MAX_DEGREE):
             raise LikelihoodError(

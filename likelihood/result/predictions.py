@@ -26,9 +26,7 @@ def coefficients(estimates: Estimates) -> tuple[str, ...]:
     return tuple(name for predictor in predictors.values() for name in predictor.coefficients if name in known)
 
 
-def predicted(estimates: Estimates, rate: str, values: Any, alpha: float, keywords: Mapping[str, Any]) -> pd.DataFrame:
-    import pandas as pd
-
+def predictor_of(estimates: Estimates, rate: str) -> Predictor:
     predictors = estimates.prepared.declaration.predictors
     if not predictors:
         raise LikelihoodError(
@@ -37,13 +35,30 @@ def predicted(estimates: Estimates, rate: str, values: Any, alpha: float, keywor
         )
     if rate not in predictors:
         raise unknown("formula for", rate, predictors)
+    return predictors[rate]
+
+
+def predicted(estimates: Estimates, rate: str, values: Any, alpha: float, keywords: Mapping[str, Any]) -> pd.DataFrame:
+    import pandas as pd
+
+    predictor = predictor_of(estimates, rate)
     check_between("alpha", alpha, 0, 1)
-    predictor = predictors[rate]
     points = _points(predictor, values, keywords)
     expressions = _expressions(estimates, predictor, points)
     found = {expr: _row(Derived(estimates, expr), predictor.bounds, alpha) for expr in dict.fromkeys(expressions)}
     results = pd.DataFrame([found[expr] for expr in expressions], columns=["estimate", "se", "lower", "upper", "note"])
     return pd.concat([pd.DataFrame(points, range(len(points))), results], axis=1)
+
+
+def band(estimates: Estimates, predictor: Predictor, values: Mapping[str, Any]) -> pd.DataFrame:
+    """As `predicted`, but with no profiles, which would be slow and would put steps in a curve's band."""
+    import pandas as pd
+
+    points = _points(predictor, values, {})
+    found = [Derived(estimates, expr) for expr in _expressions(estimates, predictor, points)]
+    value, se = np.array([(each.value, each.se) for each in found]).T
+    lower, upper = within_bounds(value, se, np.array(predictor.bounds), 0.05).T
+    return pd.DataFrame(points).assign(estimate=value, lower=lower, upper=upper, note=[each.note for each in found])
 
 
 def _points(predictor: Predictor, values: Any, keywords: Mapping[str, Any]) -> list[Point]:
