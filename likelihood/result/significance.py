@@ -22,6 +22,7 @@ class TestResult:
     """A chi-square on `df` degrees of freedom, or a standard normal Z where `df` is None.
 
     A test that is a sum has `components`. `note` says what qualifies the result, or why there is no P-value.
+    `signed` is the Z of a chi-square whose departure has a direction, with its two-sided P-value.
     """
 
     name: str
@@ -30,6 +31,7 @@ class TestResult:
     pvalue: float
     components: tuple[TestResult, ...] = ()
     note: str = ""
+    signed: TestResult | None = None
 
     __test__: ClassVar[bool] = False  # Not a test for pytest to collect.
 
@@ -49,7 +51,8 @@ class TestResult:
 
     def summary(self) -> Summary:
         """The test with its components, and their tables where they have any."""
-        return Summary([table_of([*self.components, self]), *self.table_blocks()])
+        signed = [self.signed] if self.signed else []
+        return Summary([table_of([*self.components, self, *signed]), *self.table_blocks()])
 
     def table_blocks(self) -> list[Block]:
         return [block for part in self.components for block in part.table_blocks()]

@@ -117,6 +117,20 @@ def from_the_right(counts: Array) -> list[int]:
     return starts
 
 
+def from_the_ends(counts: Array) -> list[int]:
+    """The pooling of R2ucare: while a cell expects under 2, an end column joins its neighbour, until two are left.
+
+    The right end goes first, and the turn passes whenever the other end is the smaller.
+    """
+    totals = counts.sum(axis=0).tolist()
+    starts, needed, right = list(range(len(totals))), _least_total(counts), True
+    while len(totals) > 2 and min(totals) < needed:
+        _join_to_the_left(totals, starts, len(totals) - 1 if right else 1)
+        if totals[0] != totals[-1]:
+            right = totals[-1] < totals[0]
+    return starts
+
+
 def smallest_first(counts: Array) -> list[int]:
     """The pooling of TEST 2, as inferred from the listings of Program RELEASE.
 
@@ -174,13 +188,34 @@ def homogeneity(name: str, shares: Mapping[str, tuple[Any, Any]], columns: Seque
     return contingency(name, {label: (part, total - part) for label, (part, total) in shares.items()}, columns)
 
 
+def _normal(name: str, z: float) -> TestResult:
+    return TestResult(f"{name} signed", z, None, math.erfc(abs(z) / math.sqrt(2)))
+
+
+def with_sign(table: Contingency) -> Contingency:
+    """A 2 by 2 table with the root of its chi-square, positive if the first cell has more than it expects.
+
+    The root of a sparse table is that of Fisher's P.
+    """
+    (a, b), (c, d) = table._counts.tolist()
+    root = math.sqrt(by_fisher(table).statistic)
+    return replace(table, signed=_normal(table.name, root if a * d >= b * c or not root else -root))
+
+
 def leaves(test: TestResult) -> list[TestResult]:
     return [leaf for part in test.components for leaf in leaves(part)] if test.components else [test]
 
 
 def total(name: str, components: Iterable[TestResult]) -> TestResult:
-    """The sum of independent tests, which says how many of its tables are sparse."""
+    """The sum of independent tests, which says how many of its tables are sparse.
+
+    If all its tables have a sign, so has the sum: that of their roots over the root of their number. Empty
+    tables count in that number, as in R2ucare.
+    """
     result = TestResult.total(name, components)
+    roots = [leaf.signed.statistic for leaf in leaves(result) if leaf.signed]
+    if result.df and len(roots) == len(leaves(result)):
+        result = replace(result, signed=_normal(name, sum(roots) / math.sqrt(len(roots))))
     tables = [leaf for leaf in leaves(result) if isinstance(leaf, Contingency) and leaf.df]
     sparse = sum(table.sparse for table in tables)
     return replace(result, note=f"{sparse} of {len(tables)} tables sparse") if sparse else result

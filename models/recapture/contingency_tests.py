@@ -1,4 +1,4 @@
-"""TEST 1, TEST 2 and TEST 3 of Burnham et al. (1987), the fit of each model, and the tests of losses."""
+"""TESTs 1 to 3 of Burnham et al. (1987), 2.CT and 2.CL of Pradel (1993), each model's fit, and the tests of losses."""
 
 from __future__ import annotations
 
@@ -6,7 +6,15 @@ import numpy as np
 
 from likelihood import TestResult
 
-from ..estimators.contingency import by_fisher, contingency, homogeneity, smallest_first, total
+from ..estimators.contingency import (
+    by_fisher,
+    contingency,
+    from_the_ends,
+    homogeneity,
+    smallest_first,
+    total,
+    with_sign,
+)
 from .closed_forms import Statistics
 from .data import Recaptures
 from .hypotheses import Hypothesis, sequence
@@ -43,6 +51,32 @@ def _between_cohorts(data: Recaptures, group: str) -> list[TestResult]:
     ]
 
 
+def _after_capture(data: Recaptures, group: str) -> dict[str, list[TestResult]]:
+    """TEST 2 in two parts: whether the next capture is on occasion i + 1 (2.CT), and if not, when it is (2.CL)."""
+    counts = data.array(group).counts
+    tables: dict[str, list[TestResult]] = {"2.CT": [], "2.CL": []}
+    for i in range(2, min(data.releases, data.occasions - 2) + 1):
+        rows = {"missed": counts[: i - 1, i - 1 :].sum(axis=0), "caught": counts[i - 1, i - 1 :]}
+        soon = {name: (row[0], row[1:].sum()) for name, row in rows.items()}
+        tables["2.CT"].append(with_sign(contingency(f"2.CT{i} {group}".strip(), soon, ["next", "later"])))
+        if i < data.occasions - 2:
+            later = {name: row[1:] for name, row in rows.items()}
+            tables["2.CL"].append(contingency(f"2.CL{i} {group}".strip(), later, data.times[i + 1 :], from_the_ends))
+    return tables
+
+
+def _parts_of_fit(data: Recaptures, tests: dict[str, TestResult], fpool: bool) -> list[TestResult]:
+    """2.CT, 2.CL, 3.SR and 3.Sm over all groups. In the first two a sparse table counts by Fisher's P, as in U-CARE."""
+    by_group: dict[str, list[TestResult]] = {"2.CT": [], "2.CL": [], "3.SR": [], "3.Sm": []}
+    for group in data.groups if "TEST 2" in tests else ():
+        for name, tables in _after_capture(data, group).items():
+            if tables:
+                by_group[name].append(by_fisher(total(f"{name} {group}".strip(), tables), fpool))
+    for name in "3.SR", "3.Sm":
+        by_group[name] = [tests[key] for group in data.groups if (key := f"{name} {group}".strip()) in tests]
+    return [total(name, each if len(each) > 1 else each[0].components) for name, each in by_group.items() if each]
+
+
 def _within_cohorts(data: Recaptures, group: str) -> list[TestResult]:
     """TEST 3: among those released on occasion i, the ones that had been caught before against the others."""
     histories, k = data.histories(), data.occasions
@@ -55,10 +89,12 @@ def _within_cohorts(data: Recaptures, group: str) -> list[TestResult]:
         np.add.at(fates[i], (fresh.astype(int), np.where(following, following > i + 1, 2)), np.abs(own.signed[records]))
     rows = ("seen before", "not before")
     again = [
-        contingency(
-            f"3.SR{i + 1} {group}".strip(),
-            dict(zip(rows, zip(fates[i, :, :2].sum(axis=1), fates[i, :, 2]))),
-            ["seen again", "not"],
+        with_sign(
+            contingency(
+                f"3.SR{i + 1} {group}".strip(),
+                dict(zip(rows, zip(fates[i, :, :2].sum(axis=1), fates[i, :, 2]))),
+                ["seen again", "not"],
+            )
         )
         for i in range(1 + ignored, k - 1)
     ]
@@ -106,6 +142,9 @@ def contingency_tests(data: Recaptures, fpool: bool) -> dict[str, TestResult]:
             add_parts(part)
 
     for test in list(tests.values()):
+        add_parts(test)
+    for test in _parts_of_fit(data, tests, fpool):
+        tests.setdefault(test.name, test)
         add_parts(test)
     return tests
 

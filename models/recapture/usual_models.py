@@ -63,13 +63,13 @@ class Findings(NamedTuple):
 
 def transients_test(data: Recaptures, tests: dict[str, lk.TestResult]) -> lk.TestResult | None:
     """3.SR over all groups, if it shows that newly marked animals differ from the others in being seen again."""
-    again = trusted(total("3.SR", [test for name, test in tests.items() if name.split()[0] == "3.SR"]))
-    return again if again.df and again.pvalue < ALPHA and data.histories().first.any() else None
+    again = trusted(tests["3.SR"]) if "3.SR" in tests else None
+    return again if again and again.df and again.pvalue < ALPHA and data.histories().first.any() else None
 
 
 def _remaining_fit(tests: dict[str, lk.TestResult]) -> lk.TestResult:
     """The fit of the model with transients is what is left without 3.SR (Pradel et al. 1997)."""
-    parts = [test for name, test in tests.items() if name == "TEST 2" or name.split()[0] == "3.Sm"]
+    parts = [tests[name] for name in ("TEST 2", "3.Sm") if name in tests]
     return total("TEST 2 + 3.Sm", parts)
 
 

@@ -27,9 +27,20 @@ _TERMS = (
     (r"\b1\.R[0-9]+", "1.R1, 1.R2, ...", "do the groups differ in the share of that release that is ever seen again?"),
     (r"\b1\.T[0-9]+", "1.T2, 1.T3, ...", "among animals known to be alive on that occasion, do the groups differ in "
      "the share caught on it?"),
-    (r"\b2\.C", "2.C", "TEST 2 on one occasion; trap-happy or trap-shy animals fail it"),
+    (r"\b2\.C[0-9]", "2.C", "TEST 2 on one occasion; trap-happy or trap-shy animals fail it"),
+    (r"\b2\.CT", "2.CT", "are animals caught on an occasion as likely to be caught on the next as those missed on it? "
+     "Trap-happy or trap-shy animals fail it"),
+    (r"\b2\.CL", "2.CL", "if they are not caught on the next, are the two seen again equally soon?"),
     (r"\b3\.SR", "3.SR", "are new and old animals equally often seen again? Transients fail it"),
     (r"\b3\.Sm", "3.Sm", "are new and old animals seen again equally soon?"),
+    (r"\bsigned$", "signed", "a standard normal Z for the direction. 3.SR is positive with transients; 2.CT is "
+     "negative if animals are trap-happy, and positive if trap-shy"),
+    (r"\b3G\.SR", "3G.SR", "are new and old animals in a state equally often seen again? Transients fail it"),
+    (r"\b3G\.Sm", "3G.Sm", "does an animal's past bear on its next capture in any way that 3G.SR and WBWA leave out?"),
+    (r"\bWBWA", "WBWA", "where before, where after: is an animal's next state unrelated to its last? Memory fails it"),
+    (r"\bM\.ITEC", "M.ITEC", "are animals missed on an occasion caught on the next like those caught on it, given "
+     "their state? Trap-happy or trap-shy animals fail it"),
+    (r"\bM\.LTEC", "M.LTEC", "the same for the occasions after the next"),
     (r"^fit\b", "fit", "does that model fit the counts? A small P says that it does not"),
     (r"^bootstrap fit\b", "bootstrap fit", "the model's deviance against those of data simulated from it"),
     (r" vs ", "A vs B", "is the simpler model A enough? A small P says that B is needed"),
@@ -45,6 +56,7 @@ _IN_BRACKETS = (
     (r"\b(t|time)\b", "t or time is by occasion"),
     (r"\b(g|group)\b", "g or group is by group"),
     (r"\bnew\b", "new sets the first interval after marking apart"),
+    (r"\bprevious\b", "previous sets apart the animals that were caught on the occasion before"),
     (r"\btrend\b", "trend is a steady change over time"),
     (r"\+", "+ adds effects"),
     (r"\*", "* lets each combination have its own rate"),

@@ -57,7 +57,7 @@ FISH = Recaptures(
 def test_each_table_of_the_dippers():
     tests = contingency_tests(load("dippers"), fpool=True)
     tables = {name: test for name, test in tests.items() if not test.components and test.statistic > 1e-9}
-    assert tables.keys() == DIPPERS.keys()
+    assert {name for name in tables if not name.startswith("2.CT")} == DIPPERS.keys()  # RELEASE has no 2.CT.
     # RELEASE turns P into a chi-square only to about four decimals of P.
     for name, statistic in DIPPERS.items():
         assert tables[name].pvalue == pytest.approx(stats.chi2.sf(statistic, 1), abs=1.5e-4), name
