@@ -214,7 +214,9 @@ def _line_search(
     if np.count_nonzero(whole) == len(whole):
         return trial, reached, evaluation, whole, whole
     rows, taken = np.flatnonzero(~whole), whole.copy()
-    undefined = np.isnan(evaluation[0][0]).any(axis=1)
+    nodes = evaluation[0][0]
+    # Where the nodes are logarithms, 0/0 is one infinity less another.
+    undefined = np.isnan(nodes).any(axis=1) | (np.isnan(reached) & np.isneginf(nodes).any(axis=1))
     if undefined.any():
         # In a corner of the box, such as a share and a rate both 0, a ratio has a limit that depends on the way in.
         below, above = trial == bounds.lower, trial == bounds.upper
