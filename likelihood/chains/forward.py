@@ -221,3 +221,17 @@ def _add_step(
     for (one, other), weight in bends.items():
         block = (gradients[one] * weight[:, None]) @ gradients[other].swapaxes(1, 2)
         half[:, inputs[one].columns[:, None], inputs[other].columns] += block
+
+
+class NeverSeen(Forward):
+    """For histories with no sighting. Near 0 a logarithm has lost its digits, so it is taken from the `opposite`."""
+
+    def __init__(self, own: Forward, opposite: Forward) -> None:
+        super().__init__(own.inputs, own.chunks, own.parameters)
+        self.opposite = opposite
+
+    def evaluate(self, theta: Array) -> tuple[Array, Any]:
+        logs, state = super().evaluate(theta)
+        if (is_small := logs > -1e-2).any():
+            logs = np.where(is_small, np.log1p(-np.exp(self.opposite.evaluate(theta)[0])), logs)
+        return logs, state

@@ -88,7 +88,7 @@ class Stepper:
         places = np.array([self.place[rates.predictors[slot.rate].coefficients[k]] for k in terms], dtype=np.int64)
         return Input(places, np.flatnonzero(self.depends[places].any(axis=0)), design[:, terms].T.copy(), offset)
 
-    def program(self, histories: Histories, never_seen: Histories | None = None) -> Forward:
+    def program(self, histories: Histories | None, never_seen: Histories | None = None) -> Forward:
         """For histories in the order of their beginnings. For any that are `never_seen`, it gives the chance of the
         opposite: as a sum over the first sightings, which keeps its digits where 1 less that of none would not.
         """

@@ -45,6 +45,17 @@ def _log_arrangements(unseen: Array, seen: Array) -> Array:
     return np.asarray(np.where(seen > 0, gammaln(seen) - betaln(unseen + 1, seen), 0.0))
 
 
+def _arrangements_slopes(unseen: Array, seen: Array) -> tuple[Array, Array]:
+    """Its two derivatives. For a vast N the differences would lose their digits, so they are taken from the series."""
+    from scipy.special import digamma, zeta
+
+    low, high = unseen + 0.5, unseen + seen + 0.5
+    series = np.log1p(seen / low) + (high**-2 - low**-2) / 24, -seen / (low * high) - (high**-3 - low**-3) / 12
+    exact = digamma(high + 0.5) - digamma(low + 0.5), zeta(2, high + 0.5) - zeta(2, low + 0.5)
+    first, second = np.where(unseen > 1e4, series, exact)
+    return first, second
+
+
 class Unseen:
     """A program whose one node is the sum of those terms, for one data set."""
 
@@ -60,11 +71,9 @@ class Unseen:
 
     def _slopes(self, state: Any) -> tuple[Array, Array, Array]:
         """The derivative with respect to N, and the Jacobians of N and of ln P0."""
-        from scipy.special import digamma
-
         (unseen, logs, size_state, log_state), sizes, log_unseen = state, self.totals.sizes, self.totals.log_unseen
         of_logs = np.nan_to_num(log_unseen.program.jacobian(log_state)[:, log_unseen.nodes]) * (logs > -700)[:, :, None]
-        by_size = digamma(unseen + self.seen + 1) - digamma(unseen + 1) + logs
+        by_size = _arrangements_slopes(unseen, self.seen)[0] + logs
         return by_size, sizes.program.jacobian(size_state)[:, sizes.nodes], of_logs
 
     def jacobian(self, state: Any) -> Array:
@@ -74,10 +83,8 @@ class Unseen:
 
     def derivatives(self, state: Any, first: Array, second: Array) -> tuple[Array, Array]:
         """The node enters lnL as it is, so `second` is zero."""
-        from scipy.special import zeta
-
         (unseen, logs, size_state, log_state), (by_size, of_sizes, of_logs) = state, self._slopes(state)
-        bend = zeta(2, unseen + self.seen + 1) - zeta(2, unseen + 1)
+        bend = _arrangements_slopes(unseen, self.seen)[1]
         gradient, hessian = derivatives_of(self.totals.sizes, size_state, first * by_size, first * bend)
         weights = first * unseen * (logs > -700)
         more_gradient, more_hessian = derivatives_of(self.totals.log_unseen, log_state, weights, np.zeros_like(weights))

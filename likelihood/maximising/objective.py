@@ -107,8 +107,8 @@ class Box(NamedTuple):
 
     @property
     def relative(self) -> Array:
-        """The parameters that move by ratios: those that the data keep above a bound of zero."""
-        mask: Array = self.barrier_below & (self.lower == 0)
+        """The parameters that move by ratios: those that the data keep above a bound of zero, and sizes such as N."""
+        mask: Array = (self.barrier_below & (self.lower == 0)) | ((self.lower > 0) & (self.upper == np.inf))
         return mask
 
 

@@ -119,3 +119,20 @@ def test_a_chain_has_a_total_for_each_group():
     assert_agrees(fit, ["p_F", "p_M", "N_F", "N_M"], maximised(llf, [0.3, 0.46, 127, 95]))
     assert fit.abundance().value == pytest.approx(fit.params[["N_F", "N_M"]].sum())
     assert not fit.bootstrap(5, seed=1).errors
+
+
+def test_a_group_with_no_recaptures_has_no_finite_total_and_leaves_the_other_its_own():
+    histories, counts, sex = ["01", "10", "10", "01", "11"], [7, 9, 20, 25, 15], list("MMFFF")
+    fit = closed(totals="N").fit(histories, counts, {"sex": sex}, p="~sex")
+    alone = closed(totals="N").fit(histories[2:], counts[2:])
+    assert fit.converged and fit.to_frame().note["N_M"] == "diverges"
+    assert (fit.params["N_F"], fit.bse["N_F"]) == pytest.approx((alone.params["N"], alone.bse["N"]), rel=1e-5)
+
+
+def test_a_conditional_mixture_whose_shy_class_is_all_but_never_seen():
+    """In the limit the animals seen once are of that class, and the rest a truncated binomial: lnL by scipy."""
+    classes = {"shy": {"1": "a", "0": "rest"}, "bold": {"1": "b", "0": "rest"}}
+    chain = lk.Chain({name: {name: 1} for name in classes}, classes, initial={"shy": "w", "bold": "rest"})
+    histories = ["000001", "000100", "010000", "011011", "011101", "100000", "100110", "110010", "110100"]
+    fit = chain.fit(histories, conditional=True)
+    assert fit.converged and fit.llf == pytest.approx(-33.52061062, abs=1e-7) and np.isnan(fit.abundance().se)

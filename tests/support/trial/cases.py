@@ -68,7 +68,13 @@ def _drawn_study(number, name):
     writer = Writer(np.random.default_rng([zlib.crc32(name.encode()), (number - FIRST_STUDY) // len(STUDY_KINDS)]))
     study = STUDY_KINDS[name](writer, writer.choose(*SIZES))
     design = Design(
-        [[]], study.likelihoods, study.rank, True, class_rates=study.class_rates, chances_seen=study.chances_seen
+        [[]],
+        study.likelihoods,
+        study.rank,
+        True,
+        class_rates=study.class_rates,
+        chances_seen=study.chances_seen,
+        far_starts=study.far_starts,
     )
     table = np.append(study.counts, 0)[None]
     return Case(number, name, design, Parameters(writer.groups), table, [], [], None, study.call.form, study.call)

@@ -240,8 +240,11 @@ def totals_chain(w, size):
 
     def likelihoods(*values):
         p, ratios = np.hstack(values[:2]), np.hstack(values[2:])
-        factor, own = unseen_factor(ratios, seen, (1 - p) ** occasions)[:, records.level], p[:, records.level]
+        factor, own = unseen_factor(ratios, seen, p, occasions)[:, records.level], p[:, records.level]
         return factor * own**times * (1 - own) ** (occasions - times)
 
     fit = records.handed_over("01") | {"data": {"sex": ["FM"[i] for i in records.level]}, "p": "~sex", "totals": "N"}
-    return Study(Call("Chain", CLOSED, fit), likelihoods, records.counts, 4)
+    # With no recaptures lnL rises for ever in N, at the p that expects as many captures as there were.
+    ratios = np.where(np.bincount(records.level, records.counts * times) == seen, 1e7, 1.5)
+    far = np.r_[1 / (occasions * ratios), ratios]
+    return Study(Call("Chain", CLOSED, fit), likelihoods, records.counts, 4, far_starts=(far,))

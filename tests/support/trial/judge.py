@@ -73,6 +73,8 @@ class Judge:
         self._is_rate = np.isin(case.parameters.names, case.design.class_rates)
         self.ends, self.heights = np.empty((0, len(case.parameters.names))), np.empty(0)
         self.search(np.vstack([self.parameters.truth, self.surface.starts(12 + 6 * len(self.parameters.names))]), 5)
+        for start in case.design.far_starts:
+            self.climb_from(self.parameters.user(np.where(np.abs(np.log(start)) > 10, start, np.nan)))
 
     @property
     def llf(self):

@@ -30,6 +30,7 @@ class Design:
     class_rates: tuple = ()  # The names of the rates of a mixture's classes, whose labels are arbitrary.
     forms: tuple = (*["text"] * 10, "sympy", "function")  # One is drawn: how the cells are handed over.
     chances_seen: Callable | None = None  # Like `probabilities`: under a conditional likelihood, of being seen at all.
+    far_starts: tuple = ()
 
 
 def kind(function):

@@ -35,6 +35,7 @@ class Study:
     rank: int
     class_rates: tuple = ()
     chances_seen: Callable | None = None  # Under a conditional likelihood, for each count.
+    far_starts: tuple = ()  # Natural values near a supremum to which no climb would creep.
 
 
 def study_kind(function):
@@ -68,10 +69,11 @@ def declare_totals(w, names, seen):
     w.groups.append(Plain(names, np.array(seen, dtype=float), np.full(len(names), 1.5), (1, np.inf), (1, 4)))
 
 
-def unseen_factor(ratio, seen, never):
-    """The `seen`-th root of N!/(N - seen)! times never^(N - seen): a share of it for each animal seen."""
+def unseen_factor(ratio, seen, p, occasions):
+    """The `seen`-th root of N!/(N - seen)! times (1 - p)^(occasions (N - seen)): a share of it for each animal seen."""
+    log_missed = np.where(np.abs(p) < 1e-5, -p - p**2 / 2 - p**3 / 3, np.log(1 - p + 1e-300))
     unseen = (ratio - 1) * seen
     ways = special.gammaln(seen) - special.betaln(unseen.real + 1, seen)
     if np.iscomplexobj(unseen):
         ways = ways + 1j * unseen.imag * (special.digamma(unseen.real + seen + 1) - special.digamma(unseen.real + 1))
-    return np.exp((ways + unseen * np.log(never + 1e-300)) / seen)
+    return np.exp((ways + unseen * occasions * log_missed) / seen)

@@ -96,7 +96,7 @@ def removal_totals(w, size):
     declare_totals(w, names, seen)
 
     def likelihoods(p, *ratios):
-        factor = unseen_factor(np.hstack(ratios), seen, (1 - p) ** passes)
+        factor = unseen_factor(np.hstack(ratios), seen, p, passes)
         return flat(factor[..., None] * (p * (1 - p) ** np.arange(passes))[:, None])
 
     declaration, formulas = {"cells": cells * len(streams), "totals": names}, []
