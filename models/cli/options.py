@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from ..io import READ_KINDS
+
 Decorator = Callable[[Any], Any]
 
 
@@ -74,6 +76,8 @@ _records = _together(
     click.option(
         "--dead", metavar="COLUMN=A,B", multiple=True, callback=_conditions, help="Which records are recoveries."
     ),
+    click.option("--state", metavar="COLUMN", help="The column of the state in which the animal was seen."),
+    click.option("--followed", metavar="ENTRY,EXIT", callback=_names, help="For known fates, the two columns."),
     click.option("--where", metavar="COLUMN=A,B", multiple=True, callback=_conditions, help="Which records to keep."),
     click.option(
         "--recode",
@@ -86,7 +90,7 @@ _records = _together(
 
 reading = _together(
     click.option(
-        "--kind", type=click.Choice(["recovery", "recapture"]), help="What the file holds, if that is unclear."
+        "--kind", type=click.Choice(READ_KINDS), metavar="KIND", help=f"What the file holds: {', '.join(READ_KINDS)}."
     ),
     click.option(
         "--groups",
@@ -95,6 +99,13 @@ reading = _together(
         help="The number of groups in a MARK file, or their columns in a table.",
     ),
     click.option("--labels", metavar="A,B", callback=_names, help="Names for the groups or age classes."),
+    click.option(
+        "--individual",
+        metavar="A,B",
+        callback=_names,
+        help="The individual covariates, by name.",
+    ),
+    click.option("--states", metavar="A,B", callback=_names, help="The states; any other is refused."),
     click.option("--counts", metavar="COLUMNS", help="A table's columns of counts, or none."),
     click.option("--occasions", type=int, metavar="K", help="The length of a history, to restore leading zeros."),
     click.option("--intervals", metavar="1,1,2", callback=_numbers, help="The times between occasions."),

@@ -14,7 +14,7 @@ from likelihood import LikelihoodError
 from likelihood.toolkit import listed, nearest
 
 from ..datasets import DATASETS, path_of
-from ..io import READ_OPTIONS
+from ..io import FLAGS, READ_OPTIONS
 
 if TYPE_CHECKING:
     from ..io.options import Data
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 FAILED_VERIFICATION, BAD_INPUT, FAILED_FIT = 1, 2, 3
 _OUTPUTS = ("html", "json", "csv", "xlsx")
-DATA_OPTIONS = (*READ_OPTIONS, "with", "select", "pool", "merge_subadults", "reduce")
+_READ_FLAGS = {name: FLAGS.get(name, name) for name in READ_OPTIONS}
+DATA_OPTIONS = (*_READ_FLAGS.values(), "with", "select", "pool", "merge_subadults", "reduce")
 
 
 def source_of(options: dict[str, Any]) -> str:
@@ -80,7 +81,7 @@ def data_from(source: str, options: dict[str, Any]) -> Data:
     from ..io.reading import read
     from ..recovery.data import Recoveries
 
-    given = {name: options[name] for name in READ_OPTIONS if options[name] is not None}
+    given = {name: options[flag] for name, flag in _READ_FLAGS.items() if options[flag] is not None}
     if given.get("counts", "none") != "none":
         given["counts"] = given["counts"].split(",")
     sources = [path_of(source) if packaged else source, *(options["with"] or [])]
@@ -88,7 +89,7 @@ def data_from(source: str, options: dict[str, Any]) -> Data:
     data.title = data.title or Path(source).name
     if options["merge_subadults"] and not isinstance(data, Recoveries):
         raise LikelihoodError("--merge-subadults is for band recoveries.")
-    if options["reduce"] and isinstance(data, Recoveries):
+    if options["reduce"] and not hasattr(data, "reduced"):
         raise LikelihoodError("--reduce is for release-recapture data.")
     data = data.merge_subadults() if options["merge_subadults"] else data
     data = data.select(*options["select"]) if options["select"] else data

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,6 +27,7 @@ from likelihood.toolkit import (
     is_sequence,
     label_text,
     listed,
+    mentions,
     shortened,
     unknown,
 )
@@ -36,6 +37,9 @@ from .kinds import KINDS, kind_named, unknown_state
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Under this key of its `attrs`, a table that was read has the place and the cause of each column's first bad cell.
+FAULTS = "faults"
 
 
 class Encounters(Summarised):
@@ -91,9 +95,12 @@ class Encounters(Summarised):
         first = {(self.histories[i], bool(self.counts[i] < 0)): i for i in reversed(counted)}
         found = sorted(set("".join(history for history, _ in first)) - {"0", "."})
         states = tuple(found if given is None else map(str, given)) if self.kind == "multistate" else ()
-        for (history, lost), i in sorted(first.items(), key=lambda each: each[1]):
-            if fault := kind.fault(history, lost) or (unknown_state(history, states) if states else None):
-                raise LikelihoodError(f"{place(i)}: the history {shortened(history)} {fault}.")
+        faults = {key: kind.fault(*key) or (unknown_state(key[0], states) if states else None) for key in first}
+        if impossible := [key for key, fault in faults.items() if fault]:
+            key = min(impossible, key=first.__getitem__)
+            own = [count for h, count in zip(self.histories, self.counts.tolist()) if faults.get((h, count < 0))]
+            others = f" In all, {sum(map(abs, own)):,} animals have a history that cannot be." if len(own) > 1 else ""
+            raise LikelihoodError(f"{place(first[key])}: the history {shortened(key[0])} {faults[key]}.{others}")
         if given is None and len({state.lower() for state in states}) < len(states):
             raise LikelihoodError(
                 f"The states {listed(states)} include a letter in both cases. Correct that, or list them as `states`."
@@ -259,7 +266,16 @@ def animals_table(data: Any, size: int) -> pd.DataFrame:
         table = pd.DataFrame()
     if len(table) != size:
         raise LikelihoodError(f"`data` must be a DataFrame with a row for each of the {size:,} histories.")
+    table.attrs = dict(getattr(data, "attrs", {}))
     return table.reset_index(drop=True)
+
+
+def check_covariates(table: pd.DataFrame, formulas: Iterable[Any]) -> None:
+    """Refuses a formula that uses a column with a bad cell, by the line of the file."""
+    for formula in formulas:
+        for name, fault in table.attrs.get(FAULTS, {}).items():
+            if name in table and mentions(formula, [name]) and table[name].isna().any():
+                raise LikelihoodError(fault)
 
 
 def _intervals(intervals: Any, size: int) -> tuple[float, ...]:

@@ -12,7 +12,7 @@ from likelihood import LikelihoodError
 from likelihood.toolkit import is_sequence, mentions, unknown
 
 from ..rates.model_names import spelled_out
-from .data import Encounters
+from .data import Encounters, check_covariates
 from .kinds import KINDS
 
 _OF_MODEL = ("covariates", "link", "constraints", "bounds")
@@ -68,6 +68,7 @@ def read_call(hypothesis: str | None, keywords: Mapping[str, Any], rates: Sequen
 def declared(chain: lk.Chain, data: Encounters, coded: Coded, call: Call, defaults: Mapping[str, Any]) -> lk.Model:
     """`defaults` has the formula of each of the chain's rates, for when the user gives none."""
     formulas, options = {**defaults, **call.formulas}, dict(call.options)
+    check_covariates(data.data, formulas.values())
     table = data.data.assign(**coded.by_animal)
     if len(data.groups) > 1:
         table["group"] = data.labels

@@ -10,16 +10,16 @@ import numpy as np
 from likelihood import LikelihoodError
 from likelihood.toolkit import Array, listed
 
-from ..recapture.histories import Histories
 from ..releases.data import MAX_OCCASIONS
 from .animals import animal_table, identified, without_ages
 from .bandings import bandings
 from .cells import BLANKS, grouping, numbers
 from .dates import period_name
-from .encounters import encounters
+from .encounters import Records, as_marks, encounters
 from .files import option
 from .grids import Column, Grid
-from .options import Data, Options
+from .individuals import covariates
+from .options import AnyData, Options
 from .records import column_marks, is_mark, timing
 from .routes import check_order
 from .selection import columns_named, counted, holds
@@ -29,7 +29,7 @@ from .times import Times, dated, numbered_times, ordered_times, time_columns
 _DEAD = re.compile("dead|death|recovered|recovery|died|shot|mortality", re.I)
 
 
-def detections(grid: Grid, options: Options) -> Data:
+def detections(grid: Grid, options: Options) -> AnyData:
     source, names = time_columns(grid, options)
     paired = source == "date" and len(names) == 2
     if options.kind is None:
@@ -87,7 +87,9 @@ def _dead(grid: Grid, options: Options) -> Array | None:
     return dead
 
 
-def _live(grid: Grid, ids: Column, times: Sequence[Times], dead: Array | None, source: str, options: Options) -> Data:
+def _live(
+    grid: Grid, ids: Column, times: Sequence[Times], dead: Array | None, source: str, options: Options
+) -> AnyData:
     if dead is None:
         _check_alive(grid, options)
     flag = _flag(grid, ids, options)
@@ -120,8 +122,17 @@ def _live(grid: Grid, ids: Column, times: Sequence[Times], dead: Array | None, s
     if misses := int((~hits).sum()):
         note += f", and {misses:,} in which the animal was not detected"
     options.accounts.append(note + ".")
-    found = Histories(seen, group, seen.max(axis=1).astype(np.int64))
-    return encounters(found, "recapture", len(labels or [0]), labels, options, _first_year(occasions.tolist(), options))
+    own = np.flatnonzero(seen.any(axis=1))
+    known = covariates(table, [], own, options)
+    found = Records(as_marks(seen[own]), group[own], np.ones_like(own), lambda i: table.place(own[i]), known)
+    return encounters(
+        found,
+        options.kind or "recapture",
+        len(labels or [0]),
+        labels,
+        options,
+        _first_year(occasions.tolist(), options),
+    )
 
 
 def _first_year(occasions: list[int], options: Options) -> int:

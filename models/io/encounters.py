@@ -1,114 +1,185 @@
-"""Encounter histories from any file: what kind of study they are, and the data that they make."""
+"""Encounter histories from any file, and the data that they make."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import Array, shortened
+from likelihood.toolkit import Array, identifier, label_text, listed, shortened
 
+from ..encounters.data import Encounters, animals_table
+from ..encounters.kinds import KINDS
 from ..recapture.data import from_histories
-from ..recapture.histories import Histories, sightings
+from ..recapture.histories import Histories
+from ..recovery.data import Recoveries, class_of
+from ..releases.data import MAX_OCCASIONS
 from .files import option
-from .options import Data, Options
+from .individuals import RESERVED
+from .options import AnyData, Options
+from .study_kinds import DOT, MISSED, SEEN, Place
 
-Place = Callable[[int], str]
-# Distinct live histories with so many captures among them do not all look like live-dead pairs by chance.
-_CONVINCING = 20
+
+class Records(NamedTuple):
+    """`marks[record, position]`; each record's group, signed count and place in the file; and covariates by name."""
+
+    marks: Array
+    group: Array
+    signed: Array
+    place: Place
+    covariates: Mapping[str, Array] = {}
+
+    @property
+    def texts(self) -> list[str]:
+        return list(np.ascontiguousarray(self.marks).view(f"S{self.marks.shape[1]}").ravel().astype(str).tolist())
+
+
+def as_marks(seen: Array) -> Array:
+    return np.asarray(seen + np.uint8(MISSED))
 
 
 def marks(texts: Sequence[str], place: Place, options: Options) -> Array:
-    """`[record, position]`. Histories that are not all 0 and 1, or not of one length, are refused by their cause."""
-    joined = "".join(texts)
-    if stray := re.search("[^01]", joined):
+    """`[record, position]`. Histories that are damaged, empty or not of one length are refused by their cause."""
+    if stray := re.search("[^0-9A-Za-z.]", "".join(texts)):
         i = int(np.searchsorted(np.cumsum([len(text) for text in texts]), stray.start(), "right"))
         where = f"{place(i)}: the history {shortened(texts[i])}"
-        if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+?[0-9]+", texts[i]) and not texts[i].isalnum():
+        if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+?[0-9]+", texts[i]):
             raise LikelihoodError(
                 f"{where} was rounded by a spreadsheet. Store the column as text, and enter it again."
             )
-        if stray[0] == ".":
-            raise LikelihoodError(
-                f"{where} has a dot. Occasions without sampling for some animals are not modelled yet."
-            )
-        if stray[0].isalnum() and len(re.findall("[^01]", joined[stray.start() :][:100_000])) > 2:
-            raise LikelihoodError(
-                f"{where} has {stray[0]!r}. These are data with several states, which are not modelled yet."
-            )
-        raise LikelihoodError(f"{where} has {stray[0]!r}; only 0 and 1 are known.")
-    lengths = set(map(len, texts))
-    if options.occasions and max(lengths) <= options.occasions:
-        texts = [text.zfill(options.occasions) for text in texts]
-    elif options.occasions:
+        raise LikelihoodError(f"{where} has {stray[0]!r}; only 0 and 1 are known, a dot, and the letters of states.")
+    texts = _of_one_length(texts, place, options)
+    if not 2 <= len(texts[0]) <= 2 * MAX_OCCASIONS:
         raise LikelihoodError(
-            f"a history has {max(lengths)} characters, more than the {options.occasions} occasions given."
+            f"{place(0)}: a history needs 2 to {MAX_OCCASIONS} occasions, but {shortened(texts[0])} has "
+            f"{len(texts[0])}."
         )
-    elif len(lengths) > 1 and all(text.startswith("1") for text in texts):
-        i = next(i for i, text in enumerate(texts) if len(text) < max(lengths))
-        raise LikelihoodError(
-            f"{place(i)}: the history {shortened(texts[i])} is shorter than others, and none begins with 0. If a "
-            f"spreadsheet dropped the leading zeros, {option('occasions', max(lengths))} restores them."
-        )
-    return sightings(texts, place)
+    found = np.frombuffer("".join(texts).encode(), np.uint8).reshape(len(texts), -1)
+    for i in np.flatnonzero(found.max(axis=1) <= MISSED)[:1].tolist():
+        fault = "is never at risk" if options.kind == "known_fate" else "has no capture"
+        raise LikelihoodError(f"{place(i)}: the history {shortened(texts[i])} {fault}.")
+    return found
 
 
-def kind_of(seen: Array, place: Place, options: Options) -> str:
-    """Live histories, or live-dead pairs that hold only recoveries."""
-    if options.kind == "recapture":
-        return "recapture"
-    live, dead = seen[:, ::2], seen[:, 1::2]
-    last = seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
-    paired = (seen.argmax(axis=1) % 2 == 0) & (dead.sum(axis=1) == last % 2) & (seen.shape[1] % 2 == 0)
-    pure = paired & (live.sum(axis=1) == 1)
-    if options.kind is None:
-        first_captures = seen[:, 0].all() and seen.sum(axis=1).max() <= 2 and not pure.all()
-        if not paired.all() or seen.shape[1] == 2 or first_captures:
-            return "recapture"
-        if sum(row.count(1) for row in set(map(bytes, seen[:100_000]))) < _CONVINCING:
+def _of_one_length(texts: Sequence[str], place: Place, options: Options) -> Sequence[str]:
+    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+    longest = int(lengths.max())
+    if options.occasions:
+        if longest > options.occasions:
             raise LikelihoodError(
-                "the histories could be live recaptures, or live-dead pairs with two characters a year. "
-                f"Give {option('kind', 'recapture')} or {option('kind', 'recovery')}."
+                f"a history has {longest} characters, more than the {options.occasions} occasions given."
             )
-    if pure.all():
-        at_once = (dead <= live).all() and dead.any(axis=0).sum() > 2
-        if at_once and options.kind is None:
+        return [text.zfill(options.occasions) for text in texts]
+    for i in np.flatnonzero(lengths != lengths[0])[:1].tolist():
+        if all(text.isdigit() and not text.startswith("0") for text in texts):
+            i = int((lengths < longest).argmax())
             raise LikelihoodError(
-                "in these live-dead pairs no animal is found after its first year, so they seem to be known-fate data,"
-                f" which are not modelled yet. If they are band recoveries, give {option('kind', 'recovery')}."
+                f"{place(i)}: the history {shortened(texts[i])} is shorter than others, and none begins with 0. If a "
+                f"spreadsheet dropped the leading zeros, {option('occasions', longest)} restores them."
             )
-        options.notes.append("The histories were read as live-dead pairs.")
-        return "recovery"
-    if not paired.all():
-        raise LikelihoodError(f"{place(int(paired.argmin()))}: the history is not made of live-dead pairs.")
-    # With known fates no animal is found dead in a year in which it was not followed, and few are lost and refound.
-    refound = (np.diff(live.astype(np.int8), axis=1, prepend=0) == 1).sum(axis=1) > 1
-    study = (
-        "known-fate data"
-        if not (dead & ~live).any() and refound.mean() < 0.2
-        else "live recaptures mixed with dead recoveries"
-    )
-    raise LikelihoodError(
-        f"{place(int(pure.argmin()))}: these live-dead pairs are {study}, which are not modelled yet. "
-        f"If they are in fact live histories, give {option('kind', 'recapture')}."
-    )
+        raise LikelihoodError(
+            f"{place(i)}: the history {shortened(texts[i])} has {lengths[i]} occasions, but the first has {lengths[0]}."
+        )
+    return texts
 
 
 def encounters(
-    histories: Histories, kind: str, size: int, labels: Sequence[Any] | None, options: Options, first_year: int = 1
-) -> Data:
+    records: Records, kind: str, size: int, labels: Sequence[Any] | None, options: Options, first_year: int = 1
+) -> AnyData:
+    """`size` is the number of groups, and `labels` are the file's own for them."""
+    if not len(records.signed):
+        raise LikelihoodError("there are no data: every count is 0.")
+    if kind in KINDS:
+        return _of_a_family(records, kind, options.group_names(size, labels), options, first_year)
     if kind == "recapture":
-        return from_histories(histories, options.group_names(size, labels), **options.recapture_settings(first_year))
-    if (histories.signed < 0).any():
+        return _recaptures(records, options.group_names(size, labels), options, first_year)
+    return _recoveries(records, size, labels, options)
+
+
+def _table(records: Records) -> Any:
+    return animals_table(records.covariates, len(records.signed)) if records.covariates else None
+
+
+def _groups(records: Records, names: Sequence[Any]) -> Any:
+    import pandas as pd
+
+    return pd.Categorical.from_codes(records.group, [label_text(name) for name in names])
+
+
+def _of_a_family(records: Records, kind: str, names: list[Any], options: Options, first_year: int) -> Encounters:
+    if options.protocol:
+        raise LikelihoodError(f"`protocol` is for release-recapture data, and these are of the kind {kind}.")
+    table = dict(records.covariates)
+    for j, column in enumerate(options.group_columns):
+        if column not in RESERVED and options.group_values:
+            table[identifier(column)] = np.array([options.group_values[name][j] for name in names], dtype=object)[
+                records.group
+            ]
+    sizes = np.bincount(records.group, minlength=len(names))
+    if empty := [label_text(name) for name, size in zip(names, sizes) if not size]:
+        options.notes.append(f"There are no animals in the group {listed(empty)}.")
+    return Encounters(
+        records.texts,
+        records.signed,
+        _groups(records, names),
+        kind=kind,
+        data=table or None,
+        intervals=options.intervals,
+        first_year=first_year if options.first_year is None else options.first_year,
+        states=options.states,
+        place=records.place,
+    )
+
+
+def _recaptures(records: Records, names: list[Any], options: Options, first_year: int) -> AnyData:
+    if (width := records.marks.shape[1]) > MAX_OCCASIONS:
+        raise LikelihoodError(f"{records.place(0)}: a history needs 2 to {MAX_OCCASIONS} occasions, but has {width}.")
+    dots = records.marks == DOT
+    seen, table = records.marks == SEEN, _table(records)
+    histories = Histories(seen, records.group, records.signed, dots if dots.any() else None, table)
+    return from_histories(histories, names, **options.recapture_settings(first_year))
+
+
+def _recoveries(records: Records, size: int, labels: Sequence[Any] | None, options: Options) -> AnyData:
+    if (records.signed < 0).any():
         raise LikelihoodError("a count is negative, but band recoveries have no losses on capture.")
+    for i in np.flatnonzero((records.marks[:, 1::2] == DOT).any(axis=1))[:1].tolist():
+        raise LikelihoodError(f"{records.place(i)}: the history has a dot, but a band can be reported in any year.")
+    histories = Histories(records.marks == SEEN, records.group, records.signed)
     recovered = np.where(histories.last % 2, histories.last // 2, -1)
     arrays = recovery_arrays(
         histories.group, size, histories.first // 2, recovered, histories.signed, histories.seen.shape[1] // 2
     )
-    return options.recoveries(arrays, labels)
+    return with_histories(options.recoveries(arrays, labels), records, options)
+
+
+def with_histories(arrays: Recoveries, records: Records, options: Options) -> Recoveries:
+    """The same recoveries from the animals' own records, where something is known of each."""
+    import pandas as pd
+
+    if not records.covariates:
+        return arrays
+    if "pre" in arrays.classes:
+        options.used -= set(records.covariates)
+        options.notes.append("With two bandings a year, individual covariates are not used.")
+        return arrays
+    keys = options.recovery_keys
+    groups = pd.Categorical([arrays.group_of(key) for key in keys], arrays.groups)[records.group]
+    ages = np.array([next(filter(None, map(class_of, key)), "adult") for key in keys])[records.group]
+    return Recoveries.from_histories(
+        records.texts, records.signed, groups, ages=ages, data=_table(records), first_year=arrays.times[0]
+    )
+
+
+def as_pairs(banded: Array, recovered: Array, years: int) -> Array:
+    """The marks of animals banded and recovered in these years, which count from 0. One never recovered has -1."""
+    seen = np.zeros((len(banded), 2 * years), dtype=bool)
+    seen[np.arange(len(banded)), 2 * banded] = True
+    seen[recovered >= 0, 2 * recovered[recovered >= 0] + 1] = True
+    return as_marks(seen)
 
 
 def recovery_arrays(

@@ -43,9 +43,13 @@ class Column(NamedTuple):
     values: list[str]
     # Whether `groups` names it. Its name then suggests no other use, though it may be an age or the year of banding.
     is_group: bool = False
+    # Whether `covariates` names it, which rules out any other use.
+    is_covariate: bool = False
 
     @property
     def role(self) -> str:
+        if self.is_covariate and not self.is_group:
+            return "covariate"
         role = role_of(self.name)
         return "group" if self.is_group and role not in ("age", "banded in") else role
 

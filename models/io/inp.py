@@ -9,37 +9,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import Array, check_whole, is_count, shortened
+from likelihood.toolkit import Array, check_whole, identifier, is_count, listed, shortened
 
-from ..recapture.histories import Histories
+from ..encounters.data import Encounters
+from ..encounters.kinds import KINDS
 from ..releases.data import MAX_GROUPS
-from .encounters import Place, encounters, kind_of, marks
+from .encounters import Records, encounters, marks
 from .files import line_of, option
-from .options import Data, Options
+from .individuals import RESERVED
+from .inp_header import declared_covariates, declared_states, numbers_in, settings
+from .options import AnyData, Options
+from .study_kinds import Place, kind_of
 
 _RECORD = re.compile(r"^[ \t]*[0-9A-Za-z.]+(?:[ \t]+[-+]?[0-9.][0-9.eE+-]*)+[ \t]*;[ \t]*(?:$|/\*|[01]{2,}[ \t])", re.M)
 _KEYWORD = re.compile(r"\bproc\s+(?:chmatrix|lmread)\b|\brecovery\s+matrix\s+group\b", re.I)
 _MATRIX = re.compile(r"recovery\s+matrix\s+group\s*=\s*([0-9]{1,3})", re.I)
-_TYPES = {"live": "recapture", "brownie": "recovery", "dead": "recovery", "recovery": "recovery"}
-# MARK's other data types, by the start of their names. Those of the first table are written as live histories too.
-_LIVE_TYPES = {
-    "closed|fullhet|hetclosed|hug": "closed captures, for the size of a closed population",
-    "popan|jolly": "POPAN or Jolly-Seber data, for abundance and recruitment",
-    "prad|linkbarker": "data for Pradel's models of recruitment",
-}
-_OTHER_TYPES = {
-    "known": "known-fate data",
-    "both|burnham|barker": "live recaptures mixed with dead recoveries",
-    "multi|ms|ordms|crdms": "data with several states",
-    "robust|rd": "data of the robust design",
-    "occup": "occupancy data",
-    "nest": "nest survival data",
-}
-_INTERVALS = re.compile(r"\btime\s+intervals?\b[\s=]*([^;]*)", re.I)
-_NUMBER = r"[0-9]*\.?[0-9]+\.?(?:[eE][-+]?[0-9]+)?"
-_INTERVALS_IN_COMMENT = re.compile(
-    rf"\btime\s+intervals?[\s=]+({_NUMBER}(?:[\s,]+{_NUMBER})*)[ \t]*(?:;|$)", re.I | re.M
-)
 _TEXT = re.compile(r"(?!nan$|inf$)[\"']?[^\W\d]", re.I)
 # A history and other words, of which some are no numbers.
 _RECORD_WITH_TEXT = re.compile(r"(?:[^\s;,]+[ \t]+)?[01]{2,}[ \t]+[^\s;][^;\n]*;[ \t]*$", re.M)
@@ -79,7 +63,7 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
             line += match[2].count("\n")
 
 
-def read_inp(text: str, options: Options) -> Data:
+def read_inp(text: str, options: Options) -> AnyData:
     text, comments = _without_comments(text)
     texts, lines, codes, tails = list[str](), array("q"), array("q"), dict[str, int]()
     matrices: dict[int, list[tuple[int, str]]] = {}
@@ -96,7 +80,7 @@ def read_inp(text: str, options: Options) -> Data:
                     raise LikelihoodError(f"line {line}: there is a recovery matrix for group {found[1]} already.")
                 current = matrices[int(found[1])] = []
                 continue
-            if re.match(r"proc|time|glabel|group|title|icovar", word):
+            if re.match(r"proc|time|glabel|group|title|icovar|strata", word):
                 header.append(statement)
                 continue
         if current is not None:
@@ -106,7 +90,7 @@ def read_inp(text: str, options: Options) -> Data:
             texts.append(history)
             lines.append(line)
             codes.append(tails.setdefault(tail[0] if tail else "", len(tails)))
-    stated = _settings(header, comments, options)
+    stated = settings(header, comments, options)
     if matrices and not texts:
         return _matrices(matrices, options)
     if matrices or not texts:
@@ -115,69 +99,19 @@ def read_inp(text: str, options: Options) -> Data:
             if not texts
             else f"line {lines[0]}: {shortened(texts[0])} stands before the recovery matrix, outside any comment."
         )
-    if options.groups is None and (covariates := _declared_covariates(header)):
+    covariates, names = declared_covariates(header, comments)
+    if options.covariates is None and names:
+        options.covariates = names
+    if options.groups is None and (covariates := covariates or len(options.covariates or [])):
         options.groups = max(1, len(next(iter(tails)).split()) - covariates)
-    return _histories(texts, list(tails), np.array(codes), lambda i: f"line {lines[i]}", stated, options)
-
-
-def _settings(statements: list[str], comments: str, options: Options) -> int | None:
-    """Take in what the file says of itself; a statement outranks a comment. Returns any number of occasions."""
-    header = ""
-    for statement in statements:
-        if title := re.match(r"(?:proc\s+)?title\b(.*)", statement, re.I | re.S):
-            options.title = " ".join(title[1].split())
-        else:
-            header += " ".join(statement.split()) + ";\n"
-    if re.search(r"proc\s+lmread", header, re.I):
-        raise LikelihoodError("RELEASE's PROC LMREAD is not read. Put the m-arrays in a CSV table.")
-    if options.intervals is None:
-        options.intervals = _intervals(header, comments, options)
-    options.take_hints(_INTERVALS_IN_COMMENT.sub("", comments))
-    options.take_hints(header)
-    if groups := re.search(r"\bgroups\s*=\s*([0-9]{1,6})", f"{header}\n{comments}", re.I):
-        options.groups = int(groups[1]) if options.groups is None else options.groups
-    if kind := re.search(r"\betype\s*=\s*(\w+)", header, re.I):
-        _take_type(kind[1], options)
-    occasions = re.search(r"\boccasions\s*=\s*([0-9]{1,6})", header, re.I)
-    return int(occasions[1]) if occasions else None
-
-
-def _intervals(header: str, comments: str, options: Options) -> list[float] | None:
-    """Those of the statement. A comment gives them only in a file of bare histories, which has no other place."""
-    texts, commented = _INTERVALS.findall(header), _INTERVALS_IN_COMMENT.findall(comments)
-    if commented and (texts or re.search(r"proc\s+chmatrix", header, re.I)):
-        options.notes.append("The time intervals in a comment were not used.")
-    elif commented:
-        texts = commented
-        options.notes.append("The time intervals are those in a comment.")
-    lists = {tuple(_numbers(text.replace(",", " "), "the statement `time interval`")) for text in texts}
-    if len(lists) > 1:
-        raise LikelihoodError("it gives the time intervals twice, and they differ. Delete one, or give `intervals`.")
-    return list(lists.pop()) if lists else None
-
-
-def _take_type(name: str, options: Options) -> None:
-    def meaning(types: dict[str, str]) -> str:
-        return next((text for start, text in types.items() if re.match(start, name, re.I)), "")
-
-    if name.lower() in _TYPES:
-        options.kind = options.kind or _TYPES[name.lower()]
-        return
-    other = meaning(_OTHER_TYPES)
-    study = f"{other or meaning(_LIVE_TYPES) or 'data of another type'} (etype={name})"
-    if options.kind is None:
-        way_out = f" To estimate survival alone from its histories, give {option('kind', 'recapture')}."
-        raise LikelihoodError(f"it holds {study}, which are not modelled yet.{way_out if meaning(_LIVE_TYPES) else ''}")
-    options.notes.append(f"The file says that it holds {study}; as asked, it is read as {options.kind} data.")
-
-
-def _declared_covariates(header: list[str]) -> int:
-    for statement in header:
-        if count := re.search(r"\bicovar\s*=\s*([0-9]{1,6})", statement, re.I):
-            return int(count[1])
-        if statement.lower().startswith("icovariates"):
-            return len(statement.replace(",", " ").split()) - 1
-    return 0
+    states = declared_states(header, options)
+    data = _histories(texts, list(tails), np.array(codes), lambda i: f"line {lines[i]}", stated, options)
+    if states and isinstance(data, Encounters) and len(data.states) > states:
+        raise LikelihoodError(
+            f"it declares {states} states, but its histories have {listed(data.states)}. To find the line of the "
+            f"unknown one, list the true ones, as in {option('states', list(data.states[:states]))}."
+        )
+    return data
 
 
 def _without_text(tails: list[str], place: Place, options: Options) -> list[str]:
@@ -187,6 +121,15 @@ def _without_text(tails: list[str], place: Place, options: Options) -> list[str]
     if not texts or any("\n" in tail.strip() for tail in tails) or (first := min(texts))[0] == 0:
         return tails
     column, row = first
+    if (
+        options.covariates
+        and isinstance(options.groups, int)
+        and 0 <= column - options.groups < len(options.covariates)
+    ):
+        raise LikelihoodError(
+            f"{place(row)}: the covariate {options.covariates[column - options.groups]} is "
+            f"{shortened(rows[row][column])}, but MARK's input needs a number there."
+        )
     if not isinstance(options.groups, int) or options.groups > column:
         raise LikelihoodError(
             f"{place(row)}: the history is followed by the text {shortened(rows[row][column])}, where MARK takes only"
@@ -197,30 +140,9 @@ def _without_text(tails: list[str], place: Place, options: Options) -> list[str]
     return [" ".join(row[:column]) for row in rows]
 
 
-def _check_codes(texts: list[str], place: Place) -> None:
-    """A 2 that only ever ends a history is a removal or a death, and no second state."""
-    twos = [i for i, text in enumerate(texts) if "2" in text]
-    if twos and all(re.fullmatch("[01]*(20*)?", text) for text in texts):
-        raise LikelihoodError(
-            f"{place(twos[0])}: the history {shortened(texts[twos[0]])} has a 2, and no animal is seen after one. If it"
-            " is a loss on capture, write 1 and make the count negative. If it is a dead recovery, these are live"
-            " recaptures mixed with dead recoveries, which are not modelled yet."
-        )
-
-
-def _numbers(statement: str, place: str) -> list[float]:
-    try:
-        values = [float(token) for token in statement.split()]
-        if "_" not in statement:
-            return values
-    except ValueError:
-        pass
-    raise LikelihoodError(f"{place}: expected numbers, but found {shortened(' '.join(statement.split()))}.")
-
-
 def _histories(
     texts: list[str], tails: list[str], codes: Array, place: Place, occasions: int | None, options: Options
-) -> Data:
+) -> AnyData:
     firsts = np.unique(codes, return_index=True)[1]
     if texts[0].strip("01") and all(re.fullmatch(r"[01]{3,}\s+\S[^\n]*", tail) for tail in tails):
         raise LikelihoodError(
@@ -232,7 +154,7 @@ def _histories(
         raise LikelihoodError(f"{place(0)}: {shortened(texts[0])} is not a history. Put a title between /* and */.")
     values = array("d")
     for tail, i in zip(tails, firsts.tolist()):
-        numbers = _numbers(tail, place(i))
+        numbers = numbers_in(tail, place(i))
         if (
             len(numbers) != width
             or not width
@@ -245,27 +167,55 @@ def _histories(
             usual = f", but the first by {width}" if len(numbers) != width else ""
             raise LikelihoodError(
                 f"{place(i)}: the history is followed by {len(numbers)} numbers{usual}. Is a count or a semicolon"
-                " missing?"
+                f" missing{', or a covariate' if options.covariates else ''}?"
             )
         values.extend(numbers)
     table = np.array(values).reshape(len(tails), width)
-    _check_codes(texts, place)
-    seen = marks(texts, place, options)
-    if occasions is not None and seen.shape[1] not in (occasions, 2 * occasions):
-        raise LikelihoodError(
-            f"{place(0)}: the history has {seen.shape[1]} characters, but the file declares {occasions} occasions."
-        )
-    if occasions is not None and options.kind is None:
-        options.kind = "recapture" if seen.shape[1] == occasions else "recovery"
-    kind = kind_of(seen, place, options)
+    found = marks(texts, place, options)
+    kind = _kind(found, place, occasions, options)
     size = _group_columns(table, texts, codes, options)
     for i, _ in np.argwhere(~is_count(np.abs(table[:, :size])))[:1]:
         raise LikelihoodError(f"{place(firsts[i])}: a count in {shortened(tails[i].strip())} is not a whole number.")
-    if size < width:
-        options.notes.append(f"{width - size} individual covariates were not used.")
     counts = table[:, :size].astype(np.int64)[codes]
-    records, groups = np.nonzero(counts)
-    return encounters(Histories(seen[records], groups, counts[records, groups]), kind, size, None, options)
+    rows, groups = np.nonzero(counts)
+    covariates = _covariates(table[:, size:], lambda i: place(firsts[i]), options)
+    covariates = {name: values[codes[rows]] for name, values in covariates.items()}
+    records = Records(found[rows], groups, counts[rows, groups], lambda i: place(rows[i]), covariates)
+    return encounters(records, kind, size, None, options)
+
+
+def _kind(found: Array, place: Place, occasions: int | None, options: Options) -> str:
+    """A declared number of occasions tells live histories from live-dead pairs."""
+    width = found.shape[1]
+    if occasions is not None:
+        allowed = [occasions, 2 * occasions]
+        if options.kind in KINDS:
+            allowed = [2 * occasions if KINDS[options.kind].pairs else occasions]
+        if width not in allowed:
+            raise LikelihoodError(
+                f"{place(0)}: the history has {width} characters, but the file declares {occasions} occasions."
+            )
+    return kind_of(found, place, options, None if occasions is None else width != occasions)
+
+
+def _covariates(table: Array, place: Place, options: Options) -> dict[str, Array]:
+    """The numbers after the counts, by name."""
+    names, width = options.covariates or [], table.shape[1]
+    if not names:
+        if width:
+            example = option("covariates", [f"x{j + 1}" for j in range(width)])
+            options.notes.append(f"{width} individual covariates were not used. To use them, name them: {example}.")
+        return {}
+    if len(names) != width or len(set(map(identifier, names))) < len(names):
+        raise LikelihoodError(
+            f"{place(0)}: {width} numbers follow the counts, and each needs a name of its own, but the covariates are "
+            f"{listed(names)}. Check them, and the number of `groups`."
+        )
+    for i, j in np.argwhere(~np.isfinite(table))[:1]:
+        raise LikelihoodError(f"{place(i)}: the covariate {names[j]} is missing. MARK's input needs a number there.")
+    for name in sorted(set(names) & set(RESERVED)):
+        options.notes.append(f"In a formula `{name}` has its own meaning, so that covariate is called {name}_.")
+    return {f"{name}_" if name in RESERVED else identifier(name): values for name, values in zip(names, table.T)}
 
 
 def _group_columns(table: Array, texts: list[str], codes: Array, options: Options) -> int:
@@ -289,14 +239,14 @@ def _group_columns(table: Array, texts: list[str], codes: Array, options: Option
     )
 
 
-def _matrices(matrices: dict[int, list[tuple[int, str]]], options: Options) -> Data:
+def _matrices(matrices: dict[int, list[tuple[int, str]]], options: Options) -> AnyData:
     if sorted(matrices) != list(range(1, len(matrices) + 1)):
         raise LikelihoodError("the groups of the recovery matrices must be numbered 1, 2 and so on.")
     arrays = []
     for group, statements in sorted(matrices.items()):
         if len(statements) < 2:
             raise LikelihoodError(f"the recovery matrix of group {group} needs its rows, and then the numbers banded.")
-        *rows, banded = (_numbers(statement, f"line {line}") for line, statement in statements)
+        *rows, banded = (numbers_in(statement, f"line {line}") for line, statement in statements)
         lines, width = [line for line, _ in statements], len(rows[0])
         for i, row in enumerate([*rows, banded]):
             if not is_count(np.array(row)).all():

@@ -9,9 +9,9 @@ import numpy as np
 from likelihood import LikelihoodError
 from likelihood.toolkit import shortened
 
-from ..recapture.histories import Histories, sightings
-from .encounters import encounters
-from .options import Data, Options
+from ..recapture.histories import sightings
+from .encounters import Records, as_marks, encounters
+from .options import AnyData, Options
 
 _SETTING = re.compile(r"\s*([A-Za-z]+)\s*=(.*)")
 
@@ -20,7 +20,7 @@ def is_jolly(text: str) -> bool:
     return all(re.search(rf"^[ \t]*{x}", text[:5000], re.I | re.M) for x in (r"periods *= *[0-9]", r"format *= *\("))
 
 
-def read_jolly(text: str, options: Options) -> Data:
+def read_jolly(text: str, options: Options) -> AnyData:
     settings, records = dict[str, str](), list[tuple[int, str]]()
     for number, line in enumerate(text.split("\n"), 1):
         if found := _SETTING.fullmatch(line):
@@ -44,9 +44,13 @@ def read_jolly(text: str, options: Options) -> Data:
             )
         texts.append(history.replace("2", "1"))
         counts.append(-int(count) if "2" in history else int(count))
-    seen = sightings(texts, lambda i: f"line {records[i][0]}")
+
+    def place(i: int) -> str:
+        return f"line {records[i][0]}"
+
+    study = Records(as_marks(sightings(texts, place)), np.zeros(len(texts), np.int64), np.array(counts), place)
     options.notes.append("As in program JOLLY, a 2 is a loss on capture.")
-    return encounters(Histories(seen, np.zeros(len(seen), np.int64), np.array(counts)), "recapture", 1, None, options)
+    return encounters(study, "popan" if options.kind == "popan" else "recapture", 1, None, options)
 
 
 def _take_settings(settings: dict[str, str], options: Options) -> int:

@@ -11,6 +11,8 @@ from typing import Any
 from likelihood import LikelihoodError
 from likelihood.toolkit import is_sequence, shortened
 
+from . import FLAGS
+
 
 def _text(value: Any) -> str:
     """As a cell would hold it."""
@@ -67,4 +69,5 @@ def as_flag(name: str, value: Any) -> str:
         words = [f"{column}={joined(values)}" for column, values in value.items()]
     else:
         words = list(value) if name == "sheet" and isinstance(value, list) else [joined(value)]
-    return " ".join(f"--{name.replace('_', '-')} {shlex.quote(word)}" for word in words)
+    flag = FLAGS.get(name, name).replace("_", "-")
+    return " ".join(f"--{flag} {shlex.quote(word)}" for word in words)

@@ -12,13 +12,14 @@ from likelihood.toolkit import Array, listed
 from ..releases.data import MAX_OCCASIONS
 from .cells import BLANKS
 from .dates import PERIODS, ambiguous, is_date, is_part_of_date, readings, without_clock
-from .encounters import kind_of, recovery_arrays
+from .encounters import as_marks, recovery_arrays
 from .files import option
 from .grids import Column, Grid
 from .headers import numbered, series_of
-from .options import Data, Options
+from .options import AnyData, Options
 from .records import column_marks, counted_encounters, counted_rows, is_mark, timing
 from .selection import columns_named, counted
+from .study_kinds import kind_of
 
 # So many recaptured animals would hardly all be caught just twice by chance.
 _CONVINCING = 20
@@ -29,7 +30,7 @@ def holds_marks(column: Column) -> bool:
     return all(is_mark(value) or value.lower() in BLANKS | {"x"} for value in column.values)
 
 
-def occasions(grid: Grid, options: Options) -> Data:
+def occasions(grid: Grid, options: Options) -> AnyData:
     columns, first_year = _timed(_columns(grid, options), options)
     if not 2 <= len(columns) <= MAX_OCCASIONS:
         raise LikelihoodError(f"there are {len(columns)} columns of 0 and 1; a history needs 2 to {MAX_OCCASIONS}.")
@@ -41,7 +42,7 @@ def occasions(grid: Grid, options: Options) -> Data:
     in_pairs = seen.shape[1] % 2 == 0 and (seen[:, ::2].sum(axis=1) == 1).all() and first_year == 1
     if options.kind == "recovery" and not in_pairs:
         return _ringed_and_recovered(grid, seen, columns, distinct, first_year, options)
-    kind = "recapture" if first_year != 1 else kind_of(seen, grid.place, options)
+    kind = options.kind or "recapture" if first_year != 1 else kind_of(as_marks(seen), grid.place, options)
     if kind == "recapture" and not (options.kind or options.protocol) and captures.max() == 2:
         plain = first_year != 1 or (captures == 2).sum() >= _CONVINCING
         if plain and seen.shape[1] > 2 and not seen[:, 0].all():
@@ -49,7 +50,7 @@ def occasions(grid: Grid, options: Options) -> Data:
                 "no animal has a third 1, so the second could be a dead recovery or a live recapture. Give "
                 f"{option('kind', 'recovery')} or {option('kind', 'recapture')}."
             )
-    return counted_encounters(grid, seen, kind, columns, distinct, options, first_year)
+    return counted_encounters(grid, as_marks(seen), kind, columns, distinct, options, first_year)
 
 
 def _columns(grid: Grid, options: Options) -> list[Column]:
@@ -124,7 +125,7 @@ def _seen(grid: Grid, columns: list[Column], options: Options) -> Array:
 
 def _ringed_and_recovered(
     grid: Grid, seen: Array, columns: list[Column], distinct: int, first_year: int, options: Options
-) -> Data:
+) -> AnyData:
     """A 1 for the ringing and one for the recovery. They cannot share a column, so the next is the first year."""
     for row in np.flatnonzero(seen.sum(axis=1) > 2)[:1]:
         raise LikelihoodError(f"{grid.place(row)}: the animal has a third 1, but it is ringed once and recovered once.")

@@ -10,11 +10,14 @@ from typing import Any
 from likelihood import LikelihoodError
 from likelihood.toolkit import label_text, listed
 
+from ..encounters.data import Encounters
 from ..recapture.data import Recaptures
 from ..recovery.data import Recoveries, class_of
+from . import READ_KINDS
 from .files import option
 
 Data = Recoveries | Recaptures
+AnyData = Data | Encounters
 _NUMBER = r"[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?"
 
 
@@ -40,6 +43,10 @@ class Options:
     dead: dict[str, list[str]] = field(default_factory=dict)
     where: dict[str, list[str]] = field(default_factory=dict)
     recode: dict[str, dict[str, str | None]] = field(default_factory=dict)
+    covariates: list[str] | None = None
+    states: list[str] | None = None
+    state: list[str] | None = None
+    followed: list[str] | None = None
     # Filled in while reading.
     title: str = ""
     notes: list[str] = field(default_factory=list)
@@ -50,6 +57,8 @@ class Options:
     # The columns that hold the groups, and their values under each label.
     group_columns: list[str] = field(default_factory=list)
     group_values: dict[Any, tuple[Any, ...]] = field(default_factory=dict)
+    # The group and the class of each array of recoveries.
+    recovery_keys: list[tuple[str, ...]] = field(default_factory=list)
     stated_labels: dict[int, str] = field(default_factory=dict)
 
     # The options that a table was read by, where the user did not state them or stated them in part.
@@ -58,11 +67,23 @@ class Options:
     used: set[str] = field(default_factory=set)
     unused: list[str] = field(default_factory=list)
     accounts: list[str] = field(default_factory=list)
+    # Why a covariate cannot be used, by its name.
+    faults: dict[str, str] = field(default_factory=dict)
+    # Whether the table says that all its columns but the history, the count and the group are covariates.
+    rest_are_covariates: bool = False
 
     @property
     def columns(self) -> list[str]:
         """Those that the options name, by which a header can be known."""
-        named = [self.id, self.date, self.site, self.occasion, None if self.site else self.order]
+        named = [
+            self.id,
+            self.date,
+            self.site,
+            self.occasion,
+            self.state,
+            self.followed,
+            None if self.site else self.order,
+        ]
         return [name for names in named for name in names or []]
 
     def leave_out(self, records: int, reason: str) -> None:
@@ -83,6 +104,11 @@ class Options:
             self.first_year = int(found[1])
         if self.protocol is None and (found := re.search(r"\bprotocol *= *(unknown|first|complete|A|B)\b", text)):
             self.protocol = found[1]
+        if self.kind is None and (found := re.search(rf"\bkind=({'|'.join(READ_KINDS)})\b", text)):
+            self.kind = found[1]
+        if self.states is None and (found := re.search(r"\bstates=(\w(?: \w)*) *$", text, re.M)):
+            self.states = found[1].split()
+        self.rest_are_covariates |= "other columns=covariates" in text
 
     def names(self, size: int, given: Sequence[Any] | None = None) -> list[Any] | None:
         """The labels of so many groups: the user's, or the file's. None if there are none."""
@@ -109,7 +135,7 @@ class Options:
         self, arrays: Sequence[tuple[Any, Any]], given: Sequence[Any] | None = None, first_year: int = 1
     ) -> Recoveries:
         """From the counts and releases of each class or group."""
-        if self.kind == "recapture":
+        if self.kind not in (None, "recovery"):
             raise LikelihoodError("it holds band recoveries, not recaptures.")
         if self.protocol or set(self.intervals or [1]) != {1}:
             raise LikelihoodError("it holds band recoveries, which take no protocol and no unequal intervals.")
@@ -119,7 +145,7 @@ class Options:
                 f"it does not say whether its {len(arrays)} arrays are age classes or groups. Name them, as in "
                 f"{option('labels', ['adult', 'young'])} or {option('labels', ['male', 'female'])}."
             )
-        keys = [_key(name) for name in names or [""]]
+        keys = self.recovery_keys = [_key(name) for name in names or [""]]
         aged = [any(map(class_of, key)) for key in keys]
         if not all(aged) and (self.has_ages or any(aged)):
             raise LikelihoodError(

@@ -12,8 +12,10 @@ from typing import Any
 from likelihood import LikelihoodError
 from likelihood.toolkit import check_choice, check_whole, is_frame, is_sequence
 
+from ..encounters.data import FAULTS, Encounters
+from ..encounters.kinds import KINDS
 from ..releases.data import MAX_OCCASIONS
-from . import READ_OPTIONS
+from . import READ_KINDS, READ_OPTIONS
 from .arrays import arrays
 from .brownie import is_brownie, read_brownie
 from .dates import ORDERS, PERIODS
@@ -21,11 +23,12 @@ from .detections import detections
 from .files import decoded, plain, read_bytes
 from .grids import Grid, frame_grid, text_grid, workbook_grid
 from .headers import layout_of, series_of
+from .individuals import with_covariates
 from .inp import is_inp, read_inp
 from .jolly import is_jolly, read_jolly
 from .keywords import as_flag, as_keyword, conditions, recodings, texts
 from .occasions import holds_marks, occasions
-from .options import Data, Options
+from .options import AnyData, Options
 from .records import histories
 from .selection import column_named, columns_named, counted, kept, recoded, stacked, without_unwanted
 from .sources import with_sources
@@ -37,7 +40,20 @@ _LAYOUTS = {
     "histories": histories,
     "occasions": occasions,
 }
-_FOR_RECORDS = ("id", "date", "every", "starts", "date_order", "site", "order", "occasion", "dead", "where", "recode")
+_FOR_RECORDS: tuple[str, ...] = (
+    "id",
+    "date",
+    "every",
+    "starts",
+    "date_order",
+    "site",
+    "order",
+    "occasion",
+    "dead",
+    "where",
+    "recode",
+)
+_FOR_RECORDS += ("state", "followed")
 Table = tuple[str, Grid]
 
 
@@ -65,19 +81,26 @@ def read(
     dead: Mapping[str, Any] | None = None,
     where: Mapping[str, Any] | None = None,
     recode: Mapping[str, Mapping[Any, Any]] | None = None,
-) -> Data:
-    """`Recoveries` or `Recaptures` from a path, a DataFrame or a list of them. Options settle what a file leaves open.
+    covariates: Sequence[str] | None = None,
+    states: Sequence[str] | None = None,
+    state: str | None = None,
+    followed: Sequence[str] | None = None,
+) -> Any:
+    """`Recoveries`, `Recaptures` or `Encounters` from a path, a DataFrame or a list of them.
 
-    `kind` is "recovery" or "recapture". `groups` is their number in a MARK file, and the column that holds them in a
-    table; `labels` names them, or their age classes. `counts` is the column of counts. `occasions` restores the
-    leading zeros of histories.
+    Options settle what a file leaves open. `kind` is "recovery", "recapture", "multistate", "live_dead", "known_fate",
+    "closed" or "popan". `groups` is their number in a MARK file, and the column that holds them in a table; `labels`
+    names them, or their age classes. `counts` is the column of counts. `occasions` restores the leading zeros of
+    histories. `covariates` names the numbers after the counts in a MARK file, or chooses among a table's other
+    columns. `states` lists the states, so that any other is refused.
 
     In a table of records `id` is the column of the animal. The occasions come from `occasion`; or from `date`, with
     `every` year (which `starts` on a day such as "07-01"), month, week or day; or from `site`, in the given `order`.
     `dead` and `where` give values by column: those of recoveries, and those to keep. `recode` gives new codes by
-    column, where None leaves the animal out.
+    column, where None leaves the animal out. `state` is the column of the state. For known fates, `followed` has the
+    columns of an animal's entry and exit.
     """
-    check_choice("kind", kind, (None, "recovery", "recapture"))
+    check_choice("kind", kind, (None, *READ_KINDS))
     if occasions is not None:
         check_whole("occasions", occasions, 2, MAX_OCCASIONS)
     labels = None if labels is None else [plain(str(x)) for x in (labels if is_sequence(labels) else [labels])]
@@ -88,6 +111,9 @@ def read(
     options.every, options.starts, options.date_order = every, starts, date_order
     options.id, options.date, options.site, options.order, options.occasion = (
         None if given is None else texts(given) for given in (id, date, site, order, occasion)
+    )
+    options.covariates, options.states, options.state, options.followed = (
+        None if given is None else texts(given) for given in (covariates, states, state, followed)
     )
     options.dead, options.where, options.recode = (
         conditions("dead", dead),
@@ -105,13 +131,24 @@ def read(
     if len(set(files)) < len(files) or len(set(sheets or [])) < len(sheets or []):
         raise LikelihoodError("A file or sheet is given twice, and its records would count twice.")
     data = _data(sources, sheets, encoding, stated, options)
+    _check_kind(data, options)
+    if options.faults and data.data is not None:
+        name = " and ".join("The DataFrame" if is_frame(each) else os.fspath(each) for each in sources)
+        data.data.attrs[FAULTS] = {column: f"{name}, {fault}" for column, fault in options.faults.items()}
     data.title, data.notes, data.files = options.title, tuple(options.notes), files
     return data
 
 
+def _check_kind(data: AnyData, options: Options) -> None:
+    if options.kind in KINDS and not isinstance(data, Encounters):
+        raise LikelihoodError(f"The kind {options.kind} needs the animals' histories, but these data are arrays.")
+    if options.states and not getattr(data, "states", None):
+        raise LikelihoodError("`states` is for data with several states, and these are of another kind.")
+
+
 def _data(
     sources: list[Any], sheets: list[str] | None, encoding: str | None, stated: dict[str, Any], options: Options
-) -> Data:
+) -> AnyData:
     names = ["The DataFrame" if is_frame(each) else os.fspath(each) for each in sources]
     tables: list[Table] = []
     file_of, sheet_of = [], []
@@ -165,24 +202,26 @@ def _layout(grid: Grid, options: Options) -> str:
     return grid.layout if grid.layout in _LAYOUTS else "detections"
 
 
-def _from_tables(tables: list[Table], stated: dict[str, Any], options: Options) -> Data:
+def _from_tables(tables: list[Table], stated: dict[str, Any], options: Options) -> AnyData:
     size = sum(len(grid.lines) for _, grid in tables)
     grid = recoded(stacked(kept(tables, options), options), options)
     tables.clear()
     if options.groups is not None and not isinstance(options.groups, int):
         options.groups = [column.name for column in columns_named(grid, texts(options.groups))]
         grid = grid._replace(columns=[each._replace(is_group=each.name in options.groups) for each in grid.columns])
+    grid = with_covariates(grid, options)
     layout = _layout(grid, options)
     if layout == "detections":
         data = detections(grid, options)
     else:
-        _refuse(stated, ["starts", "dead"], "a table with a row for each record")
+        _refuse(stated, ["starts", "dead", "state", "followed"], "a table with a row for each record")
         ids = columns_named(grid, options.id) if options.id else []
         options.used.update(column.name for column in ids)
         grid = grid._replace(columns=[column for column in grid.columns if not any(column is each for each in ids)])
         data = _LAYOUTS[layout](without_unwanted(grid, options), options)
-    data.file_columns = tuple(column.name for column in grid.columns)
-    data.keep_group_columns(options.group_columns, options.group_values)
+    if not isinstance(data, Encounters):
+        data.file_columns = tuple(column.name for column in grid.columns)
+        data.keep_group_columns(options.group_columns, options.group_values)
     if layout == "detections" or options.accounts:
         options.notes += [f"There {'is' if size == 1 else 'are'} {counted(size, 'record')}.", *options.accounts]
     if unused := [name for name in dict.fromkeys(options.unused) if name and name not in options.used]:
@@ -194,7 +233,9 @@ def _from_tables(tables: list[Table], stated: dict[str, Any], options: Options) 
 
 def _reproduction(settings: dict[str, Any]) -> str:
     given = {
-        name: value[0] if isinstance(value, list) and len(value) == 1 and name not in ("intervals", "order") else value
+        name: value[0]
+        if isinstance(value, list) and len(value) == 1 and name not in ("intervals", "order", "covariates")
+        else value
         for name, value in settings.items()
         if value is not None and value != {}
     }
@@ -212,7 +253,7 @@ def located(name: str) -> Iterator[None]:
         raise LikelihoodError(f"{name}{joint} {error}") from None
 
 
-def _file(path: Path, encoding: str | None, options: Options) -> Data | Grid:
+def _file(path: Path, encoding: str | None, options: Options) -> AnyData | Grid:
     content = read_bytes(path)
     if is_workbook(content):
         return workbook_grid(content, options)

@@ -9,12 +9,13 @@ import numpy as np
 from likelihood import LikelihoodError
 from likelihood.toolkit import Array, listed, shortened
 
-from ..recapture.histories import Histories
 from .cells import BLANKS, grouping, numbers, whole_number
-from .encounters import encounters, kind_of, marks
+from .encounters import Records, encounters, marks
 from .files import option
 from .grids import Column, Grid
-from .options import Data, Options
+from .individuals import covariates
+from .options import AnyData, Options
+from .study_kinds import kind_of
 
 _WORDS = {"false": 0, "true": 1, "no": 0, "yes": 1}
 
@@ -53,6 +54,7 @@ def counted_rows(
                     f" {option('counts', 'none')} if each row is one animal."
                 )
     group, labels = grouping(grid, [*used, *chosen], options)
+    options.used.update(column.name for column in chosen)
     counts = numbers(grid, chosen).astype(np.int64) if chosen else np.ones((len(grid.lines), 1), dtype=np.int64)
     rows, which = np.nonzero(counts)
     if chosen and options.counts is None:
@@ -80,26 +82,27 @@ def _check_is_count(column: Column, values: Array, kinds: int, options: Options)
 
 
 def counted_encounters(
-    grid: Grid, seen: Array, kind: str, used: list[Column], distinct: int, options: Options, first_year: int = 1
-) -> Data:
+    grid: Grid, found: Array, kind: str, used: list[Column], distinct: int, options: Options, first_year: int = 1
+) -> AnyData:
     rows, group, count, labels = counted_rows(grid, used, distinct, options)
-    return encounters(Histories(seen[rows], group, count), kind, len(labels or [0]), labels, options, first_year)
+    records = Records(found[rows], group, count, lambda i: grid.place(rows[i]), covariates(grid, used, rows, options))
+    return encounters(records, kind, len(labels or [0]), labels, options, first_year)
 
 
-def histories(grid: Grid, options: Options) -> Data:
+def histories(grid: Grid, options: Options) -> AnyData:
     column = grid.one("history")
     assert column is not None
     if "" in column.values:
         raise LikelihoodError(f"{grid.place(column.first_row(column.values.index('')))}: the history is missing.")
     texts = column.values
-    if all(re.fullmatch(r"1[01]*[.,]0", text) for text in texts):  # They have been numbers.
+    if all(re.fullmatch(r"[1-9][0-9]*[.,]0", text) for text in texts):  # They have been numbers.
         texts = [text[:-2] for text in texts]
 
     def place(code: int) -> str:
         return grid.place(column.first_row(code))
 
-    seen = marks(texts, place, options)
-    return counted_encounters(grid, seen[column.codes], kind_of(seen, place, options), [column], len(texts), options)
+    found = marks(texts, place, options)
+    return counted_encounters(grid, found[column.codes], kind_of(found, place, options), [column], len(texts), options)
 
 
 def column_marks(grid: Grid, column: Column) -> Array:
@@ -108,7 +111,7 @@ def column_marks(grid: Grid, column: Column) -> Array:
             fault = (
                 "the value is missing; write 0 for not seen"
                 if value.lower() in BLANKS
-                else f"{shortened(value)} is not 0 or 1. Data with several states are not modelled yet"
+                else f"{shortened(value)} is not 0 or 1. If it is a state, give {option('kind', 'multistate')}"
             )
             way = option("recode", {"*": {value: "0"}})
             raise LikelihoodError(

@@ -44,11 +44,12 @@ def test_declared_covariates_are_no_groups(saved, statement):
         *(
             (f"proc chmatrix occasions=3 etype={name};\n{RECORDS}", cause)
             for name, cause in [
-                ("Closed", "closed captures"),
-                ("FullHet", "closed captures"),
-                ("Huggins", "closed captures"),
-                ("POPAN", "POPAN"),
-                ("Known", "known-fate"),
+                ("Robust", "robust design"),
+                ("RDHuggins", "robust design"),
+                ("Barker", "Barker's model"),
+                ("Nest", "nest survival"),
+                ("Occupancy", "occupancy"),
+                ("Known", "3 characters, but the file declares 3 occasions"),
                 ("Novel", "etype=Novel"),
             ]
         ),

@@ -170,9 +170,8 @@ FOLLOWED = [("00" * i + "10" * n + end).ljust(12, "0") for i in range(3) for n i
     ("text", "message"),
     [
         ("1020 3;\n0231 2;\n3300 1;\n", "line 1.*several states"),
-        ("A0B0 3;\n0BAA 2;\n", "line 1.*several states"),
+        ("A0B0 3;\n0BAA 2;\nAD00 1;\n", "line 3.*no animal is seen after one.*--kind multistate"),
         (lines(f"{h} 2;" for h in FOLLOWED), "known-fate"),
-        (lines(f"{h} 2;" for h in [*FOLLOWED, "100010000100"]), "live recaptures mixed with dead"),
         ("1100 3;\n0110 2;\n011 1;\n", "line 3"),
         ("1100 3;\n01x0 2;\n", "line 2.*'x'"),
         ("1100 3;\n0110 2\n0111 1;\n", "line 2.*semicolon"),

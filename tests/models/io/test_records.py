@@ -168,7 +168,7 @@ def test_a_column_called_na_is_not_those_never_seen_again(saved):
 def test_numbered_measurements_are_no_occasions(saved):
     data = read(saved(long("id,date,wing1,wing2", [f"{day},71,72" for day in DAYS])))
     check(data, "recapture")
-    assert "Not used: the columns wing1, wing2" in data.describe()
+    assert "Known of each animal: wing1, wing2." in data.describe()
 
 
 def test_sessions_within_years(saved):
