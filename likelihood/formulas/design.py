@@ -113,7 +113,10 @@ class Design:
         return Factor(np.array(codes, dtype=int), factor.levels, factor.counts)
 
     def _label(self, product: Product) -> str:
-        parts = [(node.text, self._variables.parts(node)[k]) for node, k in product.parts]
+        parts = [
+            (node.parts[0].text if node.kind == "bins" else node.text, self._variables.parts(node)[k])
+            for node, k in product.parts
+        ]
         return ":".join(f"{text}[{part}]" if part else text for text, part in parts) or "Intercept"
 
     def _coded(self, terms: list[Term]) -> list[Product]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,10 @@ class Variables:
         if node.kind == "poly":
             return _polynomials(self._number(node.parts[0], columns, checked), self._recurrences[node])
         value = self._value(node, columns, checked)
+        if node.kind == "bins" and isinstance(value, Factor):
+            for code in np.setdiff1d(value.codes, self._present[node])[:1]:
+                label = value.levels[code].label
+                raise LikelihoodError(f"{node.text} has next to no data in the bin {label!r}. Join it to another.")
         return [value.codes == code for code in self._present[node]] if isinstance(value, Factor) else [value]
 
     def roughly(self) -> Variables:
@@ -93,6 +98,13 @@ class Variables:
             self._learn(part)
         if node.kind in ("name", "I", "C"):
             self._learn_levels(node)
+        elif node.kind == "bins":
+            self._levels[node] = self._bins(node)
+            self._learn_levels(node)
+            if len(self._present[node]) < 2:
+                raise LikelihoodError(
+                    f"in {node.text}, all the values fall in one bin: {labels_text(self.levels(node) or ())}."
+                )
         elif node.kind in ("center", "scale"):
             self._standards[node] = self._standard(node)
         elif node.kind == "poly":
@@ -133,6 +145,14 @@ class Variables:
         if any(part.names() for part in node.parts[1:]):
             raise LikelihoodError(f"{node.text} takes one variable; its other arguments are plain numbers.")
         return [float(self._number(part, {}, checked=True)) for part in node.parts[1:]]
+
+    def _bins(self, node: Node) -> tuple[Level, ...]:
+        """Each runs from its edge up to the next. Values below the first edge have a bin too."""
+        edges = self._settings(node)
+        if not edges or edges != sorted(set(edges)):
+            raise LikelihoodError(f"{node.text} needs the lower edge of each bin, rising, as in bins(age, 0, 1, 2).")
+        inner = [f"{a:.15g}" if a.is_integer() and b == a + 1 else f"{a:.15g} to {b:.15g}" for a, b in pairwise(edges)]
+        return tuple(map(Level, [f"under {edges[0]:.15g}", *inner, f"{edges[-1]:.15g}+"]))
 
     def _standard(self, node: Node) -> tuple[float, float]:
         """What to subtract, and what to divide by: as in R, the mean and the standard deviation unless given."""
@@ -195,6 +215,10 @@ class Variables:
             return value.numbers if isinstance(value, Factor) and value.counts else value
         if node.kind == "C":
             return self._as_factor(node, self._value(node.parts[0], columns, checked), checked)
+        if node.kind == "bins":
+            x, *edges = (self._number(part, columns, checked) for part in node.parts)
+            passed = np.sum([_difference(np.atleast_1d(x), edge) >= 0 for edge in edges], axis=0)
+            return Factor(passed, self._levels[node])
         if node.kind in COMPARISONS:
             return self._compared(node, columns, checked)
         numbers = [self._number(part, columns, checked) for part in node.parts]

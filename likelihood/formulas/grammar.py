@@ -29,7 +29,7 @@ from typing import NamedTuple
 from ..errors import LikelihoodError, shortened, unknown
 
 # The most arguments that each takes.
-FUNCTIONS = {"C": 1, "I": 1, "center": 1, "exp": 1, "log": 1, "poly": 2, "scale": 3}
+FUNCTIONS = {"C": 1, "I": 1, "bins": 100, "center": 1, "exp": 1, "log": 1, "poly": 2, "scale": 3}
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _MAX_CHARACTERS = 500
 _MAX_NESTING = 20
