@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .chains.prepared import PreparedChain
 from .declaring import printing
+from .declaring.counted import Counted
 from .declaring.declaration import Declaration
 from .declaring.matrix import CellFunction, read_matrix
 from .declaring.space import Bounds, Space, checked_names
@@ -151,10 +152,14 @@ def model_of(prepared: Prepared) -> Model:
 
 
 def with_formulas(
-    model: Model, predictors: Mapping[str, Predictor], occasions: tuple[int, ...] | None, origin: object
+    model: Model,
+    predictors: Mapping[str, Predictor],
+    occasions: tuple[int, ...] | None,
+    origin: object,
+    counted: Callable[[], Counted] | None = None,
 ) -> Model:
     """For the catalogue, whose rates vary within a row: `model` under formulas, with its calendar and its origin."""
-    declaration = replace(model.prepared.declaration, occasions=occasions, origin=origin)
+    declaration = replace(model.prepared.declaration, occasions=occasions, origin=origin, counted=counted)
     if predictors:
         return model_of(Prepared(declaration.with_predictors(predictors)))
     return model_of(model.prepared.relabelled(declaration))

@@ -13,6 +13,7 @@ from .lazy import exports
 
 if TYPE_CHECKING:
     from .arrays import Array
+    from .declaring.counted import Counted
     from .declaring.counts import MAX_COUNT, is_count
     from .declaring.expressions import evaluate, names_in
     from .declaring.matrix import MAX_CELLS, as_rows, is_frame, is_sequence, label_text
@@ -49,7 +50,7 @@ __all__ = [  # noqa: RUF022
     # The formula mechanism, for rates that vary within a row
     "FUNCTIONS", "check_variable", "mentions", "read_formula", "Factor", "Level", "levels_of", "table_by_unit",
     "LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for",
-    "links_of", "origin_of", "with_formulas",
+    "links_of", "origin_of", "with_formulas", "Counted",
     # What a report asks of any model
     "has_abundance", "matrices_of", "rate_values",
     # Lazy names, the progress bar, and two types for annotations
@@ -60,6 +61,7 @@ __getattr__, __dir__ = exports(
     __name__,
     {
         "arrays": ["Array"],
+        "declaring.counted": ["Counted"],
         "declaring.counts": ["MAX_COUNT", "is_count"],
         "declaring.expressions": ["evaluate", "names_in"],
         "declaring.matrix": ["MAX_CELLS", "as_rows", "is_frame", "is_sequence", "label_text"],

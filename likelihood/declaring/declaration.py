@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from ..errors import LikelihoodError, shortened
 from ..formulas.predictors import Predictor
 from . import expressions as ex
 from .constraints import Constraint, constrained, equation
+from .counted import Counted
 from .matrix import Matrix, is_sequence, substituted
 from .roles import coefficients_in
 from .shares import shares_in
@@ -38,6 +39,8 @@ class Declaration:
     occasions: tuple[int, ...] | None = None
     # What the declarer keeps with the model. The engine never looks into it.
     origin: object = None
+    # The histories behind the counts that the model was declared for, by which it is compared with a chain.
+    counted: Callable[[], Counted] | None = None
     conditional: bool = False
     # The name of each row's unknown total, or None. Empty if no row has one.
     totals: tuple[str | None, ...] = ()

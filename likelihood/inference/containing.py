@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array, numerics
@@ -16,17 +18,18 @@ def contains(general: Prepared, simple: Prepared) -> bool:
     """Whether the general model can give the expected counts that the simple one has at a generic point."""
     from scipy.optimize import least_squares
 
-    cells, order = zip(*(_sampled(prepared) for prepared in (general, simple)))
+    by_history = isinstance(general, PreparedChain) or isinstance(simple, PreparedChain)
+    cells, compared = zip(*(_sampled(prepared, by_history) for prepared in (general, simple)))
     problem = general.bounded
     with numerics():
-        target = _log_expected(cells[1], simple.bounded.ranks.points[0])[0][order[1]]
+        target = compared[1] @ _log_expected(cells[1], simple.bounded.ranks.points[0])[0]
 
         def gaps(theta: Array) -> Array:
-            gap: Array = _log_expected(cells[0], theta)[0][order[0]] - target
+            gap: Array = compared[0] @ _log_expected(cells[0], theta)[0] - target
             return np.nan_to_num(gap, nan=1e3, neginf=-1e3)
 
         def slopes(theta: Array) -> Array:
-            return np.asarray(np.nan_to_num(_log_expected(cells[0], theta)[1])[order[0]])
+            return np.asarray(compared[0] @ np.nan_to_num(_log_expected(cells[0], theta)[1]))
 
         bounds = problem.region.lower, problem.region.upper
         starts = np.vstack([problem.ranks.points, problem.starts.scattered(4)])
@@ -34,16 +37,27 @@ def contains(general: Prepared, simple: Prepared) -> bool:
         return any(np.abs(found.fun).max() < 1e-3 for found in searches)
 
 
-def _sampled(prepared: Prepared) -> tuple[Cells, Array]:
-    """The cells, and those to compare, in an order that does not depend on the model."""
-    if not isinstance(prepared, PreparedChain):
-        layout = prepared.layout
-        return prepared.bounded.cells, np.flatnonzero(layout.columns < layout.shape.size[1])
-    given = prepared.tally.given.take(prepared.tally.given.counts != 0)
-    if len(given.counts) > _MOST_HISTORIES:
-        given = given.take(np.random.default_rng(14).permutation(len(given.counts))[:_MOST_HISTORIES])
-    sample = prepared.for_histories(given)
-    return sample.bounded.cells, sample.tally.cell
+def _sampled(prepared: Prepared, by_history: bool) -> tuple[Cells, Any]:
+    """The cells, and a matrix that takes their logarithms to those of things that do not depend on the model."""
+    from scipy import sparse
+
+    if isinstance(prepared, PreparedChain):
+        given = prepared.tally.given.take(prepared.tally.given.counts != 0)
+        sample = prepared.for_histories(given.take(_some(len(given.counts))))
+        return sample.bounded.cells, sparse.eye_array(len(sample.layout.rows), format="csr")[sample.tally.cell]
+    layout, size = prepared.layout, len(prepared.layout.rows)
+    if not by_history:
+        seen = np.flatnonzero(layout.columns < layout.shape.size[1])
+        return prepared.bounded.cells, sparse.eye_array(size, format="csr")[seen]
+    assert prepared.declaration.counted is not None
+    counted = prepared.declaration.counted()
+    cell = layout.spread(np.arange(size), -1)[counted.rows, counted.columns]
+    products = sparse.csr_array((np.ones(len(cell)), (counted.records, cell)), (len(counted.counts), size))
+    return prepared.bounded.cells, products[_some(len(counted.counts))]
+
+
+def _some(size: int) -> Array:
+    return np.sort(np.random.default_rng(14).permutation(size)[:_MOST_HISTORIES])
 
 
 def _log_expected(cells: Cells, theta: Array) -> tuple[Array, Array]:

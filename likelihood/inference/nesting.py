@@ -7,6 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..arrays import Array
+from ..chains.histories import read_histories
+from ..chains.matrices import NO_SURVEY
 from ..chains.prepared import PreparedChain
 from ..declaring.counts import Data
 from ..declaring.expressions import names_in
@@ -59,11 +61,27 @@ def _same_data(one: Fit, other: Fit) -> bool:
         return False
     if isinstance(first, PreparedChain) and isinstance(second, PreparedChain):
         return first.fingerprint == second.fingerprint
-    if isinstance(first, PreparedChain) or isinstance(second, PreparedChain):
-        return False
+    if isinstance(first, PreparedChain):
+        return one.nobs == other.nobs and _counted_from(other, first)
+    if isinstance(second, PreparedChain):
+        return _same_data(other, one)
     if len(one.estimates.table) == len(other.estimates.table):
         return np.array_equal(one.estimates.table, other.estimates.table)
     return np.array_equal(_merged(one), _merged(other))
+
+
+def _counted_from(fit: Fit, chain: PreparedChain) -> bool:
+    """Whether the cells of a fit hold a chain's histories, and nothing else."""
+    source, matrices = fit.estimates.prepared.declaration.counted, chain.study.matrices
+    if source is None or not matrices.is_released or chain.log_constant:
+        return False
+    counted, table = source(), np.zeros_like(fit.estimates.table)
+    np.add.at(table, (counted.rows, counted.columns), np.abs(counted.counts[counted.records]))
+    if not set("".join(counted.histories)) <= {*matrices.codes, NO_SURVEY}:
+        return False
+    own, given = read_histories(counted.histories, counted.counts, matrices), chain.tally.given
+    pairs = zip(own.plain(matrices)[:2], given.take(given.counts != 0).plain(matrices)[:2])
+    return np.array_equal(table, fit.estimates.table) and all(np.array_equal(*pair) for pair in pairs)
 
 
 def _merged(fit: Fit) -> Array:
@@ -137,7 +155,9 @@ def _slack(fit: Fit) -> float:
 
 def _reproduced(general: Fit, simple: Fit) -> Fit | None:
     """The general model fitted to the simple one's expected counts, if it fits them exactly, as it must."""
-    if not general.estimates.prepared.is_ordinary:
+    if isinstance(general.estimates.prepared, PreparedChain) and not simple.estimates.maxima.problem.bounded:
+        return None
+    if not (general.estimates.prepared.is_ordinary and simple.estimates.prepared.is_ordinary):
         return simple if contains(general.estimates.prepared, simple.estimates.prepared) else None
     layout, released = general.model.prepared.layout, general.estimates.maxima.data.released
     expected = simple.model.prepared.layout.spread(simple.estimates.expected, 0.0)
