@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from .chains.arguments import Observed, Said
@@ -27,6 +28,7 @@ class Chain(Summarised):
     `release` conditions on the first encounter, and maps its code to a state or to a row of probabilities. `initial`
     models every occasion; if the animals never seen are missing, add `conditional=True` or `totals="N"`. With
     `entry="pent"`, a share of the animals joins in each interval, and only the rest are there at the start.
+    With `release` and `signed=True`, a transition's "rest" may be negative while each history's probability is not.
 
     `sample_size` and `log_constant` follow another program's conventions. Each is a function of a DataFrame of
     histories, as `simulate` gives one, and gives the n of AICc or a constant to add to lnL.
@@ -42,12 +44,16 @@ class Chain(Summarised):
         conditional: bool = False,
         totals: str | None = None,
         entry: str | None = None,
+        signed: bool = False,
         bounds: Bounds | None = None,
         name: str | None = None,
         sample_size: Callable[[Any], float] | None = None,
         log_constant: Callable[[Any], float] | None = None,
     ) -> None:
         matrices = read_matrices(transition, observation, release, initial)
+        if signed and not matrices.is_released:
+            raise LikelihoodError("`signed=True` needs `release`.")
+        matrices = replace(matrices, signed=bool(signed))
         self._matrices = matrices if entry is None else with_entry(matrices, entry)
         self._conventions = Conventions(sample_size, log_constant)
         if not all(each is None or callable(each) for each in self._conventions):
@@ -81,6 +87,7 @@ class Chain(Summarised):
         totals: str | None = None,
         occasions: Any = None,
         first_age: Mapping[str, int] | None = None,
+        naming: Callable[[str, int, dict[str, Any]], str] | None = None,
         name: str | None = None,
         **formulas: Any,
     ) -> Model:
@@ -90,6 +97,7 @@ class Chain(Summarised):
         Give a rate a formula, as in `phi="~time + weight"`, or a number to fix it; with neither it is constant.
         `data` has a row for each history, and `covariates` a value for each occasion or interval. `occasions` labels
         them, as by year. `first_age={"p": 0}` counts a rate's `age` from 0 at the first recapture, and not from 1.
+        `naming(rate, occasion, variables)` names each value of a rate that has a formula.
         """
         conditional, totals = conditional or self._conditional, totals or self._totals
         self._check_unseen(conditional, totals)
@@ -97,7 +105,7 @@ class Chain(Summarised):
         limits = {**self._bounds, **_checked(bounds)}
         listed = list(constraints) if is_sequence(constraints) else [constraints]
         observed = Observed(histories, counts, data, intervals, covariates, occasions, self._conventions)
-        said = Said(formulas, link, first_age, limits, listed, conditional, totals, name or self._name)
+        said = Said(formulas, link, first_age, limits, listed, conditional, totals, name or self._name, naming)
         return model_of(prepared_chain(self._matrices, observed, said))
 
     def fit(

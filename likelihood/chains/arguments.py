@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..declaring import expressions as ex
@@ -15,8 +15,11 @@ from ..formulas.grammar import Formula, read_formula
 from ..formulas.predictors import LINKS, formula_place, opened_with
 from ..formulas.variables import Factor
 from . import histories as reading
+from .by_level import read_by_level
 from .matrices import Matrices
 from .study import BUILT_IN, INTERVAL, SIGHTINGS, SINCE_MARKING, Conventions, Study
+
+_FEW_VALUES = 50
 
 
 class Observed(NamedTuple):
@@ -40,6 +43,7 @@ class Said(NamedTuple):
     conditional: bool
     totals: str | None
     name: str | None
+    naming: Callable[[str, int, dict[str, Any]], str] | None = None
 
     @property
     def texts(self) -> dict[str, Any]:
@@ -88,22 +92,32 @@ def read_study(matrices: Matrices, given: Observed, said: Said) -> tuple[Study, 
         raise LikelihoodError("`entry` needs two occasions or more.")
     reading.check_aligned(data, histories=given.histories, counts=given.counts)
     columns = reading.column_names(data, occasions)
-    by_occasion = reading.read_by_occasion(given.covariates, occasions)
+    by_level = read_by_level(given.covariates, columns, occasions)
+    others = {name: each for name, each in given.covariates.items() if name not in by_level} if by_level else None
+    by_occasion = reading.read_by_occasion(others if by_level else given.covariates, occasions)
     known = [name for name in matrices.names if name in (INTERVAL, *SIGHTINGS, *columns, *by_occasion)]
     rates = [name for name in matrices.names if name not in known]
-    formulas = _formulas(said, rates, known, [*BUILT_IN, *columns, *by_occasion])
+    formulas = _formulas(said, rates, known, [*BUILT_IN, *columns, *by_occasion, *by_level])
     used = {*known, *(name for formula in formulas.values() for name in formula.names)}
-    for name in sorted(used):
-        if sum(name in each for each in ((*BUILT_IN, INTERVAL), columns, by_occasion)) > 1:
+    # A table by age may take the name `age`, and so give it another meaning for each level.
+    new_tables = [name for name, table in by_level.items() if (name, table.along) != ("age", "age")]
+    for name in sorted(used | (by_level.keys() & set(rates))):
+        if sum(name in each for each in ((*BUILT_IN, INTERVAL, *rates), columns, by_occasion, new_tables)) > 1:
             raise LikelihoodError(f"{name} is a column or a covariate, but has another meaning here too. Rename it.")
+    tables = [by_level[name] for name in used if name in by_level]
+    indexes = {table.factor for table in tables}
+    used |= indexes | {table.along for table in tables if table.along}
     _check_variables(matrices, used, given.intervals is not None)
-    animals = reading.read_animals(data, columns, used, used - _as_numbers(formulas) - set(known), histories, matrices)
+    labels_only = (used - _as_numbers(formulas) - set(known)) | indexes | _few_in_bins(formulas, data, known)
+    animals = reading.read_animals(data, columns, used, labels_only, histories, matrices)
+    if measured := indexes - animals.factors.keys():
+        raise LikelihoodError(f"A covariate is given by {min(measured)}, which must not vary in time.")
     for name in known:
         if name in animals.factors or isinstance(by_occasion.get(name), Factor):
             raise LikelihoodError(f"{name} stands in a matrix, so it must be numbers, but it is text.")
     intervals = reading.read_intervals(given.intervals, occasions)
     labels = reading.read_labels(given.occasions, occasions)
-    study = Study(matrices, histories, animals, by_occasion, intervals, data, labels, given.conventions)
+    study = Study(matrices, histories, animals, by_occasion, intervals, data, labels, given.conventions, by_level)
     return study, rates, formulas
 
 
@@ -128,6 +142,17 @@ def _as_numbers(formulas: Mapping[str, Formula]) -> set[str]:
     nodes = [node for formula in formulas.values() for term in formula.terms for node in term]
     plain = [node for node in nodes if node.kind != "C" or any(part.parts for part in node.parts)]
     return {name for node in plain for name in node.names()}
+
+
+def _few_in_bins(formulas: Mapping[str, Formula], data: Any, known: Collection[str]) -> set[str]:
+    """The columns of few values that occur only as `at_marking` does in `bins(age + at_marking, 0, 1, 2)`.
+
+    A rate has a value for each of those. At their mean it would be in a bin that stands for no animal.
+    """
+    nodes = [node for formula in formulas.values() for term in formula.terms for node in term]
+    elsewhere = {name for node in nodes if node.kind != "bins" or len(node.names()) < 2 for name in node.names()}
+    inside = {name for node in nodes for name in node.names()} - elsewhere - set(known)
+    return {name for name in inside if data is not None and name in data and data[name].nunique() <= _FEW_VALUES}
 
 
 def _check_variables(matrices: Matrices, used: set[str], has_intervals: bool) -> None:

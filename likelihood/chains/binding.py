@@ -35,7 +35,7 @@ def prepared_chain(matrices: Matrices, observed: Observed, said: Said) -> Prepar
     variables = {rate: list(formula.names) for rate, formula in formulas.items()}
     _check_entry(study, variables)
     bounds, texts = {r: spans.bounds(r, True) for r in rate_names}, {r: said.formulas[r] for r in formulas}
-    rates = Rates(study, bounds, texts, variables, said.link, said.first_age)
+    rates = Rates(study, bounds, texts, variables, said.link, said.first_age, said.naming)
     entered = Entered(rates)
     _check_measured(entered)
 

@@ -113,10 +113,23 @@ class Tally:
         codes = np.where(histories.codes[examples] == DOT, DOT, study.matrices.unseen or 0).astype(np.int16)
         return Histories(codes, np.ones(len(codes)), histories.record[examples]), which
 
+    def _never_seen_again(self) -> Histories:
+        """No count falls on these. Under signed rests they keep an animal's chances from summing to more than 1."""
+        histories, study = self.histories, self.stepper.study
+        sightings = histories.sightings(study.matrices)
+        later = sightings & (np.cumsum(sightings, axis=1) > 1)
+        codes = np.where(later, study.matrices.unseen or 0, histories.codes).astype(np.int16)
+        rows = np.flatnonzero(later.any(axis=1)) if later.any() else np.zeros(1, dtype=np.int64)
+        rows = np.sort(rows[distinct_rows(study.animals.kind[histories.record[rows]], codes[rows])[0]])
+        return Histories(codes[rows], np.ones(len(rows)), histories.record[rows])
+
     def program(self, conditional: bool) -> tuple[Program, LinearMap]:
         """The program, and the map from its nodes to the logarithms of the cells."""
         size = len(self.histories.counts)
         cells = np.arange(size)
+        if self.stepper.study.matrices.signed:
+            checked = self.stepper.program(self.histories).joined(self.stepper.program(self._never_seen_again()))
+            return checked, LinearMap(cells, cells, 1.0, (checked.size, size))
         if not conditional:
             return self.stepper.program(self.histories), LinearMap(cells, cells, 1.0, (size, size))
         never, which = self.never_seen

@@ -72,6 +72,8 @@ class Drawer:
         with numerics():
             for (i, j), jet in zip(step.form.positions, step.jets(self.inputs)):
                 chances[:, j] += np.where(rows == i, np.ravel(jet.value), 0.0)
+        if self.evenly and self.matrices.signed:
+            chances = np.abs(chances)
         for i in np.flatnonzero(~(chances > -1e-8).all(axis=1))[:1]:
             raise LikelihoodError(f"{matrix.place(rows[i])}: at these parameters an entry is not a probability.")
         if self.evenly:

@@ -68,7 +68,9 @@ class Entered:
         found = []
         for m, entries in enumerate(self.matrices):
             spans = Spans(self._ranges(m))
-            found += [(m, position) for position, entry in entries.items() if spans.of(entry)[0] < 0]
+            is_signed = self.study.matrices.signed and 0 < m < len(self.matrices) - 1
+            free = self.study.matrices.all[m].rests.items() if is_signed else ()
+            found += [(m, at) for at, entry in entries.items() if at not in free and spans.of(entry)[0] < 0]
         return found
 
     def _ranges(self, m: int) -> dict[str, Span]:

@@ -99,6 +99,10 @@ class Forward:
         longest = max(chunk.states * chunk.size * (len(chunk.steps) + parameters) for chunk in chunks)
         self.cost = 2 * longest + self.size + inputs.program.cost
 
+    def joined(self, other: Forward) -> Forward:
+        """With the nodes of another program of the same inputs after its own."""
+        return Forward(self.inputs, [*self.chunks, *other.chunks], self.parameters)
+
     def evaluate(self, theta: Array) -> tuple[Array, Any]:
         nodes, state = self.inputs.program.evaluate(theta)
         inputs = nodes[:, self.inputs.nodes]

@@ -201,7 +201,7 @@ def read_animals(
         if name in labels_only and isinstance(fixed, np.ndarray):
             numbers = np.unique(fixed[np.isfinite(fixed)])
             codes = np.where(np.isfinite(fixed), np.searchsorted(numbers, fixed), -1)
-            fixed = Factor(codes, levels_of([f"{number:.15g}" for number in numbers]))
+            fixed = Factor(codes, levels_of([f"{number:.15g}" for number in numbers]), counts=True)
         if isinstance(fixed, Factor):
             for i in np.flatnonzero(fixed.codes < 0)[:1]:
                 raise LikelihoodError(f"{histories.place(i, matrices)}: its {name} is missing.")

@@ -61,6 +61,8 @@ class Matrices:
     start: Stochastic
     # The rate at which animals join the population, if they do.
     entry: str | None = None
+    # Whether the rest of a transition may be negative.
+    signed: bool = False
 
     @property
     def all(self) -> tuple[Stochastic, ...]:

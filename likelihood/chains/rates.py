@@ -6,7 +6,7 @@ Where it depends on a measurement of the animal, that parameter is its value at 
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -42,12 +42,22 @@ class Rates:
         variables: Mapping[str, Sequence[str]],
         links: Mapping[str, str],
         first_ages: Mapping[str, int],
+        naming: Callable[[str, int, dict[str, Any]], str] | None,
     ) -> None:
         self.study, self.bounds, self.variables, self.first_ages = study, bounds, variables, first_ages
         self.links = {rate: links.get(rate) or default_link(bounds[rate]) for rate in formulas}
         self.slots = Slots(study, list(bounds), variables, self.links)
         self.earliest = {rate: self.slots.earliest(rate) for rate in bounds}
-        taken = set(bounds)
+        # Names that the user gives come before those of the coefficients.
+        self._naming = naming
+        given = {
+            naming(rate, time + 1, point)
+            for rate in formulas
+            for slot in self.slots.of(rate)
+            if naming is not None
+            for time, point in _points(*self._distinct(slot))
+        }
+        taken = set(bounds) | given
         self.predictors = {
             rate: predictor_for(rate, text, self._table(rate), self.links[rate], taken)
             for rate, text in formulas.items()
@@ -56,7 +66,7 @@ class Rates:
         self.rate_of: dict[str, str] = {}
         self._linear: dict[str, Expr] = {}
         self._points: dict[str, dict[str, Any]] = {}
-        self._coefficients = taken - set(bounds)
+        self._coefficients = taken - set(bounds) - given
         self.names = {slot: self._named(slot) for rate in bounds for slot in self.slots.of(rate)}
         self.shared = self._shared_logits()
         self.equations = {name: self._equation(name) for name in self._linear}
@@ -99,6 +109,8 @@ class Rates:
         units = {name: time[rows] for name in names if name == "trend" or name in study.by_occasion}
         if "age" in names:
             units["age"] = np.concatenate([at.time - at.cohort for at in contexts])[rows]
+        for name in study.by_level.keys() & set(names):
+            units[name] = np.concatenate([self._units(name, at) for at in contexts])[rows]
         weights = {}
         for name in measured:
             values, animal = study.animals.measurements[name], np.resize(record, len(rows))
@@ -106,6 +118,12 @@ class Rates:
             columns[name], units[name] = values[animal, when], animal * study.occasions + when
             weights[name] = np.abs(study.histories.counts[animal])
         return Table(columns or {"1": np.ones(len(rows))}, units, weights)
+
+    def _units(self, name: str, at: Contexts) -> Array:
+        """A number for each place in a covariate's table."""
+        table = self.study.by_level[name]
+        position = {"time": at.time, "age": at.time - at.cohort, None: 0}[table.along]
+        return np.asarray(self.study.animals.factors[table.factor].codes[at.group] * self.study.occasions + position)
 
     def _sample(self, measured: list[str]) -> tuple[Array, Array]:
         """The records and occasions that have all these measurements, shuffled."""
@@ -128,19 +146,25 @@ class Rates:
         if slot.rate not in self.predictors:
             self.rate_of[slot.rate] = slot.rate
             return places + self.parameters.setdefault(slot.rate, len(self.parameters))
+        at, columns = self._distinct(slot)
+        rows = self.design_rows(slot, {name: columns[name] for name in self.variables[slot.rate]}, len(at.time))
+        wheres = np.ravel_multi_index(at, places.shape, mode="clip")
+        for where, row, (time, point) in zip(wheres, rows, _points(at, columns)):
+            name = self._name(slot.rate, point, time)
+            if name not in self.parameters:
+                self.parameters[name], self.rate_of[name], self._points[name] = len(self.parameters), slot.rate, point
+                self._linear[name] = _linear(self.predictors[slot.rate], row)
+            places.flat[where] = self.parameters[name]
+        return places
+
+    def _distinct(self, slot: Slot) -> tuple[Contexts, dict[str, Column]]:
+        """The contexts that a slot's formula tells apart, and in them the variables that its names show."""
+        names = self.slots.variables_of(slot)
         at = self.slots.contexts(slot, names)
         if slot in self.slots.rivals:
             names |= {"state", "to"}
-        columns = self.columns(slot, at, names)
-        rows = self.design_rows(slot, {name: columns[name] for name in self.variables[slot.rate]}, len(at.time))
-        for k, where in enumerate(np.ravel_multi_index(at, places.shape, mode="clip")):
-            point = {name: value_at(column, k) for name, column in columns.items()}
-            name = self._name(slot.rate, point, int(at.time[k]))
-            if name not in self.parameters:
-                self.parameters[name], self.rate_of[name], self._points[name] = len(self.parameters), slot.rate, point
-                self._linear[name] = _linear(self.predictors[slot.rate], rows[k])
-            places.flat[where] = self.parameters[name]
-        return places
+        tables = [self.study.by_level[name] for name in names if name in self.study.by_level]
+        return at, self.columns(slot, at, names | {table.factor for table in tables if table.along != "age"})
 
     def design_rows(self, slot: Slot, columns: Mapping[str, Column], size: int) -> Array:
         return self.predictors[slot.rate].design.rows(columns or {"1": np.ones(size)})
@@ -171,14 +195,19 @@ class Rates:
             return self.shared.expression(name)
         return LINKS[self.links[self.rate_of[name]]](self._linear[name])
 
-    def _name(self, rate: str, point: Mapping[str, Any], time: int) -> str:
+    def _usual_name(self, rate: str, point: Mapping[str, Any], time: int) -> str:
         """It says only what the value depends on."""
         number = f"{'_' if rate[-1].isdigit() else ''}{time + 1}" if self.study.by_time(point) else ""
         words = [point[name] for name in ("state", "to", "age") if name in point]
+        by_age = [name for name, table in self.study.by_level.items() if table.along == "age" and name != "age"]
+        words += [f"{name}{point[name]}".removesuffix(".0") for name in by_age if name in point]
         words += [f"if_{name}" for name in _FLAGS if point.get(name)]
         words += [f"cohort{point['cohort']}"] if "cohort" in point else []
         words += [point[name] for name in self.study.animals.factors if name in point]
-        name = "_".join([rate + number, *(identifier(word) for word in words if word)])
+        return "_".join([rate + number, *(identifier(word) for word in words if word)])
+
+    def _name(self, rate: str, point: dict[str, Any], time: int) -> str:
+        name = self._naming(rate, time + 1, point) if self._naming else self._usual_name(rate, point, time)
         while (
             name in self._coefficients or (name != rate and name in self.bounds) or not self._is_for(name, rate, point)
         ):
@@ -205,6 +234,11 @@ class Rates:
             return {name: self.slots.label(each, name) for name in ("state", "to")}
 
         return place(slot), [(self.predictors[each.rate], place(each)) for each in self.slots.rivals[slot]]
+
+
+def _points(at: Contexts, columns: Mapping[str, Column]) -> list[tuple[int, dict[str, Any]]]:
+    """The occasion of each context, and the value of each variable there."""
+    return [(time, {name: value_at(x, k) for name, x in columns.items()}) for k, time in enumerate(at.time.tolist())]
 
 
 def places_at(names: Array, at: Contexts) -> Array:

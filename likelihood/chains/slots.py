@@ -81,7 +81,7 @@ class Slots:
             values, which = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
             filled = (ex.Rebuilder(dict(zip(known, map(ex.number, row)))) for row in values.tolist())
             remains = np.array([slot.rate in ex.names_in(map(each, entries)) for each in filled], dtype=bool)
-            in_force[:] = False
+            in_force[at.time] = False
             by_seen = study.extents(known)[-1] > 1
             in_force[at.time, at.seen if by_seen else slice(None)] = remains[which] if by_seen else remains[which, None]
         return in_force

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import LikelihoodError
 from ..formulas.variables import Factor, Level
+from .by_level import ByLevel
 from .histories import DOT, EARLIER, JUST, NEVER, Animals, Histories
 from .matrices import Matrices, Stochastic
 
@@ -53,6 +54,7 @@ class Study:
     # The number by which each occasion is known, such as its year.
     labels: tuple[int, ...]
     conventions: Conventions
+    by_level: Mapping[str, ByLevel]
 
     @property
     def occasions(self) -> int:
@@ -72,10 +74,16 @@ class Study:
         return np.asarray(time == cohort if matrix is self.matrices.start else time >= cohort + self.lag(matrix))
 
     def by_time(self, variables: Collection[str]) -> bool:
-        return not {"time", "trend", *self.by_occasion}.isdisjoint(variables)
+        return not {"time", "trend", *self.by_occasion}.isdisjoint(self.underlying(variables))
+
+    def underlying(self, variables: Collection[str]) -> set[str]:
+        """Some variables, with those that their covariates are given by."""
+        tables = [self.by_level[name] for name in variables if name in self.by_level]
+        return {*variables, *(table.factor for table in tables), *(table.along for table in tables if table.along)}
 
     def extents(self, variables: Collection[str]) -> tuple[int, ...]:
         """How many values each part of a context can take, as far as these variables can tell."""
+        variables = self.underlying(variables)
         groups = 1 if self.animals.factors.keys().isdisjoint(variables) else int(self.animals.group.max()) + 1
         cohorts = 1 if SINCE_MARKING.isdisjoint(variables) else self.occasions
         times = self.occasions if self.by_time(variables) or not {"age", "new"}.isdisjoint(variables) else 1
@@ -108,6 +116,11 @@ class Study:
         """Any but `state`, `to` and a measurement. `earliest` is the first occasion that has the rate."""
         if name in self.animals.factors:
             return self.animals.factors[name][at.group]
+        if name in self.by_level:
+            table = self.by_level[name]
+            position = at.time - (0 if table.width == self.occasions else earliest)
+            position = {"time": position, "age": at.time - at.cohort, None: 0 * at.time}[table.along]
+            return table.at(self.animals.factors[table.factor][at.group], position, at.time)
         if name in self.by_occasion:
             return self._of_occasion(name, at.time, earliest)
         if name in ("time", "cohort"):

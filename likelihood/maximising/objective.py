@@ -27,12 +27,12 @@ class LogSum(NamedTuple):
 
 
 class WeightedSum(NamedTuple):
-    """`sum(weights * nodes)`, for nodes that are logarithms already."""
+    """`sum(weights * nodes)`, for nodes that are logarithms already. None may be that of a negative number."""
 
     weights: Array
 
     def value(self, nodes: Array) -> Array:
-        total: Array = np.vecdot(self.weights, np.where(self.weights, nodes, 0.0))
+        total: Array = np.vecdot(self.weights, np.where((self.weights != 0) | np.isnan(nodes), nodes, 0.0))
         return total
 
     def slopes(self, nodes: Array) -> tuple[Array, Array]:
