@@ -9,8 +9,9 @@ import numpy as np
 
 import likelihood as lk
 from likelihood import LikelihoodError
-from likelihood.toolkit import is_sequence, mentions, unknown
+from likelihood.toolkit import mentions, unknown
 
+from ..rates.covariates import for_chain, read_covariates
 from ..rates.model_names import spelled_out
 from .data import Encounters, check_covariates
 from .kinds import KINDS
@@ -77,20 +78,26 @@ def declared(chain: lk.Chain, data: Encounters, coded: Coded, call: Call, defaul
             raise LikelihoodError(f"The formula for {rate} uses group, but these data have only one.")
     # A column that is named like a rate would take its place in the matrices.
     table = table.drop(columns=[name for name in (*formulas, "interval") if name in table])
-    covariates = {**_by_occasion(options.pop("covariates", {}), data), **coded.by_occasion}
+    covariates = {**_covariates(options.pop("covariates", None), data, formulas), **coded.by_occasion}
     intervals = None if data.kind == "closed" else data.intervals
     name = " ".join(f"{rate}({str(formula).strip()})" for rate, formula in formulas.items() if rate != "N")
     options |= {"covariates": covariates, "occasions": data.times, "name": name}
     return chain.model(coded.histories, data.counts, table, intervals, **options, **formulas)
 
 
-def _by_occasion(covariates: Any, data: Encounters) -> dict[str, Any]:
+class _Design(NamedTuple):
+    groups: tuple[str, ...]
+    times: tuple[int, ...]
+
+
+def _covariates(given: Any, data: Encounters, formulas: Mapping[str, Any]) -> dict[str, Any]:
     """Where an interval follows the last occasion, the chain has one more occasion, with no covariates."""
-    if not hasattr(covariates, "items"):
-        raise LikelihoodError('`covariates` must be a DataFrame, or a dict such as {"flood": [0, 1, 1, 0]}.')
-    if not KINDS[data.kind].pairs:
-        return dict(covariates.items())
-    return {name: [*values, None] if is_sequence(values) else values for name, values in covariates.items()}
+    design = _Design(data.groups, data.times[: data.occasions])
+    return {
+        name: for_chain(covariate, design.groups, design.times, len(data.times))
+        for name, covariate in read_covariates(given, design).items()
+        if any(mentions(formula, [name]) for formula in formulas.values())
+    }
 
 
 def totals_by_group(data: Encounters) -> dict[str, str]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 from likelihood import LikelihoodError
 from likelihood.toolkit import FUNCTIONS, check_variable, identifier, is_frame, is_sequence, listed, shortened, unknown
@@ -15,6 +15,16 @@ from ..releases.structure import Slot
 
 BUILT_IN = ("time", "trend", "age", "new", "group", "cohort")
 _TIME_COLUMNS = ("time", "year", "occasion")
+
+
+class Design(Protocol):
+    """The groups of a study, and the label of each of its occasions."""
+
+    @property
+    def groups(self) -> tuple[str, ...]: ...
+
+    @property
+    def times(self) -> tuple[int, ...]: ...
 
 
 class Covariate(NamedTuple):
@@ -35,27 +45,36 @@ class Covariate(NamedTuple):
     def by_time(self) -> bool:
         return any(isinstance(each, list | dict) for each in self.values.values())
 
+    def is_by_interval(self, occasions: int) -> bool:
+        return any(isinstance(each, list) and len(each) == occasions - 1 for each in self.values.values())
+
+    def check_length(self, values: list[Any], size: int) -> None:
+        if len(values) not in (size, size - 1):
+            raise LikelihoodError(
+                f"The covariate {self.name} has {len(values)} values. It needs one for each of the {size - 1} "
+                f"intervals or the {size} occasions; give values by group as a dict."
+            )
+
     def at(self, slot: Slot, data: Releases, first: int) -> str | float:
         """A factor's label, or a number. `first` is the first occasion that has this rate."""
         value, time = self.values.get(slot.group if self.by_group else None), data.times[slot.occasion - 1]
         if isinstance(value, list):
             size = len(data.times)
-            if len(value) not in (size, size - 1):
-                raise LikelihoodError(
-                    f"The covariate {self.name} has {len(value)} values. It needs one for each of the {size - 1} "
-                    f"intervals or the {size} occasions; give values by group as a dict."
-                )
+            self.check_length(value, size)
             index = slot.occasion - (1 if len(value) == size else first)
             value = value[index] if index < len(value) else None
         elif isinstance(value, dict):
             value = value.get(time)
-        if is_missing(value) or (isinstance(value, str) and not value.strip()):
+        if _is_blank(value):
             where = [f"time {time}"] if self.by_time else []
             if self.by_group:
                 where.append(f"group {slot.group}")
             raise LikelihoodError(
                 f"The covariate {self.name} is missing for {listed(where)}, where {slot.rate} needs it."
             )
+        return self.checked(value)
+
+    def checked(self, value: Any) -> str | float:
         if self.categories:
             return str(value)
         if (not isinstance(value, str | numbers.Real) and type(value).__name__ != "bool") or value in (
@@ -66,7 +85,43 @@ class Covariate(NamedTuple):
         return value if isinstance(value, str) else float(value or 0)
 
 
-def read_covariates(given: Any, data: Releases) -> dict[str, Covariate]:
+def _is_blank(value: Any) -> bool:
+    return is_missing(value) or (isinstance(value, str) and not value.strip())
+
+
+def for_chain(covariate: Covariate, groups: Sequence[str], times: Sequence[int], occasions: int) -> Any:
+    """As `Chain.model` takes it. The chain may have one of its `occasions` after the last of the `times`."""
+    import pandas as pd
+
+    lists = [each for each in covariate.values.values() if isinstance(each, list)]
+    for each in lists:
+        covariate.check_length(each, len(times))
+    width = len(lists[0]) if lists else len(times) if covariate.by_time else 1
+    if any(len(each) != width for each in lists) or (
+        width < len(times) and any(isinstance(each, dict) for each in covariate.values.values())
+    ):
+        raise LikelihoodError(f"The covariate {covariate.name} is by interval for one group and not for another.")
+
+    def row(given: Any) -> list[str | float | None]:
+        if not isinstance(given, list):
+            given = [given.get(time) for time in times] if isinstance(given, dict) else [given for _ in range(width)]
+        values = [None if _is_blank(value) else covariate.checked(value) for value in given]
+        return [*values, None] if covariate.by_time and occasions > len(times) else values
+
+    rows = [row(covariate.values.get(key)) for key in (groups if covariate.by_group else [None])]
+    known = {value for each in rows for value in each if value is not None}
+    labels = {value for value in known if isinstance(value, str)}
+    if labels and labels != known:
+        raise LikelihoodError(f"The covariate {covariate.name} mixes numbers with text: {min(labels)!r}.")
+    order = [*covariate.categories, *sorted(labels - set(covariate.categories))]
+    kind: Any = pd.CategoricalDtype(order) if labels else float
+    if len(rows) == 1:
+        return pd.Series(rows[0] if covariate.by_time else rows[0] * occasions, dtype=kind)
+    table = pd.DataFrame(rows, pd.Index(groups, name="group"), dtype=object).astype(kind)
+    return table if covariate.by_time else table[0]
+
+
+def read_covariates(given: Any, data: Design) -> dict[str, Covariate]:
     if given is None:
         return {}
     columns = _from_frame(given, data) if is_frame(given) else given
@@ -95,7 +150,7 @@ def _categories(values: Any) -> tuple[str, ...]:
     return tuple(map(str, getattr(getattr(values, "dtype", None), "categories", ())))
 
 
-def _covariate(name: str, values: Any, data: Releases) -> Covariate:
+def _covariate(name: str, values: Any, data: Design) -> Covariate:
     values = _plain(values)
     if isinstance(values, dict) and any(
         (isinstance(key, str) and not key.isdigit()) or key in data.groups for key in values
@@ -118,7 +173,7 @@ def _plain(values: Any) -> Any:
     return list(values) if is_sequence(values) else values
 
 
-def _timed(name: str, values: Any, data: Releases) -> Any:
+def _timed(name: str, values: Any, data: Design) -> Any:
     if not isinstance(values, dict):
         return values
     try:
@@ -130,7 +185,7 @@ def _timed(name: str, values: Any, data: Releases) -> Any:
     return timed
 
 
-def _from_frame(frame: Any, data: Releases) -> dict[str, Any]:
+def _from_frame(frame: Any, data: Design) -> dict[str, Any]:
     if any(name in (*_TIME_COLUMNS, "group") for name in frame.index.names):
         frame = frame.reset_index()
     keys = [name for name in ("group", *_TIME_COLUMNS) if name in frame.columns][: 1 + ("group" in frame.columns)]

@@ -16,10 +16,12 @@ _OPTIONS.append("constraints")
 
 def fitted(model: lk.Model, constraints: Any = (), **options: Any) -> lk.Fit:
     """A model of the catalogue, fitted to the data that it was declared for. `constraints` are as in `constrain`."""
-    data, given = origin_of(model).data, list(constraints) if is_sequence(constraints) else [constraints]
+    origin, given = origin_of(model), list(constraints) if is_sequence(constraints) else [constraints]
     if given:
         model = model.constrain(*given, name=model.name)
-    return model.fit(data.counts, data.released, **options)
+    if origin.on_histories:
+        return model.fit(None, **options)
+    return model.fit(origin.data.counts, origin.data.released, **options)
 
 
 def split_options(

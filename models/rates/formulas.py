@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from likelihood import LikelihoodError
 from likelihood.toolkit import (
     LINKS,
     Array,
+    Counted,
     Factor,
     Level,
     Predictor,
@@ -37,15 +38,36 @@ class Origin(NamedTuple):
 
     data: Releases
     namings: Mapping[str, Callable[[Slot], str]]
+    # Whether it is a chain, which holds its own histories and takes no arrays.
+    on_histories: bool = False
 
 
-def named_model(model: lk.Model, data: Releases) -> lk.Model:
+def named_model(model: lk.Model, data: Releases, counted: Callable[[], Counted] | None = None) -> lk.Model:
     """A named hypothesis, with the calendar of the data."""
-    return with_formulas(model, {}, _calendar(data), Origin(data, {}))
+    return with_formulas(model, {}, calendar(data), Origin(data, {}), counted)
 
 
-def _calendar(data: Releases) -> tuple[int, ...] | None:
+def calendar(data: Releases) -> tuple[int, ...] | None:
     return None if data.times[0] == 1 else data.times
+
+
+def name_of(slot: Slot, variables: Collection[str], covariates: Mapping[str, Covariate], data: Releases) -> str:
+    """It says only what the value depends on."""
+    used = [covariates[name] for name in variables if name in covariates]
+    own = [name for name in variables if name not in covariates]
+    by_time = "time" in own or "trend" in own or any(each.by_time for each in used)
+    name = f"{slot.rate}{slot.occasion}" if by_time else slot.rate
+    if "age" in own and slot.age != "adult":
+        name += f"_{slot.age}"
+    if "elapsed" in own:
+        name += f"_elapsed{slot.occasion - slot.cohort}"
+    if "new" in own and slot.new:
+        name += "_new"
+    if "previous" in own and slot.previous:
+        name += "_if_previous"
+    if "cohort" in own:
+        name += f"_cohort{slot.cohort}"
+    return name + data.suffix(slot.group) if "group" in own or any(each.by_group for each in used) else name
 
 
 class _Rate:
@@ -54,23 +76,13 @@ class _Rate:
     def __init__(self, structure: Structure, slots: list[Slot], text: Any, covariates: dict[str, Covariate]) -> None:
         self.data, self.rate, self.text = structure.data, slots[0].rate, text
         with opened_with(formula_place(self.rate, text)):
-            self.variables = read_formula(text, [*BUILT_IN, *covariates]).names
+            self.variables = read_formula(text, [*BUILT_IN, "previous", "elapsed", *covariates]).names
         self.covariates = {name: covariates[name] for name in self.variables if name in covariates}
-        used = self.covariates.values()
-        self.by_time = bool({"time", "trend"} & set(self.variables)) or any(c.by_time for c in used)
-        self.by_group = "group" in self.variables or any(c.by_group for c in used)
         self.first = min(slot.occasion for slot in slots)
         self.examples = {self.name(slot): slot for slot in sorted(slots, key=lambda slot: -slot.occasion)}
 
     def name(self, slot: Slot) -> str:
-        name = f"{self.rate}{slot.occasion}" if self.by_time else self.rate
-        if "age" in self.variables and slot.age != "adult":
-            name += f"_{slot.age}"
-        if "new" in self.variables and slot.new:
-            name += "_new"
-        if "cohort" in self.variables:
-            name += f"_cohort{slot.cohort}"
-        return name + self.data.suffix(slot.group) if self.by_group else name
+        return name_of(slot, self.variables, self.covariates, self.data)
 
     def _value(self, name: str, slot: Slot) -> str | float:
         """A factor's label, or a number."""
@@ -79,8 +91,10 @@ class _Rate:
             return self.covariates[name].at(slot, self.data, self.first)
         if name == "trend":
             return sum((self.data.intervals or (1,) * len(times))[self.first - 1 : slot.occasion - 1])
-        if name == "new":
-            return float(slot.new)
+        if name in ("new", "previous"):
+            return float(slot.new if name == "new" else slot.previous)
+        if name == "elapsed":
+            return float(slot.occasion - slot.cohort)
         if name in ("time", "cohort"):
             return str(times[(slot.occasion if name == "time" else slot.cohort) - 1])
         return slot.age if name == "age" else slot.group
@@ -115,7 +129,8 @@ class _Rate:
         if levels is None:
             return np.array(values, dtype=float)
         codes = {level.label: code for code, level in enumerate(levels)}
-        return Factor(np.array([codes[value] for value in values]), levels)
+        counts = name == "age" and levels[0].number is not None
+        return Factor(np.array([codes[value] for value in values]), levels, counts)
 
     def predictor(self, link: str | None, bounded: bool, taken: set[str]) -> Predictor:
         """`taken` gains the names of the coefficients."""
@@ -128,33 +143,48 @@ class _Rate:
         # Where each distinct value is free the link is no part of the hypothesis, and logit would bound it.
         if link is None and not bounded and design.rank == len(np.unique(design.matrix, axis=0)):
             predictor = replace(predictor, link="identity")
-        indices = (*BUILT_IN, *group_columns(self.data))
+        indices = (*BUILT_IN, *{"previous", "elapsed"} - self.covariates.keys(), *group_columns(self.data))
         return replace(predictor, rates=tuple(self.examples), points=points, indices=indices)
 
 
 def formula_model(
-    structure: Structure, formulas: Mapping[str, Any], covariates: Any, link: Any, bounded: bool
+    structure: Structure,
+    formulas: Mapping[str, Any],
+    known: dict[str, Covariate],
+    link: Any,
+    bounded: bool,
+    counted: Callable[[], Counted] | None,
 ) -> lk.Model:
     """A rate with no formula is constant. `link` is one for all rates, or a dict by rate."""
     data: Releases = structure.data
     slots: dict[str, list[Slot]] = {}
     for slot in structure.slots():
         slots.setdefault(slot.rate, []).append(slot)
-    links = dict(link) if isinstance(link, Mapping) else dict.fromkeys(slots, link)
-    for rate in [*formulas, *links]:
-        if rate not in slots:
-            raise unknown("rate", rate, slots)
-        check_choice("link", links.get(rate), (None, *LINKS))
-    known = group_columns(data) | read_covariates(covariates, data)
+    links = links_by_rate(link, formulas, slots)
     rates = {rate: _Rate(structure, each, formulas.get(rate, "~1"), known) for rate, each in slots.items()}
     taken = {name for rate in rates.values() for name in rate.examples}
     predictors = {name: rate.predictor(links.get(name), bounded, taken) for name, rate in rates.items()}
-    title = " ".join(
-        _title(name, rates[name].text, predictors[name].link) for name in sorted(rates, key=lambda name: name in "frp")
-    )
+    title = title_of({name: rates[name].text for name in rates}, {name: predictors[name].link for name in rates})
     base = structure.model(lambda slot: rates[slot.rate].name(slot), title)
     origin = Origin(data, {name: rate.name for name, rate in rates.items()})
-    return with_formulas(base, predictors, _calendar(data), origin)
+    return with_formulas(base, predictors, calendar(data), origin, counted)
+
+
+def known_covariates(given: Any, data: Releases) -> dict[str, Covariate]:
+    return group_columns(data) | read_covariates(given, data)
+
+
+def links_by_rate(link: Any, formulas: Collection[str], rates: Collection[str]) -> dict[str, Any]:
+    links = dict(link) if isinstance(link, Mapping) else dict.fromkeys(rates, link)
+    for rate in [*formulas, *links]:
+        if rate not in rates:
+            raise unknown("rate", rate, rates)
+        check_choice("link", links.get(rate), (None, *LINKS))
+    return links
+
+
+def title_of(formulas: Mapping[str, str], links: Mapping[str, str]) -> str:
+    return " ".join(_title(rate, formulas[rate], links[rate]) for rate in sorted(formulas, key=lambda x: x in "frp"))
 
 
 def _title(rate: str, formula: str, link: str) -> str:

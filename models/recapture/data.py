@@ -181,6 +181,14 @@ class Recaptures(Releases):
             return ()
         return tuple((np.flatnonzero(self._histories.not_looked_for.any(axis=0)) + 1).tolist())
 
+    def check_no_dots(self, purpose: str) -> None:
+        if self.dotted:
+            raise LikelihoodError(
+                f"{purpose} rests on the m-arrays, which would count an animal that was not looked for as missed. "
+                f"These histories have dots at {listed(self.times[i - 1] for i in self.dotted)}. Fit formulas, such as "
+                'phi="~time", p="~time", which allow for them.'
+            )
+
     def as_encounters(self, kind: str) -> Encounters:
         """These histories, for another family of models."""
         kind = kind_named(kind)
@@ -234,6 +242,7 @@ class Recaptures(Releases):
         if self.protocol != "complete" or histories.first.any():
             raise LikelihoodError("Only complete histories of animals all marked on the first occasion can be reduced.")
         if protocol == "unknown":
+            self.check_no_dots("The protocol of unknown histories")
             counts = {group: self.array(group).counts.sum(axis=0) for group in self.groups}
             released = {group: self.array(group).released[0] for group in self.groups}
             return self._like(

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
 from likelihood import LikelihoodError
-from likelihood.toolkit import check_choice, mentions
+from likelihood.toolkit import Counted, check_choice, mentions
 
 from ..estimators.closed_form import ClosedForm, verified
+from ..rates.covariates import BUILT_IN
 from ..rates.fitting import check_one_way, fitted, split_options
-from ..rates.formulas import formula_model, named_model
+from ..rates.formulas import formula_model, known_covariates, named_model
 from ..rates.model_names import spelled_out
+from ..rates.on_histories import read_variables
+from ..releases.data import Releases
 from .closed_forms import APPROXIMATE, estimator
 from .data import Recaptures
 from .hypotheses import hypothesis_for, sequence, structure
+from .on_histories import counted, model_on_histories
 from .printed_variances import printed
 
 if TYPE_CHECKING:
@@ -32,12 +38,17 @@ def check_data(data: object) -> None:
 def _warn_of_clashes(data: Recaptures, formulas: dict[str, Any]) -> None:
     for column in data.file_columns:
         meaning = {"age": "the time since marking", "cohort": "the occasion of marking"}.get(column.lower())
-        if meaning and any(mentions(formula, (column.lower(),)) for formula in formulas.values()):
+        is_kept = data.data is not None and column in data.data
+        if meaning and not is_kept and any(mentions(formula, (column.lower(),)) for formula in formulas.values()):
             warnings.warn(
                 f"In a formula `{column.lower()}` is {meaning}, and not the column {column!r}. To use that, read the "
                 f'file with groups="{column}" (--groups {column}) and write `group`.',
                 stacklevel=4,
             )
+
+
+def _source(data: Recaptures, rows: Releases) -> Callable[[], Counted] | None:
+    return partial(counted, data, rows) if data.has_histories else None
 
 
 def _declared(
@@ -47,13 +58,16 @@ def _declared(
     name, formulas, link = spelled_out(name, formulas, covariates, link, _RATES)
     check_one_way(name, formulas, covariates, link, sequence(data))
     if name is None:
-        split = any(mentions(formula, ("age", "new", "cohort")) for formula in formulas.values())
         _warn_of_clashes(data, formulas)
-        rows = data.by_cohort() if split else data
-        return formula_model(structure(data, rows), formulas, covariates, link, bounded)
+        formulas, known = dict.fromkeys(_RATES, "~1") | formulas, known_covariates(covariates, data)
+        variables = read_variables(formulas, (*BUILT_IN, *{"previous"} - known.keys()), known, data.data)
+        if variables.columns or data.dotted:
+            return model_on_histories(data, formulas, variables, link)
+        rows = data.by_cohort() if variables.any_of("age", "new", "cohort") else data
+        return formula_model(structure(data, rows), formulas, known, link, bounded, _source(data, rows))
     name, hypothesis = hypothesis_for(data, name)
     named = structure(data, data).model(lambda slot: hypothesis.name(data, slot.rate, slot.occasion, slot.group), name)
-    return named_model(named, data)
+    return named_model(named, data, _source(data, data))
 
 
 def model(
@@ -61,7 +75,8 @@ def model(
 ) -> lk.Model:
     """A plain model that fits `data.counts` and `data.released`: a named hypothesis, or formulas as in `fit`.
 
-    With `age`, `new` or `cohort` in a formula, it fits those of `data.by_cohort()`.
+    With `age`, `new` or `cohort` in a formula, it fits those of `data.by_cohort()`. With a column of `data.data`,
+    or with dots in the histories, it is a chain that holds those histories: call its `fit(None)`.
     """
     return _declared(data, hypothesis, split_options(formulas, _RATES, False)[0], covariates, link, True)
 

@@ -55,6 +55,7 @@ def sequence(data: Recaptures) -> dict[str, Hypothesis]:
 
 
 def hypothesis_for(data: Recaptures, name: object) -> tuple[str, Hypothesis]:
+    data.check_no_dots(f"The hypothesis {name}")
     models = sequence(data)
     if len(data.groups) > 1 and data.releases > 1:
         models[SHARED_CAPTURE] = Hypothesis(data.occasions - 1, 0)
@@ -77,7 +78,7 @@ def _cells(data: Releases, intervals: tuple[float, ...], naming: Naming) -> Cell
         cells.append([None] * (row.occasion - 1))
         at_large = ""
         for i in range(row.occasion, len(data.times)):
-            rest = f"age{i - row.cohort}", row.group, row.cohort, i == row.cohort
+            rest = f"age{i - row.cohort}", row.group, row.cohort, i == row.cohort, i == row.occasion
             phi, p = survival(naming(Slot("phi", i, *rest)), intervals[i - 1]), naming(Slot("p", i + 1, *rest))
             cells[-1].append(f"{at_large}{phi}*{p}")
             at_large += f"{phi}*(1 - {p})*"

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
 from likelihood import LikelihoodError
-from likelihood.toolkit import check_choice
+from likelihood.toolkit import Counted, check_choice
 
 from ..estimators.closed_form import ClosedForm, verified
+from ..rates.covariates import BUILT_IN
 from ..rates.fitting import check_one_way, fitted, split_options
-from ..rates.formulas import formula_model, named_model
+from ..rates.formulas import formula_model, known_covariates, named_model
 from ..rates.model_names import spelled_out
+from ..rates.on_histories import read_variables
 from ..releases.structure import Slot
 from .closed_forms import estimator
 from .data import Recoveries
 from .hypotheses import available, hypothesis_for, structure
+from .on_histories import counted, model_on_histories
 from .printed_variances import printed
 
 if TYPE_CHECKING:
@@ -32,6 +37,10 @@ def _rates(data: Recoveries) -> str:
     return "hnf" if "pre" in data.classes else "Sfr"
 
 
+def _source(data: Recoveries) -> Callable[[], Counted] | None:
+    return None if "pre" in data.classes else partial(counted, data)
+
+
 def _declared(
     data: Recoveries, name: str | None, formulas: dict[str, Any], covariates: Any, link: Any, bounded: bool
 ) -> lk.Model:
@@ -40,18 +49,27 @@ def _declared(
     if name is None:
         if "f" in formulas and "r" in formulas:
             raise LikelihoodError("Give a formula for f, or for Seber's r, where f = (1 - S) r; not for both.")
-        return formula_model(structure(data, seber="r" in formulas), formulas, covariates, link, bounded)
+        seber, known = "r" in formulas, known_covariates(covariates, data)
+        variables = read_variables(formulas, (*BUILT_IN, *{"elapsed"} - known.keys()), known, data.data)
+        if variables.columns:
+            every = dict.fromkeys("Sr" if seber else "Sf", "~1") | formulas
+            of_rate = {rate: variables.of_rate.get(rate, []) for rate in every}
+            return model_on_histories(data, every, variables._replace(of_rate=of_rate), link)
+        return formula_model(structure(data, seber=seber), formulas, known, link, bounded, _source(data))
     hypothesis = hypothesis_for(data, name)
     named = structure(data, hypothesis).model(
         lambda slot: hypothesis.name(slot, slot.age) + data.suffix(slot.group), name
     )
-    return named_model(named, data)
+    return named_model(named, data, _source(data))
 
 
 def model(
     data: Recoveries, hypothesis: str | None = None, *, covariates: Any = None, link: Any = None, **formulas: Any
 ) -> lk.Model:
-    """A plain model that fits `data.counts` and `data.released`: a named hypothesis, or formulas as in `fit`."""
+    """A plain model that fits `data.counts` and `data.released`: a named hypothesis, or formulas as in `fit`.
+
+    With a column of `data.data` in a formula, it is a chain that holds the histories: call its `fit(None)`.
+    """
     return _declared(data, hypothesis, split_options(formulas, _rates(data), False)[0], covariates, link, True)
 
 
@@ -75,7 +93,7 @@ def fit_with_common_survival(data: Recoveries, name: str) -> lk.Fit:
         rate = hypothesis.name(slot, slot.age)
         return rate + data.suffix(slot.group) if slot.rate == "f" else rate
 
-    return fitted(named_model(structure(data, hypothesis).model(naming, name), data))
+    return fitted(named_model(structure(data, hypothesis).model(naming, name), data, _source(data)))
 
 
 def closed_form(data: Recoveries, hypothesis: str, adjusted: bool = False) -> ClosedForm:

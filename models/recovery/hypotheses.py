@@ -78,12 +78,14 @@ def hypothesis_for(data: Recoveries, name: object) -> Hypothesis:
     )
 
 
+def age_in_year(data: Recoveries, banded_as: str, elapsed: int) -> str:
+    stages = (_AGES if "subadult" in data.classes else _YOUNG).get(banded_as, ())
+    return stages[elapsed] if elapsed < len(stages) else "adult"
+
+
 def _slot(data: Recoveries, row: Row, rate: str, year: int, ages: bool) -> Slot:
     """With `ages`, a slot has the bird's age in that year; without, the class that it was banded in."""
-    age = row.age
-    if ages:
-        stages = (_AGES if "subadult" in data.classes else _YOUNG).get(age, ())
-        age = stages[year - row.occasion] if year - row.occasion < len(stages) else "adult"
+    age = age_in_year(data, row.age, year - row.occasion) if ages else row.age
     return Slot(rate, year, age, row.group, row.occasion, year == row.occasion)
 
 

@@ -15,7 +15,10 @@ MAX_SPAN = 3_000_000
 
 
 class Slot(NamedTuple):
-    """One rate, as met on one occasion by the animals of one row. `new` marks its first time after marking."""
+    """One rate, as met on one occasion by the animals of one row. `new` marks its first time after marking.
+
+    `previous` says that they were caught on the occasion on which the interval begins.
+    """
 
     rate: str
     occasion: int
@@ -23,6 +26,7 @@ class Slot(NamedTuple):
     group: str
     cohort: int
     new: bool
+    previous: bool = False
 
 
 # A hypothesis is a way of naming the slots: those with the same name are one parameter.

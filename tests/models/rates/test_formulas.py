@@ -68,7 +68,7 @@ def test_sebers_form_is_the_same_model_where_rates_are_constant():
 
 
 def test_age_trend_and_unequal_intervals_match_a_likelihood_of_individuals():
-    (seen, _, counts), intervals = DIPPERS.histories(), np.array([1, 2, 1, 0.5, 1, 1])
+    (seen, _, counts, *_), intervals = DIPPERS.histories(), np.array([1, 2, 1, 0.5, 1, 1])
     since = [0, 2, 3, 3.5, 4.5, 5.5]  # The time from the first recapture occasion.
 
     def minus_llf(b):
