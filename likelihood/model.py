@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from .chains.prepared import PreparedChain
 from .declaring import printing
@@ -15,6 +17,7 @@ from .declaring.space import Bounds, Space, checked_names
 from .declaring.template import read_template
 from .display import Block
 from .errors import LikelihoodError
+from .formulas.grammar import mentions
 from .maximising.prepared import Prepared
 from .result.identifiability import Identifiability
 
@@ -197,6 +200,18 @@ def rate_values(model: Model) -> dict[str, tuple[str, dict[str, Any]]]:
                     where["time"] = name.removeprefix(rate).lstrip("_").partition("_")[0]
             found[name] = rate, where
     return found
+
+
+def varies_alone(model: Model, names: Sequence[str]) -> bool:
+    """Whether a formula lets some named values of its rate change without the others, and no constraint has them."""
+    declaration = model.prepared.declaration
+    if any(mentions(constraint.text, names) for constraint in declaration.constraints):
+        return False
+    for predictor in declaration.predictors.values():
+        if (chosen := np.isin(predictor.rates, names)).any():
+            rows = predictor.design.at(predictor.points)
+            return bool(chosen.all() or np.linalg.matrix_rank(rows) > np.linalg.matrix_rank(rows[~chosen]))
+    return False
 
 
 def check_model(model: object, argument: str = "model") -> None:

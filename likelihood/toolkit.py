@@ -24,11 +24,13 @@ if TYPE_CHECKING:
     from .display.blocks import printable
     from .display.html import blocks_as_html
     from .errors import check_between, check_choice, check_whole, listed, nearest, shortened, unknown
+    from .fit import study_of
     from .formulas.grammar import FUNCTIONS, check_variable, mentions, read_formula
     from .formulas.predictors import LINKS, Predictor, formula_place, identifier, opened_with, predictor_for
     from .formulas.variables import Factor, Level, levels_of, table_by_unit
     from .inference.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
-    from .model import has_abundance, links_of, matrices_of, origin_of, rate_values, with_formulas
+    from .model import has_abundance, links_of, matrices_of, origin_of, rate_values, varies_alone, with_formulas
+    from .plots.axes import COLOURS, label_ticks, plain, prepared
     from .plots.estimates import plot_estimates
     from .result.intervals import Interval, hugs_a_bound, wald
     from .result.quantities import estimate_text
@@ -53,6 +55,8 @@ __all__ = [  # noqa: RUF022
     "links_of", "origin_of", "with_formulas", "Counted",
     # What a report asks of any model
     "has_abundance", "matrices_of", "rate_values",
+    # The study behind a chain's fit, and what plots share
+    "study_of", "varies_alone", "COLOURS", "label_ticks", "plain", "prepared",
     # Lazy names, the progress bar, and two types for annotations
     "exports", "run", "Array", "Verification",
 ]  # fmt: skip
@@ -72,13 +76,17 @@ __getattr__, __dir__ = exports(
         "display.blocks": ["printable"],
         "display.html": ["blocks_as_html"],
         "errors": ["check_between", "check_choice", "check_whole", "listed", "nearest", "shortened", "unknown"],
+        "fit": ["study_of"],
         "formulas.grammar": ["FUNCTIONS", "check_variable", "mentions", "read_formula"],
         "formulas.predictors": ["LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for"],
         "formulas.variables": ["Factor", "Level", "levels_of", "table_by_unit"],
-        "model": ["has_abundance", "links_of", "matrices_of", "origin_of", "rate_values", "with_formulas"],
+        "model": [
+            "has_abundance", "links_of", "matrices_of", "origin_of", "rate_values", "varies_alone", "with_formulas",
+        ],
         "inference.summary": [
             "derived_row", "estimate_rows", "estimates_frame", "estimates_table", "headline", "remarks",
         ],
+        "plots.axes": ["COLOURS", "label_ticks", "plain", "prepared"],
         "plots.estimates": ["plot_estimates"],
         "result.intervals": ["Interval", "hugs_a_bound", "wald"],
         "result.quantities": ["estimate_text"],
