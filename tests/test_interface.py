@@ -11,6 +11,8 @@ from likelihood import models
 from tests.support.chains import CJS
 
 PINNED = Path(__file__).with_name("interface.txt").read_text().splitlines()
+FAMILIES = {name: getattr(models, name) for name in ("recovery", "recapture", "multistate", "live_dead", "known_fate")}
+FAMILIES |= {"closed_population": models.closed, "popan": models.popan}
 
 
 def owners():
@@ -20,8 +22,7 @@ def owners():
     return {
         "lk": lk,
         "models": models,
-        "recovery": recovery,
-        "recapture": recapture,
+        **FAMILIES,
         "model": model,
         "chain": CJS,
         "fit": fit,
@@ -69,7 +70,7 @@ def test_the_names_and_their_arguments():
 
 
 def test_nothing_else_is_exported():
-    for owner, module in {"lk": lk, "models": models, "recovery": recovery, "recapture": recapture}.items():
+    for owner, module in {"lk": lk, "models": models, **FAMILIES}.items():
         pinned = [line.partition("(")[0].split(".")[1] for line in PINNED if line.startswith(f"{owner}.")]
         assert pinned == module.__all__
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
 from likelihood.toolkit import (
@@ -19,6 +19,7 @@ from likelihood.toolkit import (
     Text,
     estimate_rows,
     estimates_frame,
+    estimates_table,
     name_parts,
     remarks,
     table_of,
@@ -29,7 +30,7 @@ from ..estimators.closed_form import ClosedForm
 from ..estimators.contingency import Contingency, leaves
 from ..releases.data import Releases
 from .comparison import comparison_table
-from .rate_tables import estimate_blocks
+from .rate_tables import captioned, estimate_blocks
 from .selection import Dispersion, Ranking, Rate, dispersion, far_above_1, rank, trusted
 from .wording import dispersion_words, fit_words, paragraph, ranking_words
 
@@ -49,7 +50,8 @@ class Analysis(Summarised):
     `fits`, `closed_forms` and `tests` are by name. The first two take no account of overdispersion; the tables do.
     """
 
-    data: Releases
+    # Releases or Encounters.
+    data: Any
     fits: Mapping[str, lk.Fit]
     closed_forms: Mapping[str, ClosedForm]
     tests: dict[str, lk.TestResult]
@@ -70,6 +72,15 @@ class Analysis(Summarised):
     leading: tuple[str, ...] = ()
     # The same models within bounds, where that changes the winner. The conclusion then goes by it.
     bounded_ranking: Ranking | None = None
+    # For the families on histories: further tables that the conclusion quotes, and their plots, by name.
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    plots: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    # By model, the parameters that have no estimate although its fit shows one.
+    confounded: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def figures(self) -> dict[str, Callable[..., Any]]:
+        """A function for each of the `tables` that has a plot. It takes matplotlib axes, or none, and returns them."""
+        return dict(self.plots)
 
     @property
     def as_concluded(self) -> Analysis:
@@ -110,6 +121,8 @@ class Analysis(Summarised):
             raise unknown("model", name, {*self.fits, *self.closed_forms})
         fit = self.shown_fit(name)
         frame = estimates_frame(estimate_rows(fit))
+        if not isinstance(self.data, Releases):
+            return withheld(frame, self.confounded.get(name, ()))
         rates = ~frame.index.isin(getattr(fit, "coefficients", ()))
         return frame.assign(note=frame.note.mask(rates & (frame.estimate > 1 + 1e-9), "above 1"))
 
@@ -120,7 +133,10 @@ class Analysis(Summarised):
         if frame.empty:
             return []
         blocks: list[Block] = [Heading(f"Estimates under {name}{how}" if name else "Estimates", 2)]
-        blocks += estimate_blocks(frame, self.data)
+        if isinstance(self.data, Releases):
+            blocks += estimate_blocks(frame, self.data)
+        else:
+            blocks.append(estimates_table(frame.itertuples(name=None)))
         if name and not self._by_formula(name):
             blocks += remarks(self.shown_fit(name))
         return [*blocks, *map(Text, cautions_on(frame, self.dispersion.c_hat))]
@@ -151,7 +167,8 @@ class Analysis(Summarised):
         if self.effects is not None and self.effects_model and len(self.effects):
             rows = [list(row) for row in self.effects.itertuples(name=None)]
             blocks.append(Table([Column("effect"), *numbers, Column("")], rows, f"Effects under {self.effects_model}"))
-        return [Heading("Survival", 2), *blocks] if blocks else []
+        blocks += [captioned(frame) for frame in self.tables.values() if len(frame)]
+        return [Heading("Findings" if self.tables else "Survival", 2), *blocks] if blocks else []
 
     def _tests(self) -> list[Block]:
         shown = [self.tests[name] for name in dict.fromkeys(self.leading or self.tests) if name in self.tests]
@@ -206,6 +223,13 @@ class Analysis(Summarised):
         opening: list[Block] = [Heading(self.data.title)] if self.data.title else []
         opening += self.data.summary().blocks if details else [Text(self.data.describe())]
         return Summary([*opening, *(block for blocks in self.sections(details).values() for block in blocks)])
+
+
+def withheld(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    frame, chosen = frame.copy(), frame.index.isin(names)
+    frame.loc[chosen, ["estimate", "se", "lower", "upper"]] = math.nan
+    frame.loc[chosen, "note"] = "confounded"
+    return frame
 
 
 def _label(rate: Rate) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from likelihood.toolkit import NAME, Block, Column, Table, estimates_table, name_parts
 
+from ..encounters.values import labels_of
 from ..releases.data import Releases
 
 if TYPE_CHECKING:
@@ -119,6 +120,14 @@ def estimate_blocks(
         if chosen := [row for row in rows if about[row[0]].kind == kind]:
             blocks.append(_labelled(estimates_table(chosen, caption=captions[kind]), about))
     return blocks
+
+
+def captioned(frame: pd.DataFrame) -> Table:
+    """One of `Analysis.tables`."""
+    labels = labels_of(frame)
+    numbers = [Column(name, frame.attrs["format"]) for name in ("estimate", "SE", "95% lower", "95% upper")]
+    rows = [list(row) for row in frame.itertuples(index=False, name=None)]
+    return Table([*map(Column, labels), *numbers, Column("")], rows, frame.attrs["caption"], keys=len(labels))
 
 
 def _caption(rate: str, data: Releases, estimates: Iterable[About]) -> str:

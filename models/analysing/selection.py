@@ -9,11 +9,10 @@ from dataclasses import replace
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-import numpy as np
-
 import likelihood as lk
-from likelihood.toolkit import check_between, hugs_a_bound, run
+from likelihood.toolkit import check_between, run
 
+from ..encounters.values import mean_of, probability
 from ..estimators.contingency import by_fisher
 from ..rates.model_names import terms_of
 
@@ -199,15 +198,8 @@ def mean_rate(fit: lk.Fit, model: str, rate: str, group: str, terms: Sequence[st
     """The mean of some probabilities. Its interval is on the logit scale, or the profile's where a bound matters."""
     if not terms:
         return Rate(rate, group, math.nan, math.nan, math.nan, math.nan, 0, model, "not estimable")
-    mean = fit.derive(f"({' + '.join(terms)})/{len(terms)}" if len(terms) > 1 else terms[0])
-    inside = 0 < mean.value < 1 and mean.se > 0 and not mean.note
-    if inside and not hugs_a_bound(np.array(mean.value), np.array(mean.se), np.array([0.0, 1.0])):
-        limits, note = mean.conf_int(method="logit"), ""
-    else:
-        limits = mean.conf_int(method="profile")
-        note = "profile interval" if mean.se > 0 else mean.note
-    lower, upper = np.clip(limits, 0, 1).tolist()
-    return Rate(rate, group, mean.value, mean.se, lower, upper, len(terms), model, note)
+    value, se, lower, upper, note = probability(fit, mean_of(terms))
+    return Rate(rate, group, value, se, lower, upper, len(terms), model, note)
 
 
 def rates_by_group(fit: lk.Fit, model: str, rate: str, series: Mapping[str, Sequence[str]]) -> list[Rate]:

@@ -21,8 +21,8 @@ def paragraph(*sentences: str) -> str:
     return " ".join(filter(None, sentences))
 
 
-def joined(words: Sequence[str]) -> str:
-    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+def joined(words: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 def stated(test: lk.TestResult) -> str:
@@ -30,11 +30,12 @@ def stated(test: lk.TestResult) -> str:
     return f"chi-square {test.statistic:.2f} on {test.df} df, {p_text(test.pvalue)}{exact}"
 
 
-def estimate_words(value: float, se: float, lower: float, upper: float, note: str = "") -> str:
+def estimate_words(value: float, se: float, lower: float, upper: float, note: str = "", form: str = ".3f") -> str:
     if math.isnan(value):
         return "not estimable" if note in ("", "not estimable") else f"not estimable ({note})"
-    details = [f"SE {se:.3f}" if se > 0 else note, f"95% interval {lower:.3f} to {upper:.3f}" if upper > lower else ""]
-    return f"{value:.3f} ({'; '.join(filter(None, details))})"
+    interval = f"95% interval {lower:{form}} to {upper:{form}}" if upper > lower else ""
+    details = [f"SE {se:{form}}" if se > 0 else note, interval]
+    return f"{value:{form}} ({'; '.join(filter(None, details))})"
 
 
 def rate_words(subject: str, rates: Sequence[Rate], periods: str) -> str:
@@ -69,13 +70,13 @@ def extremes_words(subject: str, found: Iterable[Extremes]) -> str:
     return paragraph(*sentences)
 
 
-def precision_words(rates: Iterable[Rate]) -> str:
+def precision_words(rates: Iterable[Rate], subject: str = "survival") -> str:
     rates = list(rates)
     sentences = []
     if any(rate.note == "on a bound" for rate in rates):
         sentences.append("An estimate of exactly 0 or 1 is the edge of what is possible: go by its interval.")
     if any(rate.upper - rate.lower > _WIDE for rate in rates):
-        sentences.append("An interval so wide says little about survival.")
+        sentences.append(f"An interval so wide says little about {subject}.")
     return paragraph(*sentences)
 
 

@@ -11,6 +11,10 @@ from likelihood.toolkit import check_choice, check_whole, mentions
 
 from ..encounters.family import Coded, declared, encounters_of, read_call, split_for_fit, totals_by_group
 
+# The sources of variation in capture, with their letters in the names of Otis et al. (1978).
+LETTERS = {"time": "t", "seen_before": "b", "mixture": "h"}
+_NAME = re.compile(r"M(0|t?b?h?)(?<!M)((?:\s*\+.+)?)")
+
 
 def animal_occasions(histories: Any) -> int:
     """The n of AICc, as in MARK."""
@@ -36,8 +40,13 @@ def model(
     """Formulas for `p`, and for `c` if it differs. `conditional=True` is Huggins's model, which takes covariates.
 
     With `mixtures=2` the animals are of two classes, the first with `pi`. `p` then has the term `mixture`, unless its
-    formula places that itself.
+    formula places that itself. A `hypothesis` may be a name such as "M0", "Mtb" or "Mh + length", whose effects add
+    on the logit scale.
     """
+    if isinstance(hypothesis, str) and (match := _NAME.fullmatch(hypothesis.strip())):
+        terms = [variable for variable, letter in LETTERS.items() if letter in match[1]]
+        hypothesis = f"p(~{' + '.join(terms) or 1}{match[2]})"
+        mixtures = 2 if "mixture" in terms and mixtures == 1 else mixtures
     check_choice("conditional", conditional, (True, False))
     data, classes = encounters_of(data, "closed"), check_whole("mixtures", mixtures, 1, 10)
     call = read_call(hypothesis, options, ["p", "c", "pi", "N"])

@@ -67,7 +67,7 @@ def transients_test(data: Recaptures, tests: dict[str, lk.TestResult]) -> lk.Tes
     return again if again and again.df and again.pvalue < ALPHA and data.histories().first.any() else None
 
 
-def _remaining_fit(tests: dict[str, lk.TestResult]) -> lk.TestResult:
+def remaining_fit(tests: dict[str, lk.TestResult]) -> lk.TestResult:
     """The fit of the model with transients is what is left without 3.SR (Pradel et al. 1997)."""
     parts = [tests[name] for name in ("TEST 2", "3.Sm") if name in tests]
     return total("TEST 2 + 3.Sm", parts)
@@ -146,7 +146,7 @@ def examine(
     data: Recaptures, tests: dict[str, lk.TestResult], fit: Callable[[str], lk.Fit], c_hat: float | None
 ) -> Findings:
     transients = transients_test(data, tests)
-    goodness = _remaining_fit(tests) if transients else tests.get("TEST 2 + 3")
+    goodness = remaining_fit(tests) if transients else tests.get("TEST 2 + 3")
     found = dispersion(trusted(goodness) if goodness else None, c_hat)
 
     names = usual_set(data, transients is not None)

@@ -1,0 +1,203 @@
+"""What the analyses of histories share: the search, and what its best model says of each rate. Nothing is worded."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import likelihood as lk
+from likelihood.toolkit import check_variable, check_whole
+
+from ..encounters.data import Encounters
+from ..encounters.values import NOT_ESTIMABLE, NamedRates, Numbers, table
+from .selection import ALPHA, Dispersion, Extremes, Ranking, Rate, dispersion, mean_rate, rank, trusted
+from .stepwise import Candidates, Search, Term
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_COVARIATES = 8
+# Text with more values than this names the animals, and does not class them.
+_MOST_LEVELS = 12
+_TAKEN = (
+    *("time", "trend", "cohort", "age", "new", "state", "to", "previous", "seen_before", "group", "mixture"),
+    *("interval", "S", "p", "psi", "r", "F", "c", "pi", "N", "phi", "pent"),
+)
+
+
+class Covariates(NamedTuple):
+    """The columns that an analysis tries, and those that it leaves."""
+
+    tried: tuple[str, ...] = ()
+    left: tuple[str, ...] = ()
+
+
+def covariates_of(data: Encounters) -> Covariates:
+    """Columns `w1`, `w2` and so on are one covariate if each interval has one. What names the groups is none."""
+    columns: dict[str, list[str]] = {}
+    for name in map(str, data.data.columns):
+        stem = re.sub(r"\d+$", "", name)
+        by_occasion = stem not in data.data and all(f"{stem}{t}" in data.data for t in range(1, max(3, data.occasions)))
+        columns.setdefault(stem if by_occasion else name, []).append(name)
+    own = [name for name in columns if name not in data.data or not _labels_groups(data, name)]
+    tried = [name for name in own if _can_be_tried(data, name)][:_MOST_COVARIATES]
+    return Covariates(tuple(tried), tuple(name for name in own if name not in tried))
+
+
+def _labels_groups(data: Encounters, name: str) -> bool:
+    return bool(data.data[name].groupby(data.group).nunique(dropna=False).max() == 1)
+
+
+def _can_be_tried(data: Encounters, name: str) -> bool:
+    try:
+        check_variable(name, _TAKEN)
+    except lk.LikelihoodError:
+        return False
+    if name not in data.data:
+        return True
+    column = data.data[name]
+    return bool(column.notna().all() and (column.dtype.kind in "fiub" or column.nunique() <= _MOST_LEVELS))
+
+
+def grouped(data: Encounters) -> list[str]:
+    return ["group"] if len(data.groups) > 1 else []
+
+
+class Goodness(NamedTuple):
+    """Tests of fit by name. c-hat comes from `overall`. `transients` is there if it shows some."""
+
+    tests: Mapping[str, lk.TestResult] = {}
+    overall: lk.TestResult | None = None
+    transients: lk.TestResult | None = None
+
+
+def if_shown(test: lk.TestResult | None) -> lk.TestResult | None:
+    judged = trusted(test) if test else None
+    return judged if judged and judged.df and judged.pvalue < ALPHA else None
+
+
+class Effect(NamedTuple):
+    """A term of the search, whether the best model has it, and its test. A measurement that is kept has a slope."""
+
+    term: Term
+    kept: bool
+    test: lk.TestResult | None
+    slope: Numbers | None
+
+
+class Findings(NamedTuple):
+    """`fit` is that of the model `best`, with c-hat. Both are None if no model could be ranked."""
+
+    data: Encounters
+    search: Search
+    ranking: Ranking
+    goodness: Goodness
+    dispersion: Dispersion
+    covariates: Covariates
+    best: str | None
+    fit: lk.Fit | None
+    effects: Sequence[Effect] = ()
+    bootstrap: lk.TestResult | None = None
+    bootstrap_c_hat: float | None = None
+
+    def has(self, rate: str, variable: str) -> bool:
+        """Whether a rate of the best model depends on a variable."""
+        return Term(rate, (variable,)) in self.search.best or variable in self.search.candidates.rates.get(rate, ())
+
+    def slopes(self) -> pd.DataFrame:
+        rows = [({"rate": e.term.rate, "covariate": e.term.variables[0]}, e.slope) for e in self.effects if e.slope]
+        return table(rows, "The change in the logit of a rate for each unit of a covariate.", ".4g")
+
+
+def examine(
+    data: Encounters,
+    candidates: Candidates,
+    goodness: Goodness,
+    covariates: Covariates,
+    c_hat: float | None,
+    bootstrap: int | None,
+    seed: Any,
+) -> Findings:
+    replicates = None if bootstrap is None else check_whole("bootstrap", bootstrap, 1, 1_000_000)
+    found = dispersion(trusted(goodness.overall) if goodness.overall else None, c_hat)
+    search = Search(candidates, found.c_hat)
+    ranking, best = rank(search.fits, True, found.c_hat), candidates.name(search.best)
+    if ranking.top is None:
+        return Findings(data, search, ranking, goodness, found, covariates, None, None)
+    fit = ranking.fits[best]
+    effects = [_effect(search, fit, term, covariates) for term in candidates.terms]
+    findings = Findings(data, search, ranking._replace(best=best), goodness, found, covariates, best, fit, effects)
+    if replicates is None:
+        return findings
+    drawn = search.fits[best].bootstrap(replicates, seed)
+    return findings._replace(bootstrap=drawn.goodness_of_fit(), bootstrap_c_hat=drawn.c_hat)
+
+
+def _effect(search: Search, fit: lk.Fit, term: Term, covariates: Covariates) -> Effect:
+    kept, name = term in search.best, f"{term.rate}_{term.variables[0]}"
+    # A mixture of one class is on the edge of those of two, where the likelihood ratio is no chi-square.
+    test = None if "mixture" in term.variables else search.test_of(term, f"{term.rate}: {':'.join(term.variables)}")
+    if not (kept and term.variables[0] in covariates.tried and name in fit.coefficients):
+        return Effect(term, kept, test, None)
+    slope = fit.derive(name)
+    numbers = (slope.value, slope.se, *slope.conf_int(method="wald"), "") if slope.se > 0 else NOT_ESTIMABLE
+    return Effect(term, kept, test, numbers)
+
+
+class Stated(NamedTuple):
+    """A rate under the best model: its mean over time in each class of animals, and with one class its extremes."""
+
+    rate: str
+    # Such as "survival", and " per unit of time".
+    subject: str
+    unit: str
+    means: Sequence[Rate]
+    extremes: Sequence[Extremes] = ()
+
+    @property
+    def rates(self) -> list[Rate]:
+        return [*self.means, *(rate for each in self.extremes for rate in (each.lowest, each.highest))]
+
+
+_PER_TIME = ("S", "phi", "F")
+_FLAGS = {"new": ("marked earlier", "newly marked"), "seen_before": ("first capture", "recapture")}
+
+
+def class_label(point: Mapping[str, Any]) -> str:
+    """Such as "state A, group male"."""
+    words = []
+    for variable, value in point.items():
+        if variable in _FLAGS:
+            words.append(_FLAGS[variable][int(value)])
+        elif str(value).lower().startswith((variable, "class")):
+            words.append(str(value))
+        else:
+            words.append(f"{variable} {value}")
+    return ", ".join(words)
+
+
+def stated(
+    found: Findings, rate: str, subject: str, period: Callable[[int], str] | None = None, without: Sequence[str] = ()
+) -> Stated:
+    """`period` names a time from 1, for the extremes. The parameters `without` are left out of the means."""
+    assert found.fit and found.best
+    fit, named = found.fit, NamedRates(found.fit, found.data.kind, [])
+    known, means, extremes = fit.params.dropna().drop(list(without), errors="ignore"), [], []
+    unit = " per unit of time" if rate in _PER_TIME and set(found.data.intervals) != {1} else ""
+    strata = named.strata(rate)
+    for stratum in strata:
+        own = {name: at for name, at in named.of(rate).items() if stratum.items() <= at.items() and name in known}
+        label = class_label(stratum)
+        means.append(mean_rate(fit, found.best, subject, label, list(own)))
+        if period and len(own) > 1 and len(strata) == 1:
+            low, *_, high = sorted(own, key=lambda name: known[name])
+            low_in, high_in = (period(int(own[name]["time"])) for name in (low, high))
+            lowest = mean_rate(fit, found.best, f"lowest {subject}, {low_in}", label, [low])
+            highest = mean_rate(fit, found.best, f"highest {subject}, {high_in}", label, [high])
+            extremes.append(Extremes(low_in, lowest, high_in, highest))
+    return Stated(rate, subject, unit, means, extremes)
+
+
+def interval_names(data: Encounters) -> Callable[[int], str]:
+    return lambda time: f"interval {time}" if data.times[0] == 1 else str(data.times[time - 1])

@@ -1,0 +1,122 @@
+"""The stepwise search for a model: one term is added or dropped at a time, for as long as AICc gains by it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import likelihood as lk
+
+from .selection import CLOSE, quietly
+
+
+class Term(NamedTuple):
+    """A main effect on a rate, or with two variables their interaction."""
+
+    rate: str
+    variables: tuple[str, ...]
+
+    @property
+    def main_effects(self) -> frozenset[Term]:
+        return frozenset(Term(self.rate, (variable,)) for variable in self.variables)
+
+
+Terms = frozenset[Term]
+
+
+def terms_for(rate: str, variables: Sequence[str], crossed: Sequence[str] = ()) -> list[Term]:
+    """Each variable, then the interactions of each pair of those `crossed`."""
+    both = [variable for variable in crossed if variable in variables]
+    pairs = [(first, second) for i, first in enumerate(both) for second in both[i + 1 :]]
+    return [*(Term(rate, (variable,)) for variable in variables), *(Term(rate, pair) for pair in pairs)]
+
+
+class Candidates(NamedTuple):
+    """The models that an analysis chooses among. `fit` takes a formula for each rate."""
+
+    fit: Callable[..., lk.Fit]
+    # Each rate, with what its formula always holds.
+    rates: Mapping[str, Sequence[str]]
+    # In the order in which they are tried.
+    terms: Sequence[Term]
+    start: Terms = frozenset()
+    # Models that are fitted wherever the search goes. It begins from the best of these and `start`.
+    always: Sequence[Terms] = ()
+    # The name of a model, where it is not written as "S(g+t) p(.)".
+    named: Callable[[Terms], str] | None = None
+
+    def written(self, model: Terms, rate: str) -> list[str]:
+        """The terms of one rate's formula. An interaction stands for its main effects too."""
+        own = [term for term in self.terms if term in model and term.rate == rate]
+        implied = {part for term in own if len(term.variables) > 1 for part in term.main_effects}
+        return [*self.rates[rate], *("*".join(term.variables) for term in own if term not in implied)]
+
+    def formulas(self, model: Terms) -> dict[str, str]:
+        return {rate: "~" + (" + ".join(self.written(model, rate)) or "1") for rate in self.rates}
+
+    def name(self, model: Terms) -> str:
+        if self.named:
+            return self.named(model)
+        own = {variable for term in self.terms for variable in term.variables}
+        short = {word: word[0] for word in ("group", "time") if not own & {"g", "t"}}
+
+        def form(rate: str) -> str:
+            parts = ["*".join(short.get(word, word) for word in part.split("*")) for part in self.written(model, rate)]
+            return ("~" if own & {"g", "t"} else "") + "+".join(parts) if parts else "."
+
+        return " ".join(f"{rate}({form(rate)})" for rate in self.rates)
+
+
+def switched(model: Terms, term: Term) -> Terms | None:
+    """With a term added, or else dropped with its interactions. An interaction needs its main effects first."""
+    if term in model:
+        return frozenset(each for each in model if each != term and term not in each.main_effects)
+    return model | {term} if len(term.variables) == 1 or term.main_effects <= model else None
+
+
+class Search:
+    """A term must lower AICc by 2 to be kept. At the end no one change improves `best`, and each has been fitted."""
+
+    def __init__(self, candidates: Candidates, c_hat: float) -> None:
+        self.candidates, self.c_hat = candidates, c_hat
+        self.fits: dict[str, lk.Fit] = {}
+        self.errors: dict[str, str] = {}
+        self.best = min([candidates.start, *candidates.always], key=self._score)
+        while self._improved():
+            pass
+
+    def fit_of(self, model: Terms) -> lk.Fit | None:
+        """None if it failed, or did not converge."""
+        name = self.candidates.name(model)
+        if name not in self.fits and name not in self.errors:
+            try:
+                self.fits[name] = quietly(lambda _: self.candidates.fit(**self.candidates.formulas(model)), name)
+            except lk.LikelihoodError as error:
+                self.errors[name] = str(error)
+        return self.fits[name] if name in self.fits and self.fits[name].converged else None
+
+    def _score(self, model: Terms) -> float:
+        fit = self.fit_of(model)
+        return math.inf if fit is None else fit.with_dispersion(self.c_hat).aicc + CLOSE * len(model)
+
+    def _improved(self) -> bool:
+        """One pass through the terms."""
+        before = self.best
+        for term in self.candidates.terms:
+            other = switched(self.best, term)
+            if other is not None and self._score(other) < self._score(self.best):
+                self.best = other
+        return self.best != before
+
+    def test_of(self, term: Term, name: str) -> lk.TestResult | None:
+        """The likelihood ratio of the best model and its neighbour, which differ in this term, over c-hat."""
+        other = switched(self.best, term)
+        if other is None:
+            return None
+        simple, general = (self.fit_of(model) for model in sorted([self.best, other], key=len))
+        if simple is None or general is None or general.n_estimable <= simple.n_estimable:
+            return None
+        statistic = max(0.0, 2 * (general.llf - simple.llf)) / self.c_hat
+        df, note = general.n_estimable - simple.n_estimable, "divided by c-hat" if self.c_hat != 1 else ""
+        return lk.TestResult.chi_square(name, statistic, df, note=note)

@@ -1,0 +1,116 @@
+"""The whole analysis of a closed population: its size, and how much that depends on the model of capture."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import likelihood as lk
+
+from ..analysing import history_conclusion as words
+from ..analysing.analysis import Analysis
+from ..analysing.findings import Findings, Goodness, covariates_of, examine, grouped, stated
+from ..analysing.stepwise import Candidates, Term, Terms, terms_for
+from ..analysing.wording import dispersion_words, joined, paragraph
+from ..encounters.data import Encounters
+from ..encounters.family import encounters_of
+from ..encounters.values import size, sizes_by_group, table
+from .fitting import LETTERS, fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A model so far behind in AICc has next to no support (Burnham and Anderson 2002).
+_UNSUPPORTED = 10
+# Two classes have three parameters, which the frequencies of fewer occasions cannot tell apart.
+_FOR_A_MIXTURE = 4
+_CAPTION = "Abundance: the animals caught and those never caught."
+
+
+def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = None, seed: Any = None) -> Analysis:
+    """The number of animals, under the model of capture that the data favour and under its rivals.
+
+    With covariates every model has Huggins's conditional likelihood, and without them the full one.
+    `c_hat` is the overdispersion to allow for. `bootstrap` is a number of replicates for a test of the chosen model.
+    """
+    data = encounters_of(data, "closed")
+    covariates, dots = covariates_of(data), data.marks == "."
+    conditional = bool(covariates.tried or (dots != dots[0]).any())
+    variables = ["time", "seen_before", *grouped(data), *covariates.tried]
+    variables += ["mixture"] if data.occasions >= _FOR_A_MIXTURE else []
+    terms = terms_for("p", variables)
+    candidates = Candidates(partial(_fitted, data, conditional), {"p": ()}, terms, named=partial(_name, terms))
+    # The models of Otis et al. (1978) with one source of variation are always among those compared.
+    candidates = candidates._replace(always=[frozenset([term]) for term in terms if term.variables[0] in LETTERS])
+    found = examine(data, candidates, Goodness(), covariates, c_hat, bootstrap, seed)
+    if found.fit is None:
+        return words.concluded(found, [], _trust(found, conditional))
+    capture = stated(found, "p", "capture")
+    tables = {
+        "abundance": sizes_by_group(data, found.fit, _CAPTION),
+        "abundance by model": _by_model(found),
+    }
+    results = [_size_words(found, tables["abundance"]), _rival_words(found, tables["abundance by model"])]
+    results.append(words.rate_paragraph(found, capture, "occasions"))
+    return words.concluded(found, results, _trust(found, conditional), [capture], tables)
+
+
+def _fitted(data: Encounters, conditional: bool, p: str) -> lk.Fit:
+    return fit(data, p=p, conditional=conditional, mixtures=2 if "mixture" in p.strip("~").split(" + ") else 1)
+
+
+def _name(terms: list[Term], model: Terms) -> str:
+    """Such as "M0", "Mtb" or "Mh + group + length"."""
+    variables = [term.variables[0] for term in terms if term in model]
+    letters = "".join(letter for variable, letter in LETTERS.items() if variable in variables)
+    return " + ".join([f"M{letters or 0}", *(variable for variable in variables if variable not in LETTERS)])
+
+
+def _by_model(found: Findings) -> pd.DataFrame:
+    fits, order = found.ranking.fits, found.ranking.table.index
+    rows = [({"model": name}, size(fits[name].abundance())) for name in order if fits[name].converged]
+    return table(rows, "Abundance under each model, the best supported first.", ".1f")
+
+
+def _size_words(found: Findings, sizes: pd.DataFrame) -> str:
+    whole = next(sizes.itertuples())
+    if math.isnan(whole.estimate):
+        return f"The population cannot be estimated under {found.best}. It is at least the {whole.caught:,} caught."
+    groups = words.labelled(sizes.iloc[1:], "caught")
+    return paragraph(
+        f"The population is {words.number_words(whole, '.1f')}, of which {whole.caught:,} were caught.",
+        f"It is {words.each_words(groups, '.1f')}." if groups else "",
+        "An interval so wide says little about it." if words.says_little(whole) else "",
+    )
+
+
+def _rival_words(found: Findings, sizes: pd.DataFrame) -> str:
+    by_model = {row.model: row for row in sizes.itertuples()}
+    best, delta = by_model[found.best], found.ranking.table.delta
+    rivals = [name for name in by_model if name != found.best and delta[name] - delta[found.best] < _UNSUPPORTED]
+    apart = [name for name in rivals if not best.lower <= by_model[name].estimate <= best.upper]
+    sentences = []
+    if apart and not math.isnan(best.estimate):
+        others = joined([f"{words.number_words(by_model[name], '.1f')} under {name}" for name in apart[:3]])
+        sentences.append(f"The size depends on the model, and the data do not rule out these: it is {others}.")
+    elif rivals and not math.isnan(best.estimate):
+        sentences.append("Every other model with some support puts the size within that interval.")
+    if "Mb" in by_model and "Mh" in by_model:
+        sentences.append(
+            "A response to capture (Mb) and differences among animals (Mh) can give very different sizes. Here Mb "
+            f"gives {words.number_words(by_model['Mb'], '.1f')} and Mh {words.number_words(by_model['Mh'], '.1f')}."
+        )
+    if found.has("p", "mixture"):
+        sentences.append("Other forms of heterogeneity can fit as well and give another size (Link 2003).")
+    if found.has("p", "seen_before"):
+        sentences.append("With a response to capture, the size rests on the decline in first captures alone.")
+    return paragraph(*sentences)
+
+
+def _trust(found: Findings, conditional: bool) -> str:
+    return paragraph(
+        "Every model assumes that no animal came, left or died, and that no mark was lost. That is not tested.",
+        "Every likelihood is conditional on capture (Huggins 1989)." if conditional else "",
+        dispersion_words(found.dispersion),
+    )
