@@ -164,7 +164,7 @@ def verify(**options: Any) -> None:
 @click.argument("target", metavar="OUTPUT")
 @reading
 def convert(**options: Any) -> None:
-    """Write data as a MARK .inp file or as CSV.
+    """Write data as a MARK .inp file, as CSV or as an .xlsx workbook.
 
     \b
     Example:

@@ -1,4 +1,4 @@
-"""Published studies that come with the package."""
+"""Published and simulated studies that come with the package."""
 
 from __future__ import annotations
 
@@ -24,6 +24,12 @@ DATASETS = {
     ),
     "dippers": Dataset("Dippers, eastern France", "G. Marzolin; Lebreton et al. (1992)", 1981),
     "swifts": Dataset("Swifts in two colonies, Nîmes", "G. Gory; Lebreton et al. (1992)"),
+    "sites": Dataset("Simulated movement among three sites", "simulated with S 0.8, 0.7, 0.6 and p 0.5 at A, B, C"),
+    "geese": Dataset("Simulated geese, recaptured and recovered", "simulated with S 0.75, p 0.4, r 0.3, F 0.9", 2011),
+    "collars": Dataset("Simulated deer with radio collars", "simulated with logit S = 3 + 0.08 (mass - 60)"),
+    "voles": Dataset(
+        "Simulated voles in a closed population", "simulated with N 200, logit p = -0.8 + 0.1 (mass - 30)"
+    ),
 }
 
 

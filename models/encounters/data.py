@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,7 +27,6 @@ from likelihood.toolkit import (
     is_sequence,
     label_text,
     listed,
-    mentions,
     shortened,
     unknown,
 )
@@ -37,9 +36,6 @@ from .kinds import KINDS, kind_named, unknown_state
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# Under this key of its `attrs`, a table that was read has the place and the cause of each column's first bad cell.
-FAULTS = "faults"
 
 
 class Encounters(Summarised):
@@ -197,7 +193,7 @@ def encounters_from(
     labels = pd.Categorical.from_codes(group, list(source.groups))
     other = Encounters(histories, counts, labels, data=data, first_year=source.times[0], **options)
     for column, values in source.group_columns.items():
-        if identifier(column) not in other.data and values.keys() >= set(source.groups):
+        if identifier(column) not in (*other.data, "group") and values.keys() >= set(source.groups):
             other.data[identifier(column)] = [values[label] for label in labels]
     other.title, other.notes, other.files = source.title, source.notes, source.files
     return other
@@ -268,14 +264,6 @@ def animals_table(data: Any, size: int) -> pd.DataFrame:
         raise LikelihoodError(f"`data` must be a DataFrame with a row for each of the {size:,} histories.")
     table.attrs = dict(getattr(data, "attrs", {}))
     return table.reset_index(drop=True)
-
-
-def check_covariates(table: pd.DataFrame, formulas: Iterable[Any]) -> None:
-    """Refuses a formula that uses a column with a bad cell, by the line of the file."""
-    for formula in formulas:
-        for name, fault in table.attrs.get(FAULTS, {}).items():
-            if name in table and mentions(formula, [name]) and table[name].isna().any():
-                raise LikelihoodError(fault)
 
 
 def _intervals(intervals: Any, size: int) -> tuple[float, ...]:

@@ -13,7 +13,8 @@ from likelihood.toolkit import mentions, unknown
 
 from ..rates.covariates import for_chain, read_covariates
 from ..rates.model_names import spelled_out
-from .data import Encounters, check_covariates
+from ..releases.faults import check_covariates
+from .data import Encounters
 from .kinds import KINDS
 
 _OF_MODEL = ("covariates", "link", "constraints", "bounds")

@@ -76,6 +76,12 @@ def _is_age(column: Column) -> bool:
     return column.role == "age"
 
 
+def _varies(column: Column, known: Array, animal: Array) -> bool:
+    own = np.zeros(animal.max() + 1, dtype=column.codes.dtype)
+    own[animal[known]] = column.codes[known]
+    return bool((own[animal] != column.codes)[known].any())
+
+
 def animal_numbers(grid: Grid, column: Column | None) -> Array:
     """The number of each record's animal, from 0. A record with no id is an animal by itself."""
     if column is None:
@@ -135,11 +141,14 @@ def animal_table(grid: Grid, ids: Column | None, moment: Array, options: Options
             spellings = {value.casefold(): value for value in reversed(column.values)}
             column = renamed(column, (spellings[value.casefold()] for value in column.values))
         known, own = column.where(lambda value: value.lower() not in _NOT_KNOWN), column.codes[marking]
-        if _is_age(column):
+        at_marking = _is_age(column) or (column.is_covariate and _varies(column, known, animal))
+        if at_marking:
+            if column.is_covariate:
+                options.notes.append(f"The {column.name!r} of an animal varies, and is taken at its marking.")
             known &= moment == moment[marking][animal]
         own[animal[known][::-1]] = column.codes[known][::-1]
         differing = np.flatnonzero(known & (own[animal] != column.codes))
-        if not len(differing) or _is_age(column):
+        if not len(differing) or at_marking:
             columns.append(column._replace(codes=own).take(np.arange(len(own))))
         elif column.name in lasting:
             assert ids is not None

@@ -13,8 +13,10 @@ from likelihood.toolkit import Array, listed
 from ..recovery.data import class_of
 from ..releases.data import MAX_OCCASIONS
 from .animals import animal_numbers, animal_table, first_rows
+from .encounters import with_covariates_of
 from .files import option
 from .grids import Column, Grid
+from .individuals import covariates, is_filled
 from .options import Data, Options
 from .records import counted_rows
 from .selection import tables_of
@@ -166,4 +168,12 @@ def _tallied(table: Grid, banded: Array, recovered: Array, is_banded: Array, has
     np.add.at(released, (group, cohort), np.where(is_banded[rows], count, 0))
     np.add.at(counts, (group[found], cohort[found], (recovered[rows][found] - first).astype(np.int64)), count[found])
     options.notes.append(f"Recoveries are taken to have been recorded through {last}, the last year in the file.")
-    return options.recoveries(list(zip(counts, released)), labels, first)
+    data = options.recoveries(list(zip(counts, released)), labels, first)
+    if not is_banded.all():  # The recoveries are not linked to their bandings.
+        if options.covariates:
+            raise LikelihoodError("covariates need the id of each animal in the table of bandings.")
+        return data
+    # A column that is filled in only for the recovered animals tells of the recovery.
+    later = [c for c in table.columns if not c.is_covariate and not c.where(is_filled)[rows[~found]].any()]
+    known, year = covariates(table, later, rows, options), np.where(found, recovered[rows] - first, -1)
+    return with_covariates_of(data, known, cohort, year.astype(np.int64), group, count, options)

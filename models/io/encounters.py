@@ -32,9 +32,9 @@ class Records(NamedTuple):
     place: Place
     covariates: Mapping[str, Array] = {}
 
-    @property
-    def texts(self) -> list[str]:
-        return list(np.ascontiguousarray(self.marks).view(f"S{self.marks.shape[1]}").ravel().astype(str).tolist())
+
+def _texts(marks: Array) -> list[str]:
+    return list(np.ascontiguousarray(marks).view(f"S{marks.shape[1]}").ravel().astype(str).tolist())
 
 
 def as_marks(seen: Array) -> Array:
@@ -122,7 +122,7 @@ def _of_a_family(records: Records, kind: str, names: list[Any], options: Options
     if empty := [label_text(name) for name, size in zip(names, sizes) if not size]:
         options.notes.append(f"There are no animals in the group {listed(empty)}.")
     return Encounters(
-        records.texts,
+        _texts(records.marks),
         records.signed,
         _groups(records, names),
         kind=kind,
@@ -153,33 +153,35 @@ def _recoveries(records: Records, size: int, labels: Sequence[Any] | None, optio
     arrays = recovery_arrays(
         histories.group, size, histories.first // 2, recovered, histories.signed, histories.seen.shape[1] // 2
     )
-    return with_histories(options.recoveries(arrays, labels), records, options)
+    data, banded = options.recoveries(arrays, labels), histories.first // 2
+    return with_covariates_of(data, records.covariates, banded, recovered, records.group, records.signed, options)
 
 
-def with_histories(arrays: Recoveries, records: Records, options: Options) -> Recoveries:
-    """The same recoveries from the animals' own records, where something is known of each."""
+def with_covariates_of(
+    arrays: Recoveries,
+    covariates: Mapping[str, Array],
+    banded: Array,
+    recovered: Array,
+    group: Array,
+    count: Array,
+    options: Options,
+) -> Recoveries:
+    """The same recoveries from their records, where something is known of each. Years are as in `recovery_arrays`."""
     import pandas as pd
 
-    if not records.covariates:
+    if not covariates:
         return arrays
     if "pre" in arrays.classes:
-        options.used -= set(records.covariates)
-        options.notes.append("With two bandings a year, individual covariates are not used.")
+        options.notes.append(f"With two bandings a year, the covariates {listed(covariates)} are not used.")
         return arrays
     keys = options.recovery_keys
-    groups = pd.Categorical([arrays.group_of(key) for key in keys], arrays.groups)[records.group]
-    ages = np.array([next(filter(None, map(class_of, key)), "adult") for key in keys])[records.group]
-    return Recoveries.from_histories(
-        records.texts, records.signed, groups, ages=ages, data=_table(records), first_year=arrays.times[0]
-    )
-
-
-def as_pairs(banded: Array, recovered: Array, years: int) -> Array:
-    """The marks of animals banded and recovered in these years, which count from 0. One never recovered has -1."""
-    seen = np.zeros((len(banded), 2 * years), dtype=bool)
+    groups = pd.Categorical([arrays.group_of(key) for key in keys], arrays.groups)[group]
+    ages = np.array([next(filter(None, map(class_of, key)), "adult") for key in keys], dtype=object)[group]
+    seen = np.zeros((len(banded), 2 * len(arrays.times)), dtype=bool)
     seen[np.arange(len(banded)), 2 * banded] = True
     seen[recovered >= 0, 2 * recovered[recovered >= 0] + 1] = True
-    return as_marks(seen)
+    texts = _texts(as_marks(seen))
+    return Recoveries.from_histories(texts, count, groups, ages=ages, data=covariates, first_year=arrays.times[0])
 
 
 def recovery_arrays(

@@ -99,7 +99,12 @@ def layout_above(names: Sequence[str], below: Sequence[str], stated: Sequence[st
     marks = [cell.lower() for name, cell in zip(names, below) if name and cell.lower() in ("", "0", "1", "x")]
     if layout in ("animals", "detections") or (layout == "histories" and "" in below and len(below) == len(names)):
         return layout
-    if layout and (has_number or (layout == "occasions" and "x" in marks)):
+    states = [below[i] for i in series_of(names) if i < len(below) and below[i]]
+    has_states = any(states) and all(re.fullmatch("[A-Z]", cell) for cell in states)
+    histories = [cell for name, cell in zip(names, below) if role_of(name) == "history"]
+    if layout == "histories" and any(re.fullmatch("[A-Za-z0-9.]*[0.][A-Za-z0-9.]*|[A-Z]{2,}", c) for c in histories):
+        return layout
+    if layout and (has_number or (layout == "occasions" and ("x" in marks or has_states))):
         return layout
     if len(filled) > 1 and {name.casefold() for name in stated} & {name.casefold() for name in filled}:
         return "detections"

@@ -46,7 +46,7 @@ def covariates(grid: Grid, used: Sequence[Column], rows: Array, options: Options
     table = {}
     for name, column in zip(names, spare):
         if options.covariates is None:
-            has_values = any(value.lower() not in BLANKS for value in column.values)
+            has_values = any(map(is_filled, column.values))
             wanted = has_values and column.role not in ("id", "never") and column.name not in options.used
         else:
             wanted = column.is_covariate
@@ -54,6 +54,10 @@ def covariates(grid: Grid, used: Sequence[Column], rows: Array, options: Options
             table[name] = _values(grid, column, rows, options)
             options.used.add(column.name)
     return table
+
+
+def is_filled(value: str) -> bool:
+    return value.lower() not in BLANKS
 
 
 def _number(text: str) -> float:
@@ -67,7 +71,8 @@ def _values(grid: Grid, column: Column, rows: Array, options: Options) -> Array:
     blank = column.where(lambda value: value.lower() in BLANKS)
     numbers = np.array([_number(value) for value in column.values])[column.codes]
     values: Any
-    if 2 * np.isfinite(numbers).sum() >= (~blank).sum() or all(map(_is_measurement, column.take(~blank).values)):
+    numeric = 2 * np.isfinite(numbers).sum() >= (~blank).sum() or all(map(_is_measurement, column.take(~blank).values))
+    if numeric and column.name not in options.text_columns:
         values, faulty, cause = numbers, np.isnan(numbers), "is not a number"
         with_commas = [value for value in column.values if "," in value and _NUMBER.fullmatch(value)]
         if with_commas and all(map(_THOUSANDS.fullmatch, with_commas)) and not faulty.any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import string
 
 import numpy as np
 
@@ -12,14 +13,17 @@ from likelihood.toolkit import Array, listed
 from ..releases.data import MAX_OCCASIONS
 from .cells import BLANKS
 from .dates import PERIODS, ambiguous, is_date, is_part_of_date, readings, without_clock
-from .encounters import as_marks, recovery_arrays
+from .encounters import as_marks, recovery_arrays, with_covariates_of
 from .files import option
 from .grids import Column, Grid
 from .headers import numbered, series_of
+from .individuals import covariates
+from .intervals import add_last_interval, timing
 from .options import AnyData, Options
-from .records import column_marks, counted_encounters, counted_rows, is_mark, timing
+from .records import column_marks, counted_encounters, counted_rows, is_mark
 from .selection import columns_named, counted
-from .study_kinds import kind_of
+from .states import state_marks
+from .study_kinds import DOT, MISSED, kind_of
 
 # So many recaptured animals would hardly all be caught just twice by chance.
 _CONVINCING = 20
@@ -31,9 +35,23 @@ def holds_marks(column: Column) -> bool:
 
 
 def occasions(grid: Grid, options: Options) -> AnyData:
+    if options.kind in (None, "recovery", "live_dead", "known_fate") and (columns := _live_and_dead(grid, options)):
+        return _of_marks(grid, _with_dots(grid, columns, options), columns, 1, options)
     columns, first_year = _timed(_columns(grid, options), options)
     if not 2 <= len(columns) <= MAX_OCCASIONS:
         raise LikelihoodError(f"there are {len(columns)} columns of 0 and 1; a history needs 2 to {MAX_OCCASIONS}.")
+    values = {value for column in columns for value in column.values}
+    letters = {value.upper() for value in values - {"0", ".", ""}}
+    if options.kind == "multistate" or options.states:
+        return _of_marks(grid, _states(grid, columns, values, options), columns, first_year, options)
+    if options.kind is None and len(letters) > 1 and letters <= set(string.ascii_uppercase):
+        marks = _states(grid, columns, values, options)
+        options.states = None  # So that letters which may mean something else are still questioned.
+        return _of_marks(grid, marks, columns, first_year, options)
+    if options.kind in ("live_dead", "known_fate"):
+        return _of_marks(grid, _pairs(grid, columns, options), columns, first_year, options)
+    if "." in values and "0" in values:
+        return _of_marks(grid, _with_dots(grid, columns, options), columns, first_year, options)
     seen = _seen(grid, columns, options)
     for row in np.flatnonzero(~seen.any(axis=1))[:1]:
         raise LikelihoodError(f"{grid.place(row)}: the history has no capture.")
@@ -51,6 +69,59 @@ def occasions(grid: Grid, options: Options) -> AnyData:
                 f"{option('kind', 'recovery')} or {option('kind', 'recapture')}."
             )
     return counted_encounters(grid, as_marks(seen), kind, columns, distinct, options, first_year)
+
+
+def _of_marks(grid: Grid, marks: Array, columns: list[Column], first_year: int, options: Options) -> AnyData:
+    for row in np.flatnonzero(marks.max(axis=1) <= MISSED)[:1]:
+        raise LikelihoodError(f"{grid.place(row)}: the history has no capture.")
+    kind, distinct = kind_of(marks, grid.place, options), len(set(map(bytes, marks[:100_000])))
+    return counted_encounters(grid, marks, kind, columns, distinct, options, first_year)
+
+
+def _states(grid: Grid, columns: list[Column], values: set[str], options: Options) -> Array:
+    """A blank is a miss where no cell is 0."""
+    zeros = values & {"0", "0.0", "0,0"}
+    misses = {".", *(zeros or [""])}
+    caught = np.column_stack([~column.where(misses.__contains__) for column in columns])
+    dots = np.column_stack([column.where(".".__eq__) for column in columns])
+    return np.where(dots & bool(zeros), np.uint8(DOT), state_marks(grid, columns, caught, options))
+
+
+def _with_dots(grid: Grid, columns: list[Column], options: Options) -> Array:
+    dots = np.column_stack([column.where(".".__eq__) for column in columns])
+    plain = [column._replace(values=["0" if value == "." else value for value in column.values]) for column in columns]
+    return np.where(dots, np.uint8(DOT), as_marks(_seen(grid, plain, options)))
+
+
+def _live_and_dead(grid: Grid, options: Options) -> list[Column]:
+    """The columns L1, D1, L2, D2 and so on, in that order; none if the table has no such pairs."""
+    stems: dict[str, dict[int, Column]] = {"l": {}, "d": {}}
+    for column in grid.columns:
+        if (found := numbered(column.name)) and found[0] in ("l", "live", "alive", "d", "dead"):
+            stems["d" if found[0].startswith("d") else "l"][found[1]] = column
+    live, dead = stems.values()
+    if options.occasion or len(live) < 2 or live.keys() != dead.keys():
+        return []
+    options.first_year = options.first_year or timing(sorted(live), options)
+    add_last_interval(len(live), options)
+    return [column for time in sorted(live) for column in (live[time], dead[time])]
+
+
+def _pairs(grid: Grid, columns: list[Column], options: Options) -> Array:
+    """Each cell is a pair such as 10, or else each two columns are one."""
+    if not any(value in ("10", "11") for column in columns for value in column.values):
+        if len(columns) % 2 or (options.intervals is not None and len(options.intervals) != len(columns) // 2):
+            raise LikelihoodError(
+                f"the kind {options.kind} needs a pair such as 10 or 11 in each cell, or columns L1, D1, L2, D2."
+            )
+        options.notes.append("The columns were read as live and dead by turns.")
+        return _with_dots(grid, columns, options)
+    add_last_interval(len(columns), options)
+    halves = []
+    for column in columns:
+        pairs = [value.zfill(2) if value else "" for value in column.values]  # A spreadsheet drops the first 0.
+        halves += [column._replace(values=[pair[part] for pair in pairs]) for part in (slice(1), slice(1, None))]
+    return _with_dots(grid, halves, options)
 
 
 def _columns(grid: Grid, options: Options) -> list[Column]:
@@ -138,6 +209,7 @@ def _ringed_and_recovered(
     if late := int(count[ringed == years].sum()):
         options.notes.append(f"Left out: {counted(late, 'animal')} ringed in the last column, with no year to follow.")
     recovered, count = np.where(last > ringed, last - 1, -1), np.where(ringed < years, count, 0)
-    return options.recoveries(
-        recovery_arrays(group, len(labels or [0]), ringed, recovered, count, years), labels, first_year
-    )
+    arrays = recovery_arrays(group, len(labels or [0]), ringed, recovered, count, years)
+    data, own = options.recoveries(arrays, labels, first_year), count > 0
+    known = covariates(grid, columns, rows[own], options)
+    return with_covariates_of(data, known, ringed[own], recovered[own], group[own], count[own], options)

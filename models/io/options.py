@@ -71,6 +71,8 @@ class Options:
     faults: dict[str, str] = field(default_factory=dict)
     # Whether the table says that all its columns but the history, the count and the group are covariates.
     rest_are_covariates: bool = False
+    # The covariates that it says are labels, though they may look like numbers.
+    text_columns: list[str] = field(default_factory=list)
 
     @property
     def columns(self) -> list[str]:
@@ -108,6 +110,8 @@ class Options:
             self.kind = found[1]
         if self.states is None and (found := re.search(r"\bstates=(\w(?: \w)*) *$", text, re.M)):
             self.states = found[1].split()
+        if found := re.search(r"\btext columns=([\w ]+)", text):
+            self.text_columns = found[1].split()
         self.rest_are_covariates |= "other columns=covariates" in text
 
     def names(self, size: int, given: Sequence[Any] | None = None) -> list[Any] | None:

@@ -9,7 +9,7 @@ from .reading import read
 
 
 def load(name: str) -> Any:
-    """A data set, as `Recoveries` or `Recaptures`."""
+    """A data set, as `Recoveries`, `Recaptures` or `Encounters`."""
     path = path_of(name)
     data = read(path, first_year=DATASETS[name].first_year)
     data.title, data.notes = DATASETS[name].title, (f"Source: {DATASETS[name].source}.",)

@@ -12,9 +12,10 @@ from typing import Any
 from likelihood import LikelihoodError
 from likelihood.toolkit import check_choice, check_whole, is_frame, is_sequence
 
-from ..encounters.data import FAULTS, Encounters
+from ..encounters.data import Encounters
 from ..encounters.kinds import KINDS
 from ..releases.data import MAX_OCCASIONS
+from ..releases.faults import FAULTS
 from . import READ_KINDS, READ_OPTIONS
 from .arrays import arrays
 from .brownie import is_brownie, read_brownie
@@ -191,7 +192,9 @@ def _layout(grid: Grid, options: Options) -> str:
     found = [column for name in columns if (column := column_named(grid, name))]
     if len(found) > 3 or (len(found) > 1 and 2 * sum(map(holds_marks, found)) > len(found)):
         return "occasions"
-    if options.date or options.site or options.occasion or options.order:
+    if len(found) > 1 and options.kind == "multistate" and not options.state:
+        return "occasions"
+    if options.date or options.site or options.occasion or options.order or options.state or options.followed:
         return "detections"
     # Numbered columns beside an id and a time are occasions if they hold marks, and otherwise measurements.
     series = [grid.columns[i] for i in series_of([column.name for column in grid.columns])]
@@ -211,6 +214,8 @@ def _from_tables(tables: list[Table], stated: dict[str, Any], options: Options) 
         grid = grid._replace(columns=[each._replace(is_group=each.name in options.groups) for each in grid.columns])
     grid = with_covariates(grid, options)
     layout = _layout(grid, options)
+    if layout == "arrays" and options.kind in KINDS:
+        raise LikelihoodError(f"the kind {options.kind} needs the animals' histories, but this table is of arrays.")
     if layout == "detections":
         data = detections(grid, options)
     else:

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import Array, listed, shortened
+from likelihood.toolkit import Array, shortened
 
 from .cells import BLANKS, grouping, numbers, whole_number
 from .encounters import Records, encounters, marks
@@ -119,17 +119,3 @@ def column_marks(grid: Grid, column: Column) -> Array:
                 f"every column, recode it, as in {way}."
             )
     return column.where(_mark)
-
-
-def timing(times: list[int], options: Options) -> int:
-    """The first year of occasions with these numbers. Gaps between them are unequal intervals."""
-    gaps, years = np.diff(times), times[0] > 1000 and times[-1] < 3000
-    if options.intervals is None and (gaps != 1).any():
-        if times[-1] > 9999 or (times[0] < 10 and 90 <= times[-1] < 100 and gaps.max() > 50):
-            raise LikelihoodError(
-                f"the occasions {listed(times)} look like dates, or years of two digits. Write years in full. If they "
-                f"are in order as they are, give the times between them, as in {option('intervals', [7, 7, 14])}."
-            )
-        options.intervals = gaps.tolist()
-        options.notes.append(f"The occasions are {listed(times)}, and the gaps between them are taken as intervals.")
-    return times[0] if years and (options.intervals is None or options.intervals == gaps.tolist()) else 1

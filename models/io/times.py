@@ -238,3 +238,20 @@ def ordered_times(grid: Grid, name: str, options: Options) -> Times:
     if others := [value or "a blank" for value in column.take(np.isnan(number)).values]:
         options.notes.append(f"Not in the order: {listed(others)}.")
     return Times(number, np.ones(len(number), dtype=bool), np.nan_to_num(number, nan=np.inf))
+
+
+def record_times(grid: Grid, source: str, names: Sequence[str], recoveries: bool, options: Options) -> list[Times]:
+    """From what `time_columns` found."""
+    if source == "date":
+        return dated(grid, names, recoveries, options)
+    if source == "site" or options.order:
+        return [ordered_times(grid, names[0], options)]
+    return [numbered_times(grid, names, options)]
+
+
+def check_stated(grid: Grid, name: str, stated: Array) -> None:
+    for row in np.flatnonzero(~stated)[:1]:
+        raise LikelihoodError(
+            f"{grid.place(row)}, column {name!r}: the date is missing. Fill it in, or leave such animals out with "
+            f"{option('recode', {name: {'': None}})}."
+        )

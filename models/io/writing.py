@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import itertools
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -14,21 +15,23 @@ import numpy as np
 from likelihood import LikelihoodError
 from likelihood.toolkit import printable
 
+from ..encounters.data import Encounters
 from ..recapture.data import Recaptures
 from ..recovery.data import Recoveries
+from .animal_records import AnimalRecords, has_covariates
 from .files import as_text, check_targets, write_whole
-from .options import Data
+from .options import AnyData
 
 
-def write(data: Data, path: str | os.PathLike[str]) -> None:
-    """Write data to a file that ends in .inp or .csv. `read` gives them back. Their own source is not replaced."""
-    if not isinstance(data, Recoveries | Recaptures):
-        raise LikelihoodError(f"`write` takes Recoveries or Recaptures, but got {type(data).__name__}.")
-    writer = {".inp": _inp, ".csv": _csv}.get(Path(path).suffix.lower())
+def write(data: AnyData, path: str | os.PathLike[str]) -> None:
+    """Write data to a file that ends in .inp, .csv or .xlsx. `read` gives them back. Their source is not replaced."""
+    if not isinstance(data, Recoveries | Recaptures | Encounters):
+        raise LikelihoodError(f"`write` takes Recoveries, Recaptures or Encounters, but got {type(data).__name__}.")
+    writer = {".inp": _inp, ".csv": _csv, ".xlsx": _xlsx}.get(Path(path).suffix.lower())
     if writer is None:
-        raise LikelihoodError(f"{path} must end in .inp or .csv.")
+        raise LikelihoodError(f"{path} must end in .inp or .csv, or in .xlsx.")
     check_targets([Path(path)], data.files)
-    write_whole(Path(path), writer(data).encode())
+    write_whole(Path(path), writer(data))
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
@@ -37,26 +40,55 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     return buffer.getvalue()
 
 
-def _hints(data: Data) -> list[str]:
+def _hints(data: AnyData) -> list[str]:
     hints = []
     if data.times[0] != 1:
         hints.append(f"first year={data.times[0]}")
-    if isinstance(data, Recaptures) and set(data.intervals) != {1}:
+    if isinstance(data, Encounters) and data.states:
+        hints.append(f"states={' '.join(data.states)}")
+    if not isinstance(data, Recoveries) and set(data.intervals) != {1}:
         hints.append("time interval " + " ".join(f"{x:.15f}".rstrip("0").rstrip(".") for x in data.intervals))
     if isinstance(data, Recaptures) and data.protocol != "complete":
         hints.append(f"protocol={data.protocol}")
     return hints
 
 
-def _csv(data: Data) -> str:
-    if isinstance(data, Recoveries):
+def _table(data: AnyData) -> tuple[list[str], list[list[Any]]]:
+    """The lines above the header, and the rows."""
+    hints = _hints(data)
+    if isinstance(data, Encounters) or has_covariates(data):
+        records = AnimalRecords.of(data)
+        rows = records.rows()
+        hints = [f"kind={records.kind}", *hints, "other columns=covariates"]
+        if records.text_columns:
+            hints.append(f"text columns={' '.join(records.text_columns)}")
+    elif isinstance(data, Recoveries):
         rows = _recovery_rows(data)
     elif data.has_histories and (data.protocol != "first" or data.losses is None):
         rows = _history_rows(data)
     else:  # First capture histories say no more than their m-array, and cannot tell which animals were lost.
         rows = _m_array_rows(data)
-    table = rows if any(data.groups) else [row[1:] for row in rows]
-    return "".join(f"# {hint}\n" for hint in _hints(data)) + csv_text(table)
+    return [f"# {hint}" for hint in hints], rows if any(row[0] for row in rows[1:]) else [row[1:] for row in rows]
+
+
+def _csv(data: AnyData) -> bytes:
+    hints, rows = _table(data)
+    return ("".join(f"{hint}\n" for hint in hints) + csv_text(rows)).encode()
+
+
+def _xlsx(data: AnyData) -> bytes:
+    from openpyxl import Workbook
+
+    hints, rows = _table(data)
+    book, buffer = Workbook(), io.BytesIO()
+    sheet = book.worksheets[0]
+    for row in [*([hint] for hint in hints), *rows]:
+        sheet.append([printable(cell) if isinstance(cell, str) else cell for cell in row])
+    for cell in itertools.chain.from_iterable(sheet.iter_rows()):
+        if isinstance(cell.value, str):  # Never a formula, and a history keeps its leading zeros when it is edited.
+            cell.data_type, cell.number_format = "s", "@"
+    book.save(buffer)
+    return buffer.getvalue()
 
 
 def _from_diagonal(counts: list[int], occasion: int) -> list[int | None]:
@@ -90,8 +122,16 @@ def _m_array_rows(data: Recaptures) -> list[list[Any]]:
     return rows
 
 
-def _inp(data: Data) -> str:
-    if isinstance(data, Recoveries):
+def _inp(data: AnyData) -> bytes:
+    hints = _hints(data)
+    if isinstance(data, Encounters) or has_covariates(data):
+        records = AnimalRecords.of(data)
+        labels, occasions = records.labels, len(data.times) if isinstance(data, Recoveries) else data.occasions
+        covariates, lines = records.for_mark()
+        hints.append(f"kind={records.kind}")
+        if covariates:
+            hints.append(f"icovariates {' '.join(covariates)}")
+    elif isinstance(data, Recoveries):
         arrays = {f"{g} {age}".strip(): each for g in data.groups for age, each in data.arrays(g).items()}
         labels, occasions, lines = list(arrays), len(data.times), []
         for number, (counts, released) in enumerate(arrays.values(), 1):
@@ -110,8 +150,8 @@ def _inp(data: Data) -> str:
         if label
     ]
     return "\n".join(
-        [f"/* encounter occasions={occasions}, groups={len(labels)}", *names, *_hints(data), "*/", *lines, ""]
-    )
+        [f"/* encounter occasions={occasions}, groups={len(labels)}", *names, *hints, "*/", *lines, ""]
+    ).encode()
 
 
 def _equivalent_histories(data: Recaptures) -> dict[tuple[str, bool], dict[int, int]]:

@@ -13,6 +13,7 @@ from likelihood import LikelihoodError
 from likelihood.toolkit import Array, formula_place, identifier, opened_with, read_formula, with_formulas
 
 from ..releases.data import Releases
+from ..releases.faults import check_covariates
 from ..releases.structure import Slot
 from .covariates import Covariate, for_chain
 from .formulas import Origin, calendar, links_by_rate, name_of, title_of
@@ -55,6 +56,8 @@ def read_variables(
                 stacklevel=5,
             )
     own = [label for name in used if name not in (*built_in, *covariates) for label in columns[name]]
+    if table is not None:
+        check_covariates(table, own)
     return Variables(
         of_rate, {name: covariates[name] for name in used if name in covariates}, list(dict.fromkeys(own)), built_in
     )

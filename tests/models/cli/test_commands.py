@@ -26,7 +26,7 @@ def test_help_and_version_import_nothing_heavy():
     assert lk.__version__ in subprocess.check_output([sys.executable, "-m", "likelihood", "--version"], text=True)
 
 
-@pytest.mark.parametrize("name", DATASETS)
+@pytest.mark.parametrize("name", [name for name, each in DATASETS.items() if "Simulated" not in each.title])
 def test_every_data_set_is_analysed_and_verified(run, name):
     assert name in run("datasets").stdout
     for command in ("analyze", name, "--details"), ("verify", name):

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from likelihood.models import Recaptures, load, read, recapture, write
+from likelihood.models import Encounters, Recaptures, load, read, recapture, write
 from likelihood.models.datasets import DATASETS
 
 from likelihood import LikelihoodError
@@ -9,13 +9,13 @@ from tests.support import files
 
 
 def studies():
-    yield from ((name, load(name)) for name in DATASETS)
+    yield from ((name, load(name)) for name in DATASETS if not isinstance(load(name), Encounters))
     yield from ((protocol, load("turbine").reduced(protocol)) for protocol in ("A", "B", "first"))
     yield "m-array", Recaptures(files.M_ARRAY, files.RELEASED, [1, 0.25, 2])
     yield "a gap", Recaptures(files.M_ARRAY, files.RELEASED, [1, 4, 1], first_year=2001)
 
 
-@pytest.mark.parametrize("suffix", ["csv", "inp"])
+@pytest.mark.parametrize("suffix", ["csv", "inp", "xlsx"])
 @pytest.mark.parametrize("data", [pytest.param(data, id=name) for name, data in studies()])
 def test_what_is_written_reads_back(tmp_path, data, suffix):
     write(data, tmp_path / f"data.{suffix}")

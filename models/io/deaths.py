@@ -1,0 +1,55 @@
+"""The records of dead animals, checked against the same animals' other records."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from likelihood import LikelihoodError
+from likelihood.toolkit import Array, listed
+
+from .animals import first_rows
+from .files import option
+from .grids import Column, Grid
+from .options import Options
+from .selection import columns_named, counted, holds
+
+
+def dead_records(grid: Grid, options: Options) -> Array | None:
+    """The records that meet every condition of `dead`."""
+    if not options.dead:
+        if options.kind in ("live_dead", "known_fate"):
+            raise LikelihoodError(f"say which records are of dead animals, as in {option('dead', {'fate': ['dead']})}.")
+        return None
+    dead = np.ones(len(grid.lines), dtype=bool)
+    for column, values in zip(columns_named(grid, options.dead), options.dead.values()):
+        dead &= holds(column, values, options)
+        options.used.add(column.name)
+        if not dead.any():
+            raise LikelihoodError(
+                f"no record is dead by {listed(values)} in {column.name!r}, which holds {listed(column.values)}."
+            )
+    return dead
+
+
+def check_deaths(grid: Grid, ids: Column | None, animal: Array, dead: Array, moment: Array, alive: Array) -> None:
+    """Refuses an animal that dies twice, or is alive after its death.
+
+    `dead` marks the records of deaths, whose `moment` is that of the death. `alive` is the last moment at which each
+    record has its animal alive, or NaN.
+    """
+    firsts = first_rows(animal, np.flatnonzero(dead)[np.argsort(moment[dead], kind="stable")])
+    death_row = np.full(animal.max() + 1, -1)
+    death_row[animal[firsts]] = firsts
+    death = np.where(death_row >= 0, moment[death_row], np.inf)[animal]
+    for faulty, fault in (
+        (dead & (moment > death), "is dead a second time"),
+        (alive > death, "is alive after its death"),
+    ):
+        for row in np.flatnonzero(faulty)[:1]:
+            name = "" if ids is None else ids.values[ids.codes[row]]
+            leave = "" if ids is None else f", or leave it out with {option('recode', {ids.name: {name: None}})}"
+            raise LikelihoodError(
+                f"{grid.place(row)}: the animal {name + ' ' if name else ''}{fault}; it is dead on "
+                f"{grid.place(death_row[animal[row]])}. This holds for {counted(len(set(animal[faulty])), 'animal')}. "
+                f"Mend it{leave}."
+            )
