@@ -26,6 +26,8 @@ def joined(words: Sequence[str], last: str = "and") -> str:
 
 
 def stated(test: lk.TestResult) -> str:
+    if test.df is None:
+        return f"Z = {test.statistic:.2f}, {p_text(test.pvalue)}"
     exact = ", with exact tests of the sparse tables" if "(exact)" in test.name else ""
     return f"chi-square {test.statistic:.2f} on {test.df} df, {p_text(test.pvalue)}{exact}"
 

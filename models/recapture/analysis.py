@@ -25,6 +25,7 @@ _MOST_FITTED = 30
 # The models among which one group's `chosen` is, each with its name in the usual set.
 _ONE_GROUP = {name: name for name in ("phi(.) p(.)", "phi(.) p(t)", "phi(t) p(.)")} | {"phi(t) p(t)": "H0"}
 _FIT_TESTS = ("TEST 2", "TEST 3", "TEST 2 + 3")
+_SIGNED_TESTS = ("2.CT", "3.SR")
 
 
 def analyze(
@@ -75,6 +76,12 @@ def _impossible(data: Recaptures, closed: Mapping[str, ClosedForm]) -> str:
     return wording.impossible_words(general, far_above_1(closed[general].to_frame()))
 
 
+def _directions(tests: dict[str, lk.TestResult]) -> dict[str, lk.TestResult]:
+    """The tests of trap dependence and of transients, each followed by its signed statistic."""
+    directed = [tests[name] for name in _SIGNED_TESTS if name in tests and tests[name].signed]
+    return by_name(each for test in directed for each in (test, test.signed))
+
+
 def _of_usual_set(
     data: Recaptures,
     tests: dict[str, lk.TestResult],
@@ -94,7 +101,7 @@ def _of_usual_set(
         shown = choice.effects_model
         effects = experiment.effects_of(closed[shown], quietly(fitted, shown) if bounded else None, c_hat or 1.0)
     differences = by_name([found.groups, found.unconfirmed_by, found.groups_otherwise, found.times])
-    judged = by_name([found.transients, found.dispersion.test])
+    judged = _directions(tests) | by_name([found.transients, found.dispersion.test])
     sentences = [_impossible(data, closed), *conclusion.of_usual_set(data, found)]
     return Analysis(
         data=data,
@@ -107,7 +114,14 @@ def _of_usual_set(
         c_hat=c_hat_of(tests.get("TEST 2 + 3"), found.dispersion),
         ranking=found.ranking,
         dispersion=found.dispersion,
-        rates=(*found.by_group, *found.common, *found.newly_marked, *found.capture, *rates_of(found.extremes)),
+        rates=(
+            *found.by_group,
+            *found.common,
+            *found.newly_marked,
+            *found.capture,
+            *found.capture_again,
+            *rates_of(found.extremes),
+        ),
         effects=effects,
         bounded=bounded,
         leading=(*differences, *_FIT_TESTS, *judged),
@@ -141,7 +155,7 @@ def _of_experiment(
         sentences.append(wording.paragraph(conclusion.choice_words(data, choice), ranked))
         sentences.append(conclusion.effect_words(data, choice, effects))
     sentences.append(conclusion.first_survival_words(data, rates))
-    sentences.append(conclusion.experiment_fit_words(data, found, transients))
+    sentences.append(conclusion.experiment_fit_words(data, found, transients, usual_models.trap_dependence_test(tests)))
     if choice.chosen in closed:
         sentences.append(conclusion.gap_words(closed[choice.chosen].to_frame()))
     sentences.append(wording.failure_words(ranking, errors))
@@ -151,7 +165,7 @@ def _of_experiment(
         sentences.append(f"Only the first {_MOST_FITTED} models of the sequence are ranked; `fit` gives any other.")
 
     between = by_name([choice.overall, choice.remainder if choice.chosen != "H0" else None])
-    judged = by_name([transients, found.test])
+    judged = _directions(tests) | by_name([transients, found.test])
     components = [part.name for part in tests["TEST 1"].components[:_MOST_FITTED]] if several else []
     chosen = choice.chosen if choice.chosen in closed else next(iter(closed), None)
     return Analysis(

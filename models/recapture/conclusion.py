@@ -39,9 +39,20 @@ def _untested(data: Recaptures) -> str:
 
 
 def _transients(test: lk.TestResult) -> str:
+    opening = f"Newly marked animals differ from the others in being seen again (3.SR: {stated(test)})"
+    if test.signed is None or test.signed.pvalue >= ALPHA:
+        return f"{opening}, but in no steady direction, so transients are only one possible cause."
+    if test.signed.statistic < 0:
+        return f"{opening}. They are seen again more often ({stated(test.signed)}), which transients cannot explain."
+    return f"{opening}. They are seen again less often ({stated(test.signed)}), as with transients or an effect of age."
+
+
+def _trap_dependence(signed: lk.TestResult) -> str:
+    kind, more = ("trap-happy", "more") if signed.statistic < 0 else ("trap-shy", "less")
+    others = " Differences in catchability, or absences for a time, look the same." if signed.statistic < 0 else ""
     return (
-        f"Newly marked animals differ from the others in being seen again (3.SR: {stated(test)}), as with transients "
-        "or an effect of age."
+        f"There is trap dependence: animals are {kind}, {more} likely to be caught if they were caught on the occasion "
+        f"before (signed 2.CT: {stated(signed)}).{others}"
     )
 
 
@@ -51,7 +62,12 @@ def _transients(test: lk.TestResult) -> str:
 def _meaning(name: str) -> str:
     parts = []
     for rate, word in ("phi", "survival"), ("p", "capture"):
-        words = {"new": "time since marking", "g": "group", "t": "occasion"}
+        words = {
+            "new": "time since marking",
+            "g": "group",
+            "t": "occasion",
+            "previous": "capture on the occasion before",
+        }
         by = [each for variable, each in words.items() if varies(name, rate, variable)]
         parts.append(f"{word} varies by {wording.joined(by)}" if by else f"{word} is constant")
     return f"In {name}, {parts[0]}, and {parts[1]}."
@@ -90,15 +106,34 @@ def _survival_words(data: Recaptures, found: Findings) -> str:
     return paragraph(*sentences, wording.precision_words(found.by_group), _APPARENT)
 
 
+def _capture_words(found: Findings) -> str:
+    if not found.capture_again:
+        return wording.rate_words("The capture rate", found.capture, "occasions")
+    return paragraph(
+        wording.rate_words("The capture rate after a capture", found.capture_again, "occasions"),
+        wording.rate_words("The rate after a miss", found.capture, "occasions"),
+    )
+
+
 def _trust_words(data: Recaptures, found: Findings) -> str:
     sentences = []
     if found.transients:
         sentences += [_transients(found.transients), "So the set includes models with `new`, which allow for that."]
-    subject = "the model with transients" if found.transients else _CJS
+    if found.trap_dependence:
+        sentences.append(_trap_dependence(found.trap_dependence))
+        if found.with_previous:
+            sentences.append("So the set includes models with `previous`, which allow for that.")
+        else:
+            sentences.append("Models with `previous` allow for that, and need complete capture histories.")
+    modelled = {"transients": found.transients, "trap dependence": found.with_previous}
+    allowed_for = [name for name, present in modelled.items() if present]
+    subject = f"the model with {wording.joined(allowed_for)}" if allowed_for else _CJS
     sentences += [wording.fit_words(subject, found.dispersion.test), wording.dispersion_words(found.dispersion)]
-    if found.uneven_capture and found.dispersion.test and found.dispersion.test.pvalue < ALPHA:
+    unexplained = found.uneven_capture and not found.trap_dependence
+    if unexplained and found.dispersion.test and found.dispersion.test.pvalue < ALPHA:
         sentences.append(
-            "TEST 2 fails, as when animals grow trap-happy or trap-shy, differ in catchability, or are away for a time."
+            "TEST 2 fails with no steady response to the trap, as when animals differ in catchability, or are away for "
+            "a time."
         )
     return paragraph(*sentences, _untested(data))
 
@@ -122,8 +157,7 @@ def of_usual_set(data: Recaptures, found: Findings) -> list[str]:
     if best is None or not data.counts.any():
         reason = "No model could be ranked" if data.counts.any() else "No animal was recaptured"
         return [f"{reason}, so survival cannot be estimated.", _left_out(data, found)]
-    capture = wording.rate_words("The capture rate", found.capture, "occasions")
-    choice = paragraph(wording.ranking_words(found.ranking), _meaning(best), capture)
+    choice = paragraph(wording.ranking_words(found.ranking), _meaning(best), _capture_words(found))
     survival, trust = _survival_words(data, found), _trust_words(data, found)
     order = [trust, survival, choice] if wording.fails_badly(found.dispersion) else [survival, choice, trust]
     return [*order, _left_out(data, found)]
@@ -170,10 +204,14 @@ def first_survival_words(data: Recaptures, rates: Sequence[Rate]) -> str:
     return paragraph(wording.rate_words(subject, rates, _periods(data)), wording.precision_words(rates))
 
 
-def experiment_fit_words(data: Recaptures, found: Dispersion, transients: lk.TestResult | None) -> str:
+def experiment_fit_words(
+    data: Recaptures, found: Dispersion, transients: lk.TestResult | None, trap: lk.TestResult | None
+) -> str:
     sentences = [wording.fit_words(_CJS, found.test), wording.dispersion_words(found), _untested(data)]
     if transients:
         sentences += [_transients(transients), "That biases survival. The formula phi ~ new allows for it."]
+    if trap:
+        sentences += [_trap_dependence(trap), "With complete histories, the formula p ~ previous allows for it."]
     return paragraph(*sentences)
 
 

@@ -23,7 +23,7 @@ def live_tests(data: Encounters, models_transients: bool) -> Goodness:
     tests = contingency_tests(recaptures, fpool=False)
     transients, overall = transients_test(recaptures, tests), tests.get("TEST 2 + 3")
     if transients and models_transients:
-        overall = remaining_fit(tests)
+        overall = remaining_fit(tests, transients=True, previous=False)
     shown: dict[str, TestResult] = {
         name: tests[name] for name in ("2.CT", "2.CL", "3.SR", "3.Sm", "TEST 2 + 3") if name in tests
     }

@@ -29,6 +29,7 @@ from .data import Recaptures
 
 _FORMS = (".", "t", "g", "g+t", "g*t")
 _WITH_TRANSIENTS = ("new", "new+t", "new+g", "new*g", "new+g+t", "new*g+t", "new+g*t")
+_WITH_TRAP_DEPENDENCE = ("previous", "previous+t", "previous+g", "previous+g+t")
 # A model by time is fitted only with so many recaptures for each of its coefficients, and with no more than so many.
 RECAPTURES_EACH = 2
 MOST_COEFFICIENTS = 250
@@ -45,6 +46,9 @@ class Findings(NamedTuple):
     too_large: list[str]
     ranking: Ranking
     transients: lk.TestResult | None
+    # The signed 2.CT, if it shows trap dependence, and whether the set then has models with `previous`.
+    trap_dependence: lk.TestResult | None
+    with_previous: bool
     dispersion: Dispersion
     # Whether TEST 2 fails: whether an animal is caught on one occasion bears on when it is caught next.
     uneven_capture: bool
@@ -58,6 +62,7 @@ class Findings(NamedTuple):
     common: Sequence[Rate] = ()
     newly_marked: Sequence[Rate] = ()
     capture: Sequence[Rate] = ()
+    capture_again: Sequence[Rate] = ()
     extremes: Sequence[Extremes] = ()
 
 
@@ -67,36 +72,44 @@ def transients_test(data: Recaptures, tests: dict[str, lk.TestResult]) -> lk.Tes
     return again if again and again.df and again.pvalue < ALPHA and data.histories().first.any() else None
 
 
-def remaining_fit(tests: dict[str, lk.TestResult]) -> lk.TestResult:
-    """The fit of the model with transients is what is left without 3.SR (Pradel et al. 1997)."""
-    parts = [tests[name] for name in ("TEST 2", "3.Sm") if name in tests]
-    return total("TEST 2 + 3.Sm", parts)
+def trap_dependence_test(tests: dict[str, lk.TestResult]) -> lk.TestResult | None:
+    """The signed 2.CT over all groups, if it shows that a capture raises or lowers the chance of the next."""
+    signed = tests["2.CT"].signed if "2.CT" in tests else None
+    return signed if signed and signed.pvalue < ALPHA else None
 
 
-def usual_set(data: Recaptures, transients: bool) -> list[str]:
+def remaining_fit(tests: dict[str, lk.TestResult], transients: bool, previous: bool) -> lk.TestResult | None:
+    """Models with `new` account for 3.SR (Pradel et al. 1997), and those with `previous` for 2.CT (Pradel 1993)."""
+    if not transients and not previous:
+        return tests.get("TEST 2 + 3")
+    names = [name for name in ("2.CL" if previous else "TEST 2", "3.Sm" if transients else "TEST 3") if name in tests]
+    return total(" + ".join(names), [tests[name] for name in names]) if names else None
+
+
+def usual_set(data: Recaptures, transients: bool, previous: bool = False) -> list[str]:
     survival = _FORMS + _WITH_TRANSIENTS if transients else _FORMS
-    names = [model_name(phi=phi, p=p) for phi in survival for p in _FORMS]
+    capture = _FORMS + _WITH_TRAP_DEPENDENCE if previous else _FORMS
+    names = [model_name(phi=phi, p=p) for phi in survival for p in capture]
     if len(data.groups) > 1:
         return names
     return [name for name in names if not (varies(name, "phi", "g") or varies(name, "p", "g"))]
 
 
 def _coefficients(data: Recaptures, name: str) -> int:
-    contrasts = {"g": len(data.groups) - 1, "t": data.occasions - 2, "new": 1}
+    contrasts = {"g": len(data.groups) - 1, "t": data.occasions - 2, "new": 1, "previous": 1}
     return 2 + sum(math.prod(contrasts[variable] for variable in variables) for _, variables in terms_of(name))
 
 
-def _series(data: Recaptures, name: str, rate: str, new: bool = False) -> dict[str, list[str]]:
-    """The names of a rate over time: by group, if the model tells them apart."""
+def _series(data: Recaptures, name: str, rate: str, which: str = "") -> dict[str, list[str]]:
+    """The names of a rate over time: by group, if the model tells them apart. `which` is such as "_new"."""
     occasions = range(1, data.occasions) if rate == "phi" else range(2, data.occasions + 1)
     stems = [f"{rate}{i}" for i in occasions] if varies(name, rate, "t") else [rate]
     suffixes = {group: data.suffix(group) for group in data.groups} if varies(name, rate, "g") else {"": ""}
-    age = "_new" if new else ""
-    return {group: [stem + age + suffix for stem in stems] for group, suffix in suffixes.items()}
+    return {group: [stem + which + suffix for stem in stems] for group, suffix in suffixes.items()}
 
 
-def _rates(data: Recaptures, ranking: Ranking, name: str, rate: str, label: str, new: bool = False) -> list[Rate]:
-    return rates_by_group(ranking.fits[name], name, label, _series(data, name, rate, new))
+def _rates(data: Recaptures, ranking: Ranking, name: str, rate: str, label: str, which: str = "") -> list[Rate]:
+    return rates_by_group(ranking.fits[name], name, label, _series(data, name, rate, which))
 
 
 def _extremes(data: Recaptures, ranking: Ranking, name: str, label: str) -> list[Extremes]:
@@ -145,11 +158,12 @@ def _contrary(ranking: Ranking, groups: lk.TestResult | None) -> lk.TestResult |
 def examine(
     data: Recaptures, tests: dict[str, lk.TestResult], fit: Callable[[str], lk.Fit], c_hat: float | None
 ) -> Findings:
-    transients = transients_test(data, tests)
-    goodness = remaining_fit(tests) if transients else tests.get("TEST 2 + 3")
+    transients, trap = transients_test(data, tests), trap_dependence_test(tests)
+    previous = trap is not None and data.protocol == "complete" and data.has_histories
+    goodness = remaining_fit(tests, transients is not None, previous)
     found = dispersion(trusted(goodness) if goodness else None, c_hat)
 
-    names = usual_set(data, transients is not None)
+    names = usual_set(data, transients is not None, previous)
     sizes = {name: _coefficients(data, name) for name in names if varies(name, "phi", "t") or varies(name, "p", "t")}
     too_sparse = [name for name, size in sizes.items() if size * RECAPTURES_EACH > data.counts.sum()]
     too_large = [name for name, size in sizes.items() if size > MOST_COEFFICIENTS and name not in too_sparse]
@@ -164,13 +178,14 @@ def examine(
 
     best = ranking.best
     uneven = "TEST 2" in tests and trusted(tests["TEST 2"]).pvalue < ALPHA
-    findings = Findings(fits, errors, too_sparse, too_large, ranking, transients, found, uneven)
+    findings = Findings(fits, errors, too_sparse, too_large, ranking, transients, trap, previous, found, uneven)
     if best is None:
         return findings
     groups, times = _effect(ranking, best, "g"), _effect(ranking, best, "t")
     grouped = pair[1] if pair and pair[1] in fits and fits[pair[1]].converged else best
     has_transients = varies(best, "phi", "new")
     label = "later survival" if has_transients else "survival"
+    has_previous = varies(best, "p", "previous")
     return findings._replace(
         groups=groups,
         times=times,
@@ -179,6 +194,9 @@ def examine(
         unconfirmed_by=_unconfirmed(ranking, best, groups),
         by_group=_rates(data, ranking, grouped, "phi", label),
         common=_rates(data, ranking, best, "phi", label) if grouped != best else [],
-        newly_marked=_rates(data, ranking, best, "phi", "first survival", new=True) if has_transients else [],
-        capture=_rates(data, ranking, best, "p", "capture"),
+        newly_marked=_rates(data, ranking, best, "phi", "first survival", "_new") if has_transients else [],
+        capture=_rates(data, ranking, best, "p", "capture after a miss" if has_previous else "capture"),
+        capture_again=_rates(data, ranking, best, "p", "capture after a capture", "_if_previous")
+        if has_previous
+        else [],
     )

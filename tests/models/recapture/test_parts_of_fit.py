@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from likelihood.models import Recaptures, load
+from likelihood.models import Recaptures, load, recapture
 from likelihood.models.estimators.contingency import from_the_ends
 from likelihood.models.recapture.contingency_tests import contingency_tests
 from scipy.stats import chi2_contingency, norm
@@ -66,3 +66,42 @@ def test_each_departure_has_its_own_sign(fault, name, sign, other):
     tests = run(histories(1, 400, **fault))
     assert sign * tests[name].signed.statistic > 5
     assert abs(tests[other].signed.statistic) < 3
+
+
+def analysed(**faults):
+    analysis = recapture.analyze(study(histories(2, 600, occasions=5, **faults)))
+    return analysis, " ".join(analysis.conclusion)
+
+
+def test_transients_are_not_called_trap_dependence():
+    analysis, words = analysed(transients=0.4)
+    assert "as with transients" in words
+    assert "trap" not in words
+    assert not any("previous" in name for name in analysis.comparison.index)
+    assert analysis.dispersion.test.name == "TEST 2 + 3.Sm"
+
+
+@pytest.mark.parametrize(("after", "word"), [(0.8, "trap-happy"), (0.2, "trap-shy")])
+def test_trap_dependence_is_named_modelled_and_taken_out_of_c_hat(after, word):
+    analysis, words = analysed(p_after_capture=after)
+    assert word in words
+    assert "transients" not in words
+    assert "previous" in analysis.best
+    assert analysis.dispersion.test.name == "2.CL + TEST 3"
+    rates = analysis.survival.set_index("rate")
+    for name, truth in {"survival": 0.8, "capture after a capture": after, "capture after a miss": 0.5}.items():
+        assert abs(rates.estimate[name] - truth) < 3 * rates.se[name]
+
+
+def test_both_are_found_together():
+    analysis, words = analysed(transients=0.4, p_after_capture=0.8)
+    assert "the model with transients and trap dependence" in words
+    assert analysis.best == "phi(new) p(previous)"
+    assert analysis.dispersion.test.name == "2.CL + 3.Sm"
+
+
+def test_without_histories_trap_dependence_is_named_and_stays_in_c_hat():
+    data = study(histories(1, 300, occasions=5, p_after_capture=0.8))
+    analysis = recapture.analyze(Recaptures(data.counts, released=data.released))
+    assert "trap-happy" in " ".join(analysis.conclusion)
+    assert analysis.dispersion.c_hat == pytest.approx(analysis.tests["TEST 2"].statistic / analysis.tests["TEST 2"].df)
