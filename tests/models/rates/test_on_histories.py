@@ -132,7 +132,7 @@ def test_recoveries_with_a_covariate_match_a_likelihood_by_hand(birds, rate):
     assert fit.predict("S", age="young", x=0).estimate[0] == pytest.approx(expit(fit.params[names[:2]].sum()))
 
 
-def test_true_age_changing_weights_trap_dependence_and_dots_match_a_likelihood_by_hand():
+def test_true_age_changing_weights_and_dots_match_a_likelihood_by_hand():
     random, size = np.random.default_rng(3), 500
     weight, at_marking = random.normal(size=(size, 5)), random.integers(3, size=size)
     seen = recaptured(random, expit(0.8 + 0.5 * weight), np.full((size, 5), 0.6))
@@ -220,3 +220,39 @@ def test_the_families_on_histories_take_covariates_by_year_and_group(dippers):
     fates = Encounters(["1010", "1011", "1100"], [6, 2, 4], kind="known_fate", first_year=2000)
     fit = known_fate.fit(fates, S="~cold", covariates={"cold": {2001: 0, 2000: 1}})
     assert list(fit.params[["S1", "S2"]]) == pytest.approx([8 / 12, 6 / 8])
+
+
+def test_bins_are_the_factor_that_would_be_cut_by_hand(dippers):
+    known, x = dippers.as_encounters("popan"), dippers.data.x.round(1)
+    table = {"x": x, "cut": pd.cut(x, [-np.inf, -0.5, 0.3, np.inf], right=False, labels=list("abc"))}
+    data = Recaptures.from_histories(known.histories, known.counts, data=table)
+    binned, cut = recapture.fit(data, phi="~bins(x, -0.5, 0.3)"), recapture.fit(data, phi="~cut")
+    assert list(binned.predict("phi", x=[-9, -0.5, 0.3]).estimate) == pytest.approx(list(cut.params[:3]), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("formula", "cause"),
+    [
+        ("~bins(x)", "lower edge"),
+        ("~bins(x, 1, 0)", "rising"),
+        ("~bins(x, 50)", "one bin"),
+        ("~bins(age, trend)", "plain numbers"),
+        ("~bins(group, 1)", "is a factor"),
+    ],
+)
+def test_bins_that_make_no_factor_are_refused(dippers, formula, cause):
+    with pytest.raises(LikelihoodError, match=cause):
+        recapture.model(dippers, phi=formula)
+
+
+def test_trap_dependence_matches_a_likelihood_by_hand():
+    random = np.random.default_rng(4)
+    seen = recaptured(random, np.full((400, 5), 0.8), np.full((400, 5), 0.5))
+    data = Recaptures.from_histories(texts(seen))
+
+    def llf(b):
+        return cjs_llf(seen, expit(b[0]) * np.ones((400, 5)), expit(b[1] + b[2] * seen[:, :-1]))
+
+    expected = maximised(llf, [1.3, 0, 0])
+    for each in data, Recaptures(data.counts, data.released):
+        assert_agrees(recapture.fit(each, p="~previous"), ["phi_Intercept", "p_Intercept", "p_previous"], expected)
