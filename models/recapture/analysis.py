@@ -19,6 +19,7 @@ from .contingency_tests import contingency_tests
 from .data import Recaptures
 from .fitting import check_data, closed_form, fit
 from .hypotheses import sequence
+from .individuals import trial_words, try_covariates
 
 # The tests and closed forms cover the whole sequence; the engine fits no more of a long one than this.
 _MOST_FITTED = 30
@@ -49,6 +50,8 @@ def analyze(
     if control is not None:
         data = data.with_control(control)
     tests = contingency_tests(data, fpool)
+    if data.dotted:
+        return _of_usual_set(data, tests, {}, bounded, c_hat)
     names = [name for name in sequence(data) if data.protocol != "unknown" or name != "H0"]
     closed = OnDemand(names, partial(closed_form, data))
     if len(data.groups) == 1:
@@ -70,7 +73,7 @@ def _classical(data: Recaptures, chosen: str) -> list[str]:
 
 def _impossible(data: Recaptures, closed: Mapping[str, ClosedForm]) -> str:
     """Judged under the most general model, whose closed form costs next to nothing."""
-    if data.protocol == "unknown":
+    if data.protocol == "unknown" or not closed:
         return ""
     general = list(closed)[-1]
     return wording.impossible_words(general, far_above_1(closed[general].to_frame()))
@@ -93,7 +96,9 @@ def _of_usual_set(
     found = usual_models.examine(data, tests, fitted, c_hat)
     choice = experiment.choose(data, tests, found.dispersion.c_hat if found.dispersion.given else 1.0)
     names, chosen, effects = _classical(data, choice.chosen), choice.chosen, None
-    if len(data.groups) == 1:
+    if data.dotted:
+        names, chosen = [], found.ranking.best or ""
+    elif len(data.groups) == 1:
         names += [name for name in _ONE_GROUP if name not in found.errors]
         plain = rank({name: each for name, each in found.plain_fits.items() if name in _ONE_GROUP}, True, c_hat or 1.0)
         chosen = _ONE_GROUP.get(plain.top or "", "H0")
@@ -103,12 +108,15 @@ def _of_usual_set(
     differences = by_name([found.groups, found.unconfirmed_by, found.groups_otherwise, found.times])
     judged = _directions(tests) | by_name([found.transients, found.dispersion.test])
     sentences = [_impossible(data, closed), *conclusion.of_usual_set(data, found)]
+    trials = try_covariates(data, found.ranking, found.dispersion.c_hat)
+    sentences.append(trial_words(trials))
+    differences |= trials.tests
     return Analysis(
         data=data,
-        fits=OnDemand(names, fitted, found.plain_fits),
+        fits=OnDemand(names, fitted, found.plain_fits | dict(trials.fits)),
         closed_forms=closed,
         tests=tests | differences | judged,
-        chosen=chosen,
+        chosen=chosen or None,
         best=found.ranking.best,
         conclusion=tuple(filter(None, sentences)),
         c_hat=c_hat_of(tests.get("TEST 2 + 3"), found.dispersion),
@@ -121,6 +129,7 @@ def _of_usual_set(
             *found.capture,
             *found.capture_again,
             *rates_of(found.extremes),
+            *trials.rates,
         ),
         effects=effects,
         bounded=bounded,

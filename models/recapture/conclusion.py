@@ -33,6 +33,10 @@ def _survival(data: Recaptures) -> str:
 
 
 def _untested(data: Recaptures) -> str:
+    if data.dotted and not data.histories().groups_share_dots():
+        return "The models allow for the dots, but TEST 2 and TEST 3 cannot, since those differ within a group."
+    if data.dotted:
+        return "The models and tests allow for the dots. TEST 1 and the named hypotheses cannot, and are left out."
     if data.protocol == "complete" and not data.has_histories:
         return "TEST 3, which would show transients, needs capture histories."
     return "This protocol has no TEST 2 or TEST 3." if data.protocol in ("first", "unknown") else ""

@@ -119,7 +119,10 @@ def _losses(data: Recaptures) -> list[TestResult]:
 
 def contingency_tests(data: Recaptures, fpool: bool) -> dict[str, TestResult]:
     """Every test that the protocol allows, and every part of one, by name."""
-    main = [total("TEST 1", _between_groups(data))] if len(data.groups) > 1 else []
+    # A group's dots are a capture rate of 0, which the tests of fit allow. Those of single animals are not.
+    if data.dotted and not data.histories().groups_share_dots():
+        return {}
+    main = [total("TEST 1", _between_groups(data))] if len(data.groups) > 1 and not data.dotted else []
     tests_of_fit = {"TEST 2": _between_cohorts}
     if data.protocol == "complete" and data.has_histories:
         tests_of_fit["TEST 3"] = _within_cohorts
@@ -132,7 +135,7 @@ def contingency_tests(data: Recaptures, fpool: bool) -> dict[str, TestResult]:
     fit = [tests[name] for name in ("TEST 2", "TEST 3") if name in tests]
     if fit:
         tests["TEST 2 + 3"] = total("TEST 2 + 3", fit)
-    for name, remaining in beyond(data, tests).items():
+    for name, remaining in () if data.dotted else beyond(data, tests).items():
         tests[f"fit {name}"] = total(f"fit {name}", [*remaining, *fit])
     tests |= {test.name: by_fisher(test, fpool) if fpool else test for test in _losses(data)}
 

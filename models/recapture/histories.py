@@ -63,6 +63,13 @@ class Histories(NamedTuple):
     def last(self) -> Array:
         return np.asarray(self.seen.shape[1] - 1 - self.seen[:, ::-1].argmax(axis=1))
 
+    def groups_share_dots(self) -> bool:
+        """Whether on each occasion all of a group were looked for, or none."""
+        dots = self.not_looked_for
+        looked_for = self.at_large & ~dots
+        groups = (self.group == number for number in np.unique(self.group))
+        return not any((dots[own].any(axis=0) & looked_for[own].any(axis=0)).any() for own in groups)
+
     def releases(self) -> Iterator[tuple[int, Array, Array]]:
         """Each occasion from 0, the records released on it, and when each was next caught: 0 for never."""
         following = np.zeros(len(self.seen), dtype=np.int64)
