@@ -202,7 +202,7 @@ def _flag(grid: Grid, animal: Column, options: Options) -> Column | None:
     if flag := grid.one("detected", "count"):
         return flag
     for column in grid.columns:
-        if column.name in options.used or column.role in ("group", "age"):
+        if column.name in options.used or column.role in ("group", "age", "covariate"):
             continue
         if not all(is_mark(value) or value.lower() in BLANKS for value in column.values):
             continue

@@ -314,7 +314,7 @@ def _unrecognised(first: str) -> NoReturn:
     raise LikelihoodError(
         f"no data were recognised; it begins {shortened(first)}. A table needs a column `history`; or `year`, `banded`"
         " or `released` and a column a year; or `occ1`, `occ2` and so on; or `year banded` and `year recovered`; or"
-        " `id` and `occasion`."
+        f" `id` and `occasion`. For known fates, name the columns as in {option('followed', ['entry', 'exit'])}."
     )
 
 

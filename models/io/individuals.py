@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +22,8 @@ from .selection import columns_named
 # In a formula these mean what the model makes of them, and never a column.
 RESERVED = ("time", "trend", "age", "cohort", "new", "group", "state", "to", "interval")
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]{1,3})?")
+# With both a separator of thousands and a decimal mark, neither is in doubt.
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([,. '’])[0-9]{3}(?:\1[0-9]{3})*(?!\1)[.,][0-9]+")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -61,6 +64,9 @@ def is_filled(value: str) -> bool:
 
 
 def _number(text: str) -> float:
+    text = unicodedata.normalize("NFKC", text)
+    if found := _GROUPED.fullmatch(text):
+        text = text.replace(found[1], "")
     value = float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
     return value if math.isfinite(value) else math.nan
 
@@ -94,5 +100,5 @@ def _values(grid: Grid, column: Column, rows: Array, options: Options) -> Array:
 
 
 def _is_measurement(text: str) -> bool:
-    """Such as "1,234.5" or "12.5 g", which would be no use as a label."""
+    """Such as "12.5 g", which would be no use as a label."""
     return bool(re.fullmatch(r"[-+]?[0-9][0-9 ,.']*[.,][0-9]+ ?[a-z%]{0,3}", text))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import string
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,8 +38,8 @@ def state_column(grid: Grid, options: Options) -> Column:
 
 
 def _name(value: str) -> str:
-    """Letter case and a final .0 do not tell states apart."""
-    return re.sub(r"^([0-9]+)[.,]0$", r"\1", value).casefold()
+    """Letter case, a full stop and a final .0 do not tell states apart."""
+    return re.sub(r"^([0-9]+)[.,]0$", r"\1", unicodedata.normalize("NFKC", value)).casefold().removesuffix(".")
 
 
 def state_marks(grid: Grid, columns: Sequence[Column], caught: Array, options: Options) -> Array:

@@ -18,7 +18,7 @@ from .grids import Column, Grid
 from .headers import date_role, names_site
 from .options import Options
 from .seasons import cuts_season, quietest_start
-from .selection import column_named, columns_named, holds, renamed
+from .selection import column_named, columns_named, holds, name_key, renamed
 
 # Field seasons are plain where no record falls in so many days around the turn of the year.
 _OFF_SEASON = 120
@@ -78,6 +78,7 @@ def time_columns(grid: Grid, options: Options) -> tuple[str, list[str]]:
 
 def _guessed(grid: Grid, options: Options) -> tuple[str, list[Column]]:
     sites = [column for column in grid.columns if names_site(column.name) and len(column.values) > 1]
+    sites = [column for column in sites if name_key(column.name) not in map(name_key, options.state or [])]
     if options.order:
         sites = [column for column in grid.columns if holds(column, options.order, options).any()]
         if len(sites) != 1:

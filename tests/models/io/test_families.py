@@ -1,5 +1,7 @@
 """The histories of every family, from each layout. Expected histories are written out by hand."""
 
+import re
+
 import numpy as np
 import pytest
 from likelihood.models import Encounters, Recaptures, Recoveries, known_fate, load, read, recapture, write
@@ -67,6 +69,7 @@ BY_CHECK, BY_SPAN = {"kind": "known_fate", "occasion": "week", **DEAD}, {"follow
         ("y1,y2,y3\n1,2,0\n0,2,1\n", {"kind": "multistate"}, ["120", "021"]),
         (PLACES, {"state": "site"}, MOVES),
         (PLACES.replace("Alp", "0").replace("Bog", "1").replace("bog", "1"), {"state": "site"}, MOVES),
+        (re.sub("(200.)", r"\1-05-20", PLACES).replace("year", "date"), {"state": "site"}, MOVES),
         (CHECKS, BY_CHECK, FATES),
         (CHECKS.replace("a,2,ok\n", ""), BY_CHECK, ["000010", *FATES[1:]]),
         (SPANS, BY_SPAN, FATES),
@@ -133,6 +136,16 @@ def test_a_bad_covariate_matters_only_to_a_formula_that_uses_it(saved, cell, cau
 def test_decimal_commas_and_a_covariate_named_like_a_count(saved):
     data = read(saved("ch;n;mass\n110;4;1,5\n011;9;2,250\n"), covariates=["n", "mass"], kind="closed")
     assert (data.counts.tolist(), data.data.to_dict("list")) == ([1, 1], {"n": [4, 9], "mass": [1.5, 2.25]})
+
+
+@pytest.mark.parametrize("text", ["1,200.25", "1.200,25", "1 200,25", "１２００.２５"])
+def test_a_covariate_as_people_write_it(saved, text):
+    assert read(saved(f"ch;mass\n110;{text}\n011;7\n")).data["mass"].tolist() == [1200.25, 7]
+
+
+def test_a_comma_that_could_be_either_is_not_guessed(saved):
+    with pytest.raises(LikelihoodError, match=r"line 2.*decimal comma or a thousands"):
+        recapture.model(read(saved("ch;mass;n\n110;1,200;2\n011;950;1\n"), counts="n"), phi="~mass")
 
 
 def test_a_covariate_that_varies_is_taken_at_marking_only_if_named(saved):
