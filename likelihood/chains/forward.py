@@ -19,6 +19,8 @@ from .jets import Entries, Jet, accumulate, times
 
 # The forward probabilities are scaled back to a sum of 1 after so many steps.
 _RESCALED_EVERY = 12
+# Below this a float begins to lose its digits.
+_LEAST = 1e-290
 
 
 class Input(NamedTuple):
@@ -128,6 +130,7 @@ class Forward:
             if taken is not None:
                 taken.append(_Taken(step, jets, before, scale))
         total = forward[chunk.counted].sum(axis=0)
+        total[total < _LEAST] = 0.0
         if taken is not None:
             taken.append(_Taken(chunk.steps[-1], [], forward, total))
         return np.asarray(logs + np.log(total))
