@@ -71,6 +71,11 @@ class Springs:
         generic = outputs.values(maxima.problem.ranks.points)
         ranging = np.nan_to_num(np.abs(generic - value), posinf=0.0).max(axis=0)
         self.scale = np.where(se > 0, se, 0.1 * np.where(ranging > 0, ranging, 1.0))
+        # The side to which a quantity has run off, far beyond its usual size; or 0.
+        has_run_off = (
+            np.isnan(se) & (ranging > 8 * self.sizes) & (0 in maxima.geometry and maxima.geometry[0].runaway.any())
+        )
+        self.outward = np.where(has_run_off, np.sign(value - generic[0]), 0.0)
 
     @cached_property
     def other_starts(self) -> Array:
@@ -232,7 +237,7 @@ class _Limit:
         """A profile that has risen and then levelled off, or stays flat far out, never reaches the limit."""
         gone, deviance = self.distance(rest), rest.deviance
         if deviance < 1e-5:
-            return gone > 300 * self.scale
+            return gone > (1.5 if self.side == self.springs.outward[self.which] else 300) * self.scale
         return rest.settled and slope * gone < 1e-3 * min(deviance, 10 * (self.critical - deviance))
 
     def newton(self, rest: Rest, slope: float) -> float:

@@ -136,3 +136,10 @@ def test_a_conditional_mixture_whose_shy_class_is_all_but_never_seen():
     histories = ["000001", "000100", "010000", "011011", "011101", "100000", "100110", "110010", "110100"]
     fit = chain.fit(histories, conditional=True)
     assert fit.converged and fit.llf == pytest.approx(-33.52061062, abs=1e-7) and np.isnan(fit.abundance().se)
+
+
+def test_a_slope_that_diverges_has_no_limit_on_that_side():
+    """Only the largest animal was caught twice, so a step at its size fits best, however steep."""
+    histories, data = ["01", "01", "10", "10", "10", "11"], {"x": [32, 33, 30, 31, 33, 34]}
+    fit = closed(conditional=True).fit(histories, [2, 2, 1, 1, 1, 1], data, p="~x")
+    assert fit.conf_int(method="profile", names="p_x").upper["p_x"] == np.inf
