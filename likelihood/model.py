@@ -13,7 +13,7 @@ from .declaring import printing
 from .declaring.counted import Counted
 from .declaring.declaration import Declaration
 from .declaring.matrix import CellFunction, read_matrix
-from .declaring.space import Bounds, Space, checked_names
+from .declaring.space import Bounds, Space, checked_names, name_parts
 from .declaring.template import read_template
 from .display import Block
 from .errors import LikelihoodError
@@ -194,10 +194,14 @@ def rate_values(model: Model) -> dict[str, tuple[str, dict[str, Any]]]:
         for name, point in zip(predictor.rates, predictor.points):
             where = dict(point)
             if isinstance(prepared, PreparedChain):
-                study = prepared.study
+                study, where = prepared.study, prepared.entered.rates.point_of(name)
                 where = {key: where[key] for key in where if key not in study.means and not study.by_time([key])}
                 if study.by_time(point):
                     where["time"] = name.removeprefix(rate).lstrip("_").partition("_")[0]
+            elif predictor.indices is not None:  # In the catalogue, too, the occasion is that in the name.
+                where = {key: where[key] for key in where if key in predictor.indices and key not in ("time", "trend")}
+                if occasion := name_parts(name)[1]:
+                    where["time"] = occasion
             found[name] = rate, where
     return found
 
@@ -212,6 +216,13 @@ def varies_alone(model: Model, names: Sequence[str]) -> bool:
             rows = predictor.design.at(predictor.points)
             return bool(chosen.all() or np.linalg.matrix_rank(rows) > np.linalg.matrix_rank(rows[~chosen]))
     return False
+
+
+def means_of(model: Model) -> dict[str, dict[str, float]]:
+    """For each rate of a chain that depends on measurements of the animals: the means at which it is reported."""
+    means = model.prepared.study.means if isinstance(model.prepared, PreparedChain) else {}
+    predictors = model.prepared.declaration.predictors
+    return {rate: {x: means[x] for x in each.variables if x in means} for rate, each in predictors.items()}
 
 
 def check_model(model: object, argument: str = "model") -> None:

@@ -29,9 +29,19 @@ if TYPE_CHECKING:
     from .formulas.predictors import LINKS, Predictor, formula_place, identifier, opened_with, predictor_for
     from .formulas.variables import Factor, Level, levels_of, table_by_unit
     from .inference.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
-    from .model import has_abundance, links_of, matrices_of, origin_of, rate_values, varies_alone, with_formulas
+    from .model import (
+        has_abundance,
+        links_of,
+        matrices_of,
+        means_of,
+        origin_of,
+        rate_values,
+        varies_alone,
+        with_formulas,
+    )
     from .plots.axes import COLOURS, label_ticks, plain, prepared
     from .plots.estimates import plot_estimates
+    from .result.curves import curves_to_show
     from .result.intervals import Interval, hugs_a_bound, wald
     from .result.quantities import estimate_text
     from .result.significance import p_text, table_of
@@ -54,7 +64,7 @@ __all__ = [  # noqa: RUF022
     "LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for",
     "links_of", "origin_of", "with_formulas", "Counted",
     # What a report asks of any model
-    "has_abundance", "matrices_of", "rate_values",
+    "curves_to_show", "has_abundance", "matrices_of", "means_of", "rate_values",
     # The study behind a chain's fit, and what plots share
     "study_of", "varies_alone", "COLOURS", "label_ticks", "plain", "prepared",
     # Lazy names, the progress bar, and two types for annotations
@@ -81,13 +91,15 @@ __getattr__, __dir__ = exports(
         "formulas.predictors": ["LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for"],
         "formulas.variables": ["Factor", "Level", "levels_of", "table_by_unit"],
         "model": [
-            "has_abundance", "links_of", "matrices_of", "origin_of", "rate_values", "varies_alone", "with_formulas",
+            "has_abundance", "links_of", "matrices_of", "means_of", "origin_of", "rate_values", "varies_alone",
+            "with_formulas",
         ],
         "inference.summary": [
             "derived_row", "estimate_rows", "estimates_frame", "estimates_table", "headline", "remarks",
         ],
         "plots.axes": ["COLOURS", "label_ticks", "plain", "prepared"],
         "plots.estimates": ["plot_estimates"],
+        "result.curves": ["curves_to_show"],
         "result.intervals": ["Interval", "hugs_a_bound", "wald"],
         "result.quantities": ["estimate_text"],
         "result.significance": ["p_text", "table_of"],

@@ -186,7 +186,9 @@ class PreparedChain(Prepared):
     def notes(self) -> list[str]:
         sentences, means = super().notes(), self.study.means
         for rate, predictor in self.declaration.predictors.items():
-            if measured := [f"{name} ({means[name]:.6g})" for name in predictor.variables if name in means]:
+            if measured := [
+                f"{name} ({round(means[name], 12) + 0.0:.6g})" for name in predictor.variables if name in means
+            ]:
                 sentences.append(f"The estimates of {rate} are at the mean of {listed(measured)}.")
         names = (name for m in range(len(self.entered.matrices)) for name in self.entered.known(m))
         if columns := [name for name in dict.fromkeys(names) if name in self.study.means]:

@@ -166,6 +166,10 @@ class Rates:
         tables = [self.study.by_level[name] for name in names if name in self.study.by_level]
         return at, self.columns(slot, at, names | {table.factor for table in tables if table.along != "age"})
 
+    def point_of(self, name: str) -> dict[str, Any]:
+        """What a named rate is for. Under the multinomial logit that includes its `state` and `to`."""
+        return dict(self._points[name])
+
     def design_rows(self, slot: Slot, columns: Mapping[str, Column], size: int) -> Array:
         return self.predictors[slot.rate].design.rows(columns or {"1": np.ones(size)})
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 POINTS = 50
 MOST_CURVES = 14
+_LEGIBLE = 4
 
 
 class Curves(NamedTuple):
@@ -41,7 +42,7 @@ def levels(predictor: Predictor, given: Mapping[str, Any]) -> list[dict[str, Any
         labels = [[level.label for level in predictor.design.factors[name].levels] for name in free]
         return [dict(zip(free, each)) for each in itertools.product(*labels)]
     chosen = [name for name in factors if name in given]
-    matching = [point for point in points if all(label_text(point[n]) == label_text(given[n]) for n in chosen)]
+    matching = [point for point in points if all(_said(n, point[n]) == _said(n, given[n]) for n in chosen)]
     distinct = dict.fromkeys(tuple(point[name] for name in free) for point in matching or points)
     return [dict(zip(free, each)) for each in distinct]
 
@@ -79,4 +80,24 @@ def curves(estimates: Estimates, rate: str, covariate: str, given: Mapping[str, 
 
 
 def _said(name: str, value: Any) -> str:
-    return f"{name} {label_text(value)}"
+    return f"{name} {value:g}" if isinstance(value, float) else f"{name} {label_text(value)}"
+
+
+def curves_to_show(estimates: Estimates) -> list[tuple[str, str, dict[str, Any]]]:
+    """For a report: each rate and measurement that has a curve, with levels that keep its plot legible.
+
+    Factors are held at their first level, those with the most levels first, until few curves are left.
+    """
+    found = []
+    for rate, predictor in estimates.prepared.declaration.predictors.items():
+        held: dict[str, Any] = {}
+        while len(free := levels(predictor, held)) > _LEGIBLE:
+            widest = max(free[0], key=lambda name: len({each[name] for each in free}))
+            held[widest] = free[0][widest]
+        for covariate in measurements(predictor):
+            try:
+                curves(estimates, rate, covariate, {covariate: list(predictor.design.extents[covariate]), **held})
+            except LikelihoodError:  # It is confounded, or stands in C().
+                continue
+            found.append((rate, covariate, held))
+    return found

@@ -19,7 +19,6 @@ from likelihood.toolkit import (
     Text,
     estimate_rows,
     estimates_frame,
-    estimates_table,
     name_parts,
     remarks,
     table_of,
@@ -30,7 +29,7 @@ from ..estimators.closed_form import ClosedForm
 from ..estimators.contingency import Contingency, leaves
 from ..releases.data import Releases
 from .comparison import comparison_table
-from .rate_tables import captioned, estimate_blocks
+from .rate_tables import captioned, estimate_blocks, of_chains
 from .selection import Dispersion, Ranking, Rate, dispersion, far_above_1, rank, trusted
 from .wording import dispersion_words, fit_words, paragraph, ranking_words
 
@@ -133,10 +132,8 @@ class Analysis(Summarised):
         if frame.empty:
             return []
         blocks: list[Block] = [Heading(f"Estimates under {name}{how}" if name else "Estimates", 2)]
-        if isinstance(self.data, Releases):
-            blocks += estimate_blocks(frame, self.data)
-        else:
-            blocks.append(estimates_table(frame.itertuples(name=None)))
+        models = [self.shown_fit(name).model] if name and not self._by_formula(name) else []
+        blocks += estimate_blocks(frame, self.data, known=of_chains(models, self.data))
         if name and not self._by_formula(name):
             blocks += remarks(self.shown_fit(name))
         return [*blocks, *map(Text, cautions_on(frame, self.dispersion.c_hat))]

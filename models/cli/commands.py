@@ -61,6 +61,13 @@ def main() -> None:
 @click.option("--control", metavar="GROUP", help="Analyse an experiment, with this group as its control.")
 @click.option("--c-hat", type=float, metavar="X", help="Allow for this much overdispersion, in place of the estimate.")
 @click.option("--average", is_flag=True, help="Add the estimates averaged over the models.")
+@click.option(
+    "--bootstrap",
+    type=click.IntRange(2),
+    metavar="N",
+    help="For histories: test the fit by N replicates.",
+)
+@click.option("--seed", type=click.IntRange(0), metavar="N", help="Its seed; 1 by default.")
 @click.option("--details", is_flag=True, help="Show the data, every model and every contingency table.")
 @writing
 @reading
@@ -74,15 +81,10 @@ def analyze(**options: Any) -> None:
       likelihood analyze fish.inp --groups 1 --html report.html
     """
     data = data_from(source_of(options), options)
-    from .. import Recoveries, recapture, recovery
     from ..report.analyses import analysis_report
+    from .jobs import analysis_of
 
-    if not isinstance(data, Recoveries):
-        analysis = recapture.analyze(data, options["bounded"], options["fpool"], options["control"], options["c_hat"])
-    elif options["fpool"] or options["control"] is not None:
-        raise lk.LikelihoodError(f"{'--fpool' if options['fpool'] else '--control'} is for release-recapture data.")
-    else:
-        analysis = recovery.analyze(data, options["bounded"], options["c_hat"])
+    analysis = analysis_of(data, options)
     page = bool(options["html"] or options["figures"])
     deliver(analysis_report(data, analysis, options["details"], page, options["average"]), options)
 
@@ -101,6 +103,8 @@ def analyze(**options: Any) -> None:
     "--link", type=click.Choice(["logit", "log", "cloglog", "identity"]), help="For formulas; logit by default."
 )
 @click.option("--constraint", multiple=True, metavar="'a = b'", help="A constraint on every model, such as 'p7 = 1'.")
+@click.option("--conditional", is_flag=True, help="For a closed population: Huggins's conditional likelihood.")
+@click.option("--mixtures", type=click.IntRange(1, 10), metavar="N", help="For a closed population: classes of animal.")
 @click.option("--average", is_flag=True, help="Add the estimates averaged over the models.")
 @click.option("--restrictions", metavar="FILE", help="MPTinR's file of restrictions on a tree model.")
 @click.option("--derive", multiple=True, metavar="[NAME=]EXPR", help="A function of the parameters to estimate.")
@@ -127,6 +131,8 @@ def fit(**options: Any) -> None:
       likelihood fit mallards --model H02 --model "S ~ age + trend; f ~ age"
       likelihood fit dippers --model "phi ~ flood" \\
           --covariate flood=0,1,1,0,0,0 --bootstrap 1000
+      likelihood fit geese.inp --model "S ~ state; p ~ 1"
+      likelihood fit mice.inp --kind closed --model "p ~ time" --mixtures 2
     """
     source = source_of(options)
     from ..report.fits import fit_report

@@ -1,23 +1,46 @@
-"""What `likelihood fit` is to fit: a model file, a tree model, or formulas for a data file."""
+"""What the commands are to fit: a family's analysis, a model file, a tree model, or formulas for a data file."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from likelihood import LikelihoodError
 from likelihood.toolkit import listed, shortened, unknown
 
+from ..analysing.analysis import Analysis
+from ..encounters.data import Encounters
 from ..io.covariate_file import read_covariate_file
+from ..io.families import RATES_OF, family_of
 from ..io.files import decoded, read_bytes
 from ..io.model_file import Job, catalogue_job, is_model_file, read_model_file
 from ..io.model_names import read_model_name
+from ..io.options import Data
 from ..io.reading import located
 from ..io.trees import is_eqn
+from ..recovery.data import Recoveries
 from .running import DATA_OPTIONS, data_from, is_dataset
 from .trees import tree_job
 
-_CATALOGUE = ("model", "covariate", "covariates", "link")
+_CATALOGUE = ("model", "covariate", "covariates", "link", "conditional", "mixtures")
+
+
+def analysis_of(data: Data, options: dict[str, Any]) -> Analysis:
+    analyze: Callable[..., Analysis] = family_of(data).analyze
+    if isinstance(data, Encounters | Recoveries) and (options["fpool"] or options["control"] is not None):
+        raise LikelihoodError(f"{'--fpool' if options['fpool'] else '--control'} is for release-recapture data.")
+    if isinstance(data, Encounters):
+        if options["bootstrap"] and options["seed"] is None:
+            options["seed"] = 1
+        return analyze(data, options["c_hat"], bootstrap=options["bootstrap"], seed=options["seed"])
+    if options["bootstrap"]:
+        raise LikelihoodError(
+            "The analysis of these data has its own tests of fit. For a bootstrap, use `likelihood fit --bootstrap`."
+        )
+    if isinstance(data, Recoveries):
+        return analyze(data, options["bounded"], options["c_hat"])
+    return analyze(data, options["bounded"], options["fpool"], options["control"], options["c_hat"])
 
 
 def job_from(source: str, options: dict[str, Any]) -> Job:
@@ -48,6 +71,10 @@ def job_from(source: str, options: dict[str, Any]) -> Job:
     job.settings |= {name: options[name] for name in names if options[name] is not None}
     job.settings |= {"intervals": "profile"} if options["profile"] else {}
     job.settings |= {"average": True} if options["average"] else {}
+    if isinstance(job.data, Encounters) and job.settings.get("bounded") is False:
+        raise LikelihoodError(
+            "Models of these histories keep every rate within 0 and 1. Leave out --unbounded, or `bounded = false`."
+        )
     return job
 
 
@@ -83,10 +110,10 @@ def _covariate(text: str) -> Any:
 def _formulas(source: str, options: dict[str, Any]) -> Job:
     data = data_from(source, options)
     if not options["model"]:
-        raise LikelihoodError(
-            'Say what to fit, as in --model H1 or --model "phi ~ time; p ~ 1". `likelihood analyze` fits every '
-            "classical model."
-        )
+        example = 'H1 or --model "phi ~ time; p ~ 1"'
+        if isinstance(data, Encounters):
+            example = f'"{RATES_OF[data.kind][1]}"'
+        raise LikelihoodError(f"Say what to fit, as in --model {example}. `likelihood analyze` fits the usual models.")
     covariates = {
         name: _covariate(values) for name, values in (_assignment(x, "--covariate") for x in options["covariate"])
     }
@@ -104,6 +131,7 @@ def _formulas(source: str, options: dict[str, Any]) -> Job:
                 raise LikelihoodError(f"--model {shortened(text)} names its own links. Leave out --link.")
             formulas["link"] = options["link"]
         hypotheses[name] = formulas or text
-    job = catalogue_job(data, hypotheses, covariates or None, options["constraint"])
+    shared = {name: options[name] for name in ("conditional", "mixtures") if options[name]}
+    job = catalogue_job(data, hypotheses, covariates or None, options["constraint"], shared)
     job.files = files
     return job

@@ -81,7 +81,7 @@ def declared(chain: lk.Chain, data: Encounters, coded: Coded, call: Call, defaul
     table = table.drop(columns=[name for name in (*formulas, "interval") if name in table])
     covariates = {**_covariates(options.pop("covariates", None), data, formulas), **coded.by_occasion}
     intervals = None if data.kind == "closed" else data.intervals
-    name = " ".join(f"{rate}({str(formula).strip()})" for rate, formula in formulas.items() if rate != "N")
+    name = " ".join(_title(rate, formula) for rate, formula in formulas.items() if rate != "N")
     options |= {"covariates": covariates, "occasions": data.times, "name": name}
     return chain.model(coded.histories, data.counts, table, intervals, **options, **formulas)
 
@@ -99,6 +99,11 @@ def _covariates(given: Any, data: Encounters, formulas: Mapping[str, Any]) -> di
         for name, covariate in read_covariates(given, design).items()
         if any(mentions(formula, [name]) for formula in formulas.values())
     }
+
+
+def _title(rate: str, formula: Any) -> str:
+    """A fixed rate is "F(=1)", since "F(1)" is a constant."""
+    return f"{rate}({formula.strip()})" if isinstance(formula, str) else f"{rate}(={formula})"
 
 
 def totals_by_group(data: Encounters) -> dict[str, str]:

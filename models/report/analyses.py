@@ -6,26 +6,37 @@ from collections.abc import Iterable
 from typing import Any
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import Block, Column, Heading, Table, Text, listed
+from likelihood.toolkit import Block, Column, Heading, Table, Text, listed, matrices_of
 
-from .. import recapture, recovery
 from ..analysing.analysis import Analysis
+from ..analysing.rate_tables import of_chains
+from ..encounters.data import Encounters
+from ..io.families import family_of
 from ..io.options import Data
 from ..recapture.hypotheses import sequence
 from ..recovery.closed_forms import CLOSED
 from ..recovery.data import Recoveries
 from ..recovery.hypotheses import available
 from .averages import averages
-from .content import Records, Report, Section, data_records, estimate_records, model_records, records, test_records
+from .components import variation
+from .content import (
+    Records,
+    Report,
+    Section,
+    data_records,
+    estimate_records,
+    model_records,
+    on_demand,
+    records,
+    test_records,
+)
+from .curves import curve_figures
 from .figures import Figure, estimate_figures, residual_figure, weight_figures
+from .findings import finding_figures, finding_records
 from .glossary import explained
 
 # Beyond so many parameters a page does not list every entry of the covariance against the engine's.
 _MOST_CHECKED = 250
-
-
-def _family(data: Data) -> Any:
-    return recovery if isinstance(data, Recoveries) else recapture
 
 
 def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, average: bool = False) -> Report:
@@ -33,18 +44,24 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
     shown, chosen = analysis.sections(details), analysis.best
     concluded = analysis.as_concluded
     fit = concluded.ranking.fits.get(chosen or "")
-    residuals = (residual_figure(chosen, fit),) if chosen and fit and fit.converged else ()
-    coefficients = getattr(fit, "coefficients", ())
-    plots = estimate_figures(chosen or "the data", concluded.to_frame(chosen), data, coefficients) if page else ()
+    residuals = (
+        (residual_figure(chosen, fit),) if chosen and fit and fit.converged and not matrices_of(fit.model) else ()
+    )
+    plots = _estimate_figures(chosen or "the data", concluded.to_frame(chosen), fit, data) if page else ()
     sections = [
-        Section(shown["survival"]),
+        Section(shown["survival"], finding_figures(chosen or "", analysis.figures())),
         Section(shown["estimates"], plots),
         Section(shown.get("comparison", []), weight_figures(concluded.comparison)),
         Section(shown.get("tests", []), residuals),
         Section([Heading("Data", 2), *data.summary().blocks[1:]], brief=details),
-        *([_cross_check(data, analysis)] if page else []),
+        *([_cross_check(data, analysis)] if page and not isinstance(data, Encounters) else []),
         Section(shown.get("tables", []), folded=True),
     ]
+    # Unbounded estimates come first: none of them is on a bound, and has to be left out.
+    varying, variation_tables = variation(
+        {chosen: analysis.ranking.fits.get(chosen, fit)} if chosen and fit else {}, data
+    )
+    sections[2:2] = varying
     averaged: Records = []
     if average:
         section, averaged = averages(concluded.ranking.fits, data, {})
@@ -72,7 +89,7 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
         data.describe(),
         list(analysis.conclusion),
         sections,
-        tables,
+        tables | on_demand(finding_records(chosen or "", analysis.tables) | variation_tables),
         "fit" if failed else "",
         chosen=analysis.chosen,
         data=data,
@@ -82,8 +99,16 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
 
 def _estimate_records(data: Data, analysis: Analysis, name: str) -> Records:
     frame = analysis.to_frame(name)
-    coefficients = getattr(analysis.ranking.fits.get(name), "coefficients", ())
-    return estimate_records(name, frame, data, coefficients)
+    if (fit := analysis.ranking.fits.get(name)) is None:
+        return estimate_records(name, frame, data)
+    return estimate_records(name, frame, data, fit.coefficients, known=of_chains([fit.model], data))
+
+
+def _estimate_figures(name: str, frame: Any, fit: Any, data: Data) -> tuple[Figure, ...]:
+    if fit is None:
+        return estimate_figures(name, frame, data)
+    known = of_chains([fit.model], data)
+    return (*estimate_figures(name, frame, data, fit.coefficients, known), *curve_figures(name, fit))
 
 
 def _cross_check(data: Data, analysis: Analysis) -> Section:
@@ -101,7 +126,7 @@ def _cross_check(data: Data, analysis: Analysis) -> Section:
             else "The model is large; `likelihood verify` checks it."
         )
         return Section([heading, Text(reason)], brief=False)
-    found = _family(data).verify(data, name)
+    found = family_of(data).verify(data, name)
     verdict, table, method = found.summary().blocks
     opening = Text("The book's formulas and the numerical maximum are two independent routes to the same numbers.")
     figure = Figure(f"{name} by formula against the numerical maximum.", found.plot)
@@ -109,8 +134,13 @@ def _cross_check(data: Data, analysis: Analysis) -> Section:
 
 
 def verification_report(data: Data, names: Iterable[str], as_printed: bool) -> Report:
+    if isinstance(data, Encounters):
+        raise LikelihoodError(
+            "`verify` checks the closed forms of band recoveries and of release-recapture, and the models of these "
+            "data have none. `likelihood fit --bootstrap 500` checks a model against data simulated from it."
+        )
     every = [n for n in available(data) if n in CLOSED] if isinstance(data, Recoveries) else list(sequence(data))
-    found = {name: _family(data).verify(data, name, as_printed) for name in names or every}
+    found = {name: family_of(data).verify(data, name, as_printed) for name in names or every}
     if not found:
         raise LikelihoodError("These data have no model with a closed form.")
     failed = [name for name, each in found.items() if not each.ok]

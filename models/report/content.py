@@ -10,7 +10,8 @@ import likelihood as lk
 from likelihood.toolkit import Block, Heading, Key, Summary, Text
 
 from ..analysing.rate_tables import COEFFICIENT, About, about_each
-from ..releases.data import Releases
+from ..encounters.data import Encounters
+from ..io.options import Data
 from .figures import Figure
 from .glossary import key_to
 
@@ -44,7 +45,7 @@ class Report:
     failure: str = ""
     options: dict[str, Any] = field(default_factory=dict)
     chosen: str | None = None
-    data: Releases | None = None
+    data: Data | None = None
     # The model behind the conclusion, where that may be another than the classical procedure chose.
     best: str | None = None
 
@@ -71,19 +72,25 @@ def records(frame: pd.DataFrame, key: str, **constants: Any) -> Records:
 def estimate_records(
     model: str,
     frame: pd.DataFrame,
-    data: Releases | None,
+    data: Data | None,
     coefficients: Collection[str] = (),
     derived: Collection[str] = (),
+    known: Mapping[str, About] | None = None,
 ) -> Records:
     """Each estimate, and then what it is of. The names in a user's own model say nothing of that."""
     if data is None:
         about = {name: About(kind=COEFFICIENT) for name in coefficients}
     else:
-        about = about_each(frame.index, data, coefficients, derived)
+        about = about_each(frame.index, data, coefficients, derived, known)
     return [
-        row | about.get(name, About(kind="derived" if name in derived else "parameter")).record()
+        row | about.get(name, About(kind="derived" if name in derived else "parameter")).record(data)
         for name, row in zip(frame.index, records(frame, "parameter", model=model))
     ]
+
+
+def on_demand(tables: Mapping[str, Records]) -> dict[str, Callable[[], Records]]:
+    """Tables that are already made, in the form that a `Report` holds."""
+    return {name: rows.copy for name, rows in tables.items()}
 
 
 def test_records(tests: Iterable[lk.TestResult]) -> Records:
@@ -99,7 +106,14 @@ def model_records(fits: Mapping[str, lk.Fit], comparison: pd.DataFrame | None) -
     return rows
 
 
-def data_records(data: Releases) -> Records:
+def data_records(data: Data) -> Records:
+    if isinstance(data, Encounters):
+        animals = zip(data.histories, data.counts.tolist(), data.labels, data.data.to_dict("index").values())
+        return [
+            {"history": history, "count": count, "group": group}
+            | {str(key): value for key, value in own.items() if key not in ("history", "count", "group")}
+            for history, count, group, own in animals
+        ]
     columns = list(map(str, data.columns))
     return [
         {

@@ -5,15 +5,15 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import likelihood as lk
 from likelihood.toolkit import NAME, name_parts
 
-from ..analysing.rate_tables import RATES, about_each
-from ..releases.data import Releases
+from ..analysing.rate_tables import About, about_each, rates_of
+from ..io.options import Data
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,14 +66,18 @@ def figure_files(figures: Iterable[Figure]) -> dict[str, bytes]:
 
 
 def estimate_figures(
-    name: str, frame: pd.DataFrame, data: Releases | None, left_out: Collection[str] = ()
+    name: str,
+    frame: pd.DataFrame,
+    data: Data | None,
+    left_out: Collection[str] = (),
+    known: Mapping[str, About] | None = None,
 ) -> tuple[Figure, ...]:
     """A plot for each kind of rate, survival first. The constants of a user's own model share one, or two by size."""
     from likelihood.toolkit import plot_estimates
 
     keys = [key for key in frame.index[frame.estimate.notna()] if NAME.fullmatch(key) and key not in left_out]
-    about = {} if data is None else about_each(keys, data)
-    kinds: dict[str, dict[str, list[str]]] = {} if data is None else {rate: {} for rate in RATES}
+    about = {} if data is None else about_each(keys, data, known=known)
+    kinds: dict[str, dict[str, list[str]]] = {} if data is None else {rate: {} for rate in rates_of(data)}
     for key in keys:
         if data is None or about[key].rate:
             stem, _, suffix = name_parts(key)
@@ -81,7 +85,7 @@ def estimate_figures(
     plots: dict[tuple[str, str], list[str]] = {}
     for stem, series in kinds.items():
         timed = any(len(each) > 1 for each in series.values())
-        words = stem if data is None else RATES[stem][0].capitalize()
+        words = stem if data is None else rates_of(data)[stem][0].capitalize()
         for i, each in enumerate(series.values()):
             part = f" (part {i // _PER_PLOT + 1})" if len(series) > _PER_PLOT else ""
             if timed:
@@ -92,18 +96,25 @@ def estimate_figures(
                 plots.setdefault(("Estimates", "estimate") if data is None else (words, words), []).extend(each)
     times = data.times if data is not None and data.times[0] != 1 else None
     classed = {facts.rate for facts in about.values() if facts.age}
-    labels = {
-        key: ", ".join(filter(None, [facts.group, facts.age or ("older" if facts.rate in classed else "")])) or "all"
-        for key, facts in about.items()
-    }
+    labels = {key: _label(facts, facts.rate in classed) for key, facts in about.items()}
     return tuple(
         Figure(
-            f"{caption} under {name}, with 95% intervals.",
+            f"{caption} under {name}, with 95% intervals.{_at_mean(about.get(chosen[0]))}",
             partial(plot_estimates, frame.loc[chosen], occasions=times, quantity=quantity, labels=labels),
         )
         for i, ((caption, quantity), chosen) in enumerate(list(plots.items())[:_MOST_PLOTS])
         if i == 0 or len(chosen) > 1
     )
+
+
+def _label(facts: About, is_classed: bool) -> str:
+    place = f"{facts.state or ''} to {facts.to}".strip() if facts.to else facts.state
+    others = "others" if facts.rate in ("p", "c") else "older"
+    return ", ".join(filter(None, [facts.group, place, facts.age or (others if is_classed else "")])) or "all"
+
+
+def _at_mean(facts: About | None) -> str:
+    return f" It is for an animal at the mean: {facts.at_mean}." if facts and facts.at_mean else ""
 
 
 def residual_figure(name: str, fit: lk.Fit) -> Figure:

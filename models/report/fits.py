@@ -24,18 +24,25 @@ from likelihood.toolkit import (
     links_of,
     listed,
     matrices_of,
+    mentions,
+    name_parts,
     remarks,
     table_of,
 )
 
-from ..analysing.analysis import fit_verdict, ranking
+from ..analysing.analysis import fit_verdict, ranking, withheld
 from ..analysing.comparison import comparison_table
-from ..analysing.rate_tables import estimate_blocks
+from ..analysing.rate_tables import estimate_blocks, of_chains
+from ..analysing.selection import ALPHA
+from ..encounters.data import Encounters
 from ..io.model_file import Job
-from .abundance import abundance_of
+from .abundance import ABUNDANCE, abundance_of
 from .averages import averages
-from .content import Records, Report, Section, data_records, estimate_records, model_records, test_records
+from .components import variation
+from .content import Records, Report, Section, data_records, estimate_records, model_records, on_demand, test_records
+from .curves import curve_figures
 from .figures import Figure, estimate_figures, residual_figure, weight_figures
+from .findings import findings, unfounded, unfounded_words
 from .glossary import explained
 
 if TYPE_CHECKING:
@@ -90,14 +97,25 @@ def _ratio_tests(fits: dict[str, lk.Fit]) -> list[lk.TestResult]:
     return tests
 
 
+def _frame(job: Job, rows: list[list[Any]], fit: lk.Fit) -> pd.DataFrame:
+    """With no numbers for what rests on a parameter that only seems to have an estimate."""
+    frame = estimates_frame(rows)
+    if not (lost := unfounded(fit, job.data)):
+        return frame
+    stems = tuple(f"{name_parts(name)[0]}_" for name in lost)
+    lost += [name for name in fit.coefficients if name.startswith(stems)]
+    return withheld(frame, [name for name in frame.index if mentions(str(job.derived.get(name, name)), lost)])
+
+
 def _laid_out(job: Job, name: str, rows: list[list[Any]], fit: lk.Fit) -> tuple[list[Block], Records]:
     """Some estimates, for a reader and for a program."""
-    frame, coefficients = estimates_frame(rows), fit.coefficients
+    frame, coefficients = _frame(job, rows, fit), fit.coefficients
+    known = of_chains([fit.model], job.data)
     labels = [label for label, expr in job.derived.items() if label != expr]
-    records = estimate_records(name, frame, job.data, coefficients, labels)
+    records = estimate_records(name, frame, job.data, coefficients, labels, known)
     if job.data is None:
         return [estimates_table(rows)], records
-    return estimate_blocks(frame, job.data, coefficients, labels), records
+    return estimate_blocks(frame, job.data, coefficients, labels, known), records
 
 
 def _bootstrap(job: Job, name: str, fit: lk.Fit, derived: dict[str, Any]) -> tuple[list[Block], Records, lk.TestResult]:
@@ -108,9 +126,22 @@ def _bootstrap(job: Job, name: str, fit: lk.Fit, derived: dict[str, Any]) -> tup
     ]
     opening, _, *closing = boot.summary().blocks
     tables, records = _laid_out(job, name, rows, fit)
-    if has_abundance(fit.model):
+    if has_abundance(fit.model) and not unfounded(fit, job.data):
         closing.append(Text("The row for abundance is not bootstrapped; a total that is a parameter is."))
     return [opening, *tables, *closing], records, boot.goodness_of_fit()
+
+
+def _abundance_words(best: str | None, estimates: Records) -> list[str]:
+    sizes = [row for row in estimates if (row["model"], row["parameter"], row["kind"]) == (best, ABUNDANCE, ABUNDANCE)]
+    words = "Under {model}, the animals in all number {estimate:,.1f} (95% interval {lower:,.1f} to {upper:,.1f})."
+    return [words.format(**row) for row in sizes if math.isfinite(row["upper"])]
+
+
+def _bootstrap_verdict(subject: str, test: lk.TestResult) -> str:
+    if math.isnan(test.pvalue):
+        return f"The bootstrap gives no test of the fit of {subject}."
+    verdict = "shows a lack of fit in" if test.pvalue < ALPHA else "shows no lack of fit in"
+    return f"The bootstrap of the deviance {verdict} {subject} (P = {test.pvalue:.2g})."
 
 
 def _links(fit: lk.Fit) -> list[Block]:
@@ -134,6 +165,8 @@ def fit_report(job: Job) -> Report:
     }
     tests = [*goodness.values(), *(_ratio_tests(fits) if comparison is not None else [])]
     sections, estimates, resampled = [], list[dict[str, Any]](), list[dict[str, Any]]()
+    found: dict[str, Records] = {}
+    resampled_fit: dict[str, lk.TestResult] = {}
     for name in fits if comparison is None else comparison.index:
         fit = fits[name]
         rows = estimate_rows(fit, method=method) + [
@@ -141,7 +174,8 @@ def fit_report(job: Job) -> Report:
         ]
         shown, records = _laid_out(job, name, rows, fit)
         heading = Heading("Estimates" if name == "model" else f"Estimates under {name}", 2)
-        size, size_records = abundance_of(name, fit)
+        lost = unfounded(fit, job.data)
+        size, size_records = (unfounded_words(lost), []) if lost else abundance_of(name, fit, job.data)
         blocks: list[Block] = [heading, headline(fit), *shown, *_links(fit), *remarks(fit, method), *size]
         estimates += records + size_records
         if "bootstrap" in job.settings and fit.converged:
@@ -149,7 +183,12 @@ def fit_report(job: Job) -> Report:
             blocks += more
             resampled += records
             tests.append(replace(test, name=f"bootstrap fit {name}".removesuffix(" model")))
-        figures = _figures(job, name, fit, estimates_frame(rows), derived[name]) if name == best else ()
+            if name not in goodness:
+                resampled_fit[name] = test
+        figures = _figures(job, name, fit, _frame(job, rows, fit), derived[name]) if name == best else ()
+        if name == best:
+            worked_out, plots, found = findings(name, fit, job.data)
+            blocks, figures = [*blocks, *worked_out], (*plots, *figures)
         sections.append(Section(blocks, figures))
     leading, others = sections[:1], sections[1:]
     if job.settings.get("average"):
@@ -160,18 +199,25 @@ def fit_report(job: Job) -> Report:
 
     failed = [name for name, fit in fits.items() if not fit.converged]
     conclusion = [sentence] if sentence else []
+    if isinstance(job.data, Encounters):
+        conclusion += _abundance_words(best, estimates)
     if failed:
         conclusion.append(f"NOT CONVERGED: {listed(failed)}.")
     if best in goodness and job.settings.get("c_hat", 1) == 1:
         conclusion.append(fit_verdict("the model" if best == "model" else best, goodness[best]))
+    if best in resampled_fit:
+        conclusion.append(_bootstrap_verdict("the model" if best == "model" else best, resampled_fit[best]))
     if comparison is not None:
         leading.append(Section([Heading("Models", 2), comparison_table(comparison)], weight_figures(comparison)))
-    matrices = matrices_of(next(iter(fits.values())).model)
+    matrices = next(filter(None, (matrices_of(fit.model) for fit in fits.values())), [])
     if tests or matrices:
         residuals = (residual_figure(best, fits[best]),) if best in goodness else ()
         table: list[Block] = [table_of(tests)] if tests else []
         leading.append(Section([Heading("Tests", 2), *table, *([Text(_NO_PEARSON)] if matrices else [])], residuals))
-    if matrices:
+    ranked = fits if comparison is None else {name: fits[name] for name in comparison.index}
+    varying, variation_tables = variation(ranked, job.data)
+    leading += varying
+    if matrices and job.data is None:
         others.append(Section([Heading("The chain", 2), *matrices]))
     if job.data is not None:
         others.append(Section([Heading("Data", 2), *job.data.summary().blocks[1:]], brief=False))
@@ -186,6 +232,7 @@ def fit_report(job: Job) -> Report:
     tables |= {"bootstrap": lambda: resampled} if resampled else {}
     if job.data is not None:
         tables["data"] = partial(data_records, job.data)
+    tables |= on_demand(found | variation_tables)
     description = job.description or _described(next(iter(fits.values())))
     if job.known:
         description += f" Known from the data: {listed(job.known)}."
@@ -207,7 +254,10 @@ def _described(fit: lk.Fit) -> str:
 def _figures(job: Job, name: str, fit: lk.Fit, frame: pd.DataFrame, derived: dict[str, Any]) -> tuple[Figure, ...]:
     rates = frame[frame.index.isin(fit.model.parameters) & ~frame.index.isin(fit.coefficients)]
     rates = rates[~rates.index.duplicated()]  # A derived quantity may be a parameter over again.
-    figures = estimate_figures(name, rates, job.data)
+    figures = (
+        *estimate_figures(name, rates, job.data, known=of_chains([fit.model], job.data)),
+        *curve_figures(name, fit),
+    )
     if job.settings.get("intervals") != "profile":
         return figures
     quantities = {

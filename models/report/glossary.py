@@ -7,10 +7,13 @@ from collections.abc import Iterable, Iterator
 
 from likelihood.toolkit import Block, Heading, Key, Table, Text
 
+from ..analysing.rate_tables import rates_of
+from ..analysing.wording import joined
+from ..encounters.data import Encounters
+from ..io.options import Data
 from ..recapture.data import Recaptures
 from ..recapture.hypotheses import SHARED_CAPTURE, sequence
 from ..recovery.hypotheses import HYPOTHESES
-from ..releases.data import Releases
 
 _SPELLED_OUT = {
     "H3": "rates by age and year, with their own in the second year of life, and a recovery rate for new adults",
@@ -50,13 +53,19 @@ _TERMS = (
     (r"^pooling$", "", "do the groups have the same rates?"),
     (r"^equal survival in ", "equal survival", "do the groups have the same survival, whatever their recovery?"),
 )  # fmt: skip
-_RATES = {"phi": "apparent survival", "p": "capture", "S": "survival", "f": "recovery", "r": "reporting"}
+_OF_CAPTURE = {"t": "by occasion", "b": "after the first capture", "h": "between two classes of animals"}
 _IN_BRACKETS = (
     (r"\( ?~?[.1]\)", '"." or 1 is constant'),
     (r"\b(t|time)\b", "t or time is by occasion"),
     (r"\b(g|group)\b", "g or group is by group"),
     (r"\bnew\b", "new sets the first interval after marking apart"),
     (r"\bprevious\b", "previous sets apart the animals that were caught on the occasion before"),
+    (r"\bstate\b", "state is by state"),
+    (r"\bto\b", "to is by the state moved to"),
+    (r"\bmixture\b", "mixture is by class of animals"),
+    (r"\bage\b", "age is by age, or by time since marking"),
+    (r"\bprevious\b", "previous sets apart the animals seen on the occasion before"),
+    (r"^\(=", "= fixes the rate"),
     (r"\btrend\b", "trend is a steady change over time"),
     (r"\+", "+ adds effects"),
     (r"\*", "* lets each combination have its own rate"),
@@ -67,9 +76,11 @@ _RANKING = (
 )
 
 
-def _models(data: Releases | None) -> dict[str, str]:
+def _models(data: Data | None) -> dict[str, str]:
     if data is None:
         return {}
+    if isinstance(data, Encounters):
+        return _of_closed() if data.kind == "closed" else {}
     if not isinstance(data, Recaptures):
         return {name: _SPELLED_OUT.get(name, each.meaning) for name, each in HYPOTHESES.items()}
     meanings = {name: each.meaning for name, each in sequence(data).items()}
@@ -77,7 +88,15 @@ def _models(data: Releases | None) -> dict[str, str]:
     return meanings | {SHARED_CAPTURE: "the groups differ in survival throughout, and not in capture"}
 
 
-def key_to(texts: Iterable[str], data: Releases | None) -> list[tuple[str, str]]:
+def _of_closed() -> dict[str, str]:
+    """The models of Otis et al. (1978)."""
+    meanings = {"M0": "capture is constant"}
+    for letters in "t", "b", "h", "tb", "th", "bh", "tbh":
+        meanings[f"M{letters}"] = f"capture differs {joined([_OF_CAPTURE[letter] for letter in letters])}"
+    return meanings
+
+
+def key_to(texts: Iterable[str], data: Data | None) -> list[tuple[str, str]]:
     """The codes among some texts, each with its meaning."""
     texts, models = list(texts), _models(data)
     entries: dict[str, str] = {}
@@ -86,21 +105,22 @@ def key_to(texts: Iterable[str], data: Releases | None) -> list[tuple[str, str]]
         for pattern, code, meaning in _TERMS:
             if found := re.search(pattern, text):
                 entries[code or found[0]] = meaning
-    titles = [found for text in texts for found in re.findall(r"\b(phi|p|S|f|r)(\([^)]*\))", text)]
-    if titles and data is not None:
+    known = {} if data is None else rates_of(data)
+    titles = [found for text in texts for found in re.findall(r"\b(\w+)(\([^)]*\))", text) if found[0] in known]
+    if titles:
         rates = dict.fromkeys(rate for rate, _ in titles)
         uses = [words for pattern, words in _IN_BRACKETS if any(re.search(pattern, inside) for _, inside in titles)]
-        meaning = f"what {' and '.join(_RATES[rate] for rate in rates)} {'depend' if len(rates) > 1 else 'depends'} on"
+        meaning = f"what {joined([known[rate][0] for rate in rates])} {'depend' if len(rates) > 1 else 'depends'} on"
         entries[" ".join(f"{rate}(...)" for rate in rates)] = "; ".join([meaning, *uses])
     return list(entries.items())
 
 
-def explained(blocks: Iterable[Block], data: Releases | None) -> list[Block]:
+def explained(blocks: Iterable[Block], data: Data | None) -> list[Block]:
     """The blocks, with a key after each table of tests or models, and after a heading that names a model."""
     return [each for block in blocks for each in (block, *_explanation(block, data))]
 
 
-def _explanation(block: Block, data: Releases | None) -> Iterator[Block]:
+def _explanation(block: Block, data: Data | None) -> Iterator[Block]:
     texts = []
     if isinstance(block, Heading) and "(" not in block.text:  # Formulas are explained beside the conclusion.
         texts = [block.text]

@@ -9,19 +9,20 @@ from typing import Any
 
 import likelihood as lk
 from likelihood import LikelihoodError
+from likelihood.toolkit import unknown
 
-from ... import recapture, recovery
 from ...datasets import DATASETS
-from ...recovery.data import Recoveries
+from ...encounters.data import Encounters
 from .. import READ_OPTIONS
 from ..covariate_file import read_covariate_file
+from ..families import RATES_OF, family_of
 from ..keywords import texts
 from ..model_names import read_model_name
 from ..options import Data
 from ..published import load
 from ..reading import read
 from .job import Job
-from .keys import check_keys, hypotheses_in
+from .keys import CLOSED, check_keys, hypotheses_in
 
 
 def data_job(content: dict[str, Any], folder: Path) -> Job:
@@ -36,28 +37,59 @@ def data_job(content: dict[str, Any], folder: Path) -> Job:
     if isinstance(covariates, str):
         files.append(folder / covariates)
         covariates = read_covariate_file(files[0], data)
-    job = catalogue_job(data, hypotheses_in(content), covariates)
+    shared = {key: content[key] for key in CLOSED if key in content}
+    job = catalogue_job(data, hypotheses_in(content), covariates, shared=shared)
     job.files = tuple(files)
     return job
 
 
-def catalogue_job(data: Data, hypotheses: Mapping[str, Any], covariates: Any, constraints: Sequence[str] = ()) -> Job:
+def catalogue_job(
+    data: Data,
+    hypotheses: Mapping[str, Any],
+    covariates: Any,
+    constraints: Sequence[str] = (),
+    shared: Mapping[str, Any] | None = None,
+) -> Job:
     """Each hypothesis is a model's name, or a dict: formulas by rate and a `link`, or a `model`; and `constraints`.
 
-    The `constraints` given here hold in every one.
+    The `constraints` given here hold in every one. `shared` has options of closed populations, for those with none.
     """
-    fit: Any = recovery.fit if isinstance(data, Recoveries) else recapture.fit
-    keys = dict.fromkeys(["S", "f", "r", "h", "n", "phi", "p", "link"], object) | {"model": str, "constraints": list}
+    rates = RATES_OF[data.kind][0] if isinstance(data, Encounters) else ["S", "f", "r", "h", "n", "phi", "p"]
+    others = {"link": object, "model": str, "constraints": list, **CLOSED}
     fitters: dict[str, Callable[..., lk.Fit]] = {}
     for name, given in hypotheses.items():
-        options = dict(given) if isinstance(given, dict) else {"model": str(given)}
-        check_keys(options, keys, f"rate in {name} called")
-        options["constraints"] = [*options.get("constraints", ()), *constraints]
-        named = options.pop("model", None)
-        if named is not None and options.keys() <= {"link", "constraints"}:
-            formulas = read_model_name(named, covariates or ())[1]
-            if formulas:
-                named, options = None, options | formulas
-        fitters[name] = partial(fit, data, named, covariates=None if named else covariates, **options)
+        options = {**(shared or {}), **(given if isinstance(given, dict) else {"model": str(given)})}
+        named = options.get("model")
+        is_named = isinstance(named, str) and options.keys() <= others.keys()
+        if is_named and (formulas := read_model_name(str(named), covariates or ())[1]):
+            options = {key: value for key, value in options.items() if key != "model"} | formulas
+        _check_options(name, options, data, rates)
+        check_keys(options, dict.fromkeys(rates, object) | others, "key")
+        named, options["constraints"] = options.pop("model", None), [*options.get("constraints", ()), *constraints]
+        if not isinstance(data, Encounters):
+            options = _fixed_by_constraints(options, rates)
+        fitters[name] = partial(family_of(data).fit, data, named, covariates=None if named else covariates, **options)
     description = data.describe() + (f" Constraints on every model: {'; '.join(constraints)}." if constraints else "")
+    if shared and shared.get("conditional"):
+        description += " The likelihood is conditional on being caught (Huggins 1989)."
+    if shared and shared.get("mixtures", 1) != 1:
+        description += f" The animals are a mixture of {shared['mixtures']} classes."
     return Job(data.title, description, fitters, data=data)
+
+
+def _check_options(name: str, options: Mapping[str, Any], data: Data, rates: list[str]) -> None:
+    for key in options:
+        if key in CLOSED and getattr(data, "kind", None) != "closed":
+            raise LikelihoodError(
+                f"`{key}` is for a closed population. If these data are of one, say so: --kind closed, or "
+                'kind = "closed" under [read].'
+            )
+        if key not in (*rates, *CLOSED, "link", "model", "constraints"):
+            raise unknown(f"rate in {name} called", key, rates)
+
+
+def _fixed_by_constraints(options: dict[str, Any], rates: list[str]) -> dict[str, Any]:
+    """The arrays take no number for a formula: the rate is constant, and a constraint fixes it."""
+    fixed = {rate: options[rate] for rate in rates if type(options.get(rate)) in (int, float)}
+    constraints = [*(f"{rate} = {value!r}" for rate, value in fixed.items()), *options["constraints"]]
+    return options | dict.fromkeys(fixed, "~1") | {"constraints": constraints}

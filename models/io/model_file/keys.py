@@ -19,7 +19,8 @@ SETTINGS = {
     "average": bool,
 }
 COMMON = {"version": int, "title": str, "hypotheses": dict, "derived": dict, "method": str, **SETTINGS}
-CATALOGUE = {"data": str | list, "read": dict, "covariates": dict | str}
+CLOSED = {"conditional": bool, "mixtures": int}
+CATALOGUE = {"data": str | list, "read": dict, "covariates": dict | str, **CLOSED}
 _OWN = {"data": dict | str, "sheet": str, "bounds": dict, "conditional": bool}
 CELLS = _OWN | {
     "cells": list,
@@ -42,7 +43,8 @@ CHAIN = _OWN | {
 }
 ALL = {*COMMON, *CATALOGUE, *CELLS, *CHAIN}
 # Version 1 lets a hypothesis have the name of any key but these.
-_RESERVED = {*COMMON, *CATALOGUE, "cells", "counts", "released", "rows", "columns", "bounds"} - {"average", "method"}
+_RESERVED = {*COMMON, *CATALOGUE, "cells", "counts", "released", "rows", "columns", "bounds"}
+_RESERVED -= {"average", "method", *CLOSED}
 _KINDS = {
     dict | str: "a table, or a name in quotes",
     dict | list: "a table, or a list of tables",
@@ -72,7 +74,7 @@ def misplaced(key: str, heading: str) -> LikelihoodError:
 def hypotheses_in(content: dict[str, Any]) -> dict[str, Any]:
     hypotheses: dict[str, Any] = content.get("hypotheses") or {"model": []}
     for name, given in hypotheses.items():
-        if name in _RESERVED or (name in ALL and isinstance(given, bool)):
+        if name in _RESERVED or (name in ALL and isinstance(given, int)):
             raise misplaced(name, "hypotheses")
     return hypotheses
 
