@@ -12,12 +12,12 @@ from .chains.prepared import PreparedChain
 from .declaring import printing
 from .declaring.counted import Counted
 from .declaring.declaration import Declaration
+from .declaring.expressions import names_in
 from .declaring.matrix import CellFunction, read_matrix
 from .declaring.space import Bounds, Space, checked_names, name_parts
 from .declaring.template import read_template
 from .display import Block
 from .errors import LikelihoodError
-from .formulas.grammar import mentions
 from .maximising.prepared import Prepared
 from .result.identifiability import Identifiability
 
@@ -209,8 +209,12 @@ def rate_values(model: Model) -> dict[str, tuple[str, dict[str, Any]]]:
 def varies_alone(model: Model, names: Sequence[str]) -> bool:
     """Whether a formula lets some named values of its rate change without the others, and no constraint has them."""
     declaration = model.prepared.declaration
-    if any(mentions(constraint.text, names) for constraint in declaration.constraints):
-        return False
+    coefficients = {name for predictor in declaration.predictors.values() for name in predictor.coefficients}
+    for constraint in declaration.constraints:
+        # The equations of the formulas themselves are among the constraints.
+        used = set(names_in(constraint.members))
+        if used.intersection(names) and used.isdisjoint(coefficients):
+            return False
     for predictor in declaration.predictors.values():
         if (chosen := np.isin(predictor.rates, names)).any():
             rows = predictor.design.at(predictor.points)

@@ -149,7 +149,12 @@ class Analysis(Summarised):
     def _survival(self) -> list[Block]:
         numbers = [Column(name, ".3f") for name in ("estimate", "SE", "95% lower", "95% upper")]
         blocks: list[Block] = []
-        if self.rates:
+        if self.rates and not isinstance(self.data, Releases):
+            for model in dict.fromkeys(rate.model for rate in self.rates):
+                own = [[_label(rate), rate.group, *rate[2:6], rate.note] for rate in self.rates if rate.model == model]
+                columns = [Column("rate"), Column("for" if any(row[1] for row in own) else ""), *numbers, Column("")]
+                blocks.append(Table(columns, own, f"Under {model}", keys=2))
+        elif self.rates:
             grouped = any(rate.group for rate in self.rates)
             rows = [
                 [_label(rate), (rate.group or "all") if grouped else None, *rate[2:6], rate.model]
@@ -165,7 +170,7 @@ class Analysis(Summarised):
             rows = [list(row) for row in self.effects.itertuples(name=None)]
             blocks.append(Table([Column("effect"), *numbers, Column("")], rows, f"Effects under {self.effects_model}"))
         blocks += [captioned(frame) for frame in self.tables.values() if len(frame)]
-        return [Heading("Findings" if self.tables else "Survival", 2), *blocks] if blocks else []
+        return [Heading("Survival" if isinstance(self.data, Releases) else "Findings", 2), *blocks] if blocks else []
 
     def _tests(self) -> list[Block]:
         shown = [self.tests[name] for name in dict.fromkeys(self.leading or self.tests) if name in self.tests]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import likelihood as lk
@@ -11,7 +11,7 @@ from likelihood.toolkit import check_variable, check_whole
 
 from ..encounters.data import Encounters
 from ..encounters.values import NOT_ESTIMABLE, NamedRates, Numbers, table
-from .selection import ALPHA, Dispersion, Extremes, Ranking, Rate, dispersion, mean_rate, rank, trusted
+from .selection import ALPHA, Dispersion, Extremes, Ranking, Rate, dispersion, mean_rate, rank, rates_of, trusted
 from .stepwise import Candidates, Search, Term
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ def examine(
     if ranking.top is None:
         return Findings(data, search, ranking, goodness, found, covariates, None, None)
     fit = ranking.fits[best]
-    effects = [_effect(search, fit, term, covariates) for term in candidates.terms]
+    effects = [_effect(search, fit, term, covariates) for term in candidates.every]
     findings = Findings(data, search, ranking._replace(best=best), goodness, found, covariates, best, fit, effects)
     if replicates is None:
         return findings
@@ -154,14 +154,17 @@ class Stated(NamedTuple):
     unit: str
     means: Sequence[Rate]
     extremes: Sequence[Extremes] = ()
+    # By state and by group where the best model has no such effect, each from the model that adds it.
+    apart: Sequence[Sequence[Rate]] = ()
 
     @property
     def rates(self) -> list[Rate]:
-        return [*self.means, *(rate for each in self.extremes for rate in (each.lowest, each.highest))]
+        return [*self.means, *rates_of(self.extremes), *(rate for rates in self.apart for rate in rates)]
 
 
-_PER_TIME = ("S", "phi", "F")
-_FLAGS = {"new": ("marked earlier", "newly marked"), "seen_before": ("first capture", "recapture")}
+_SURVIVAL = ("S", "phi")
+_PER_TIME = (*_SURVIVAL, "F")
+_FLAGS = {"new": ("earlier marks", "new marks"), "seen_before": ("first captures", "recaptures")}
 
 
 def class_label(point: Mapping[str, Any]) -> str:
@@ -170,34 +173,54 @@ def class_label(point: Mapping[str, Any]) -> str:
     for variable, value in point.items():
         if variable in _FLAGS:
             words.append(_FLAGS[variable][int(value)])
-        elif str(value).lower().startswith((variable, "class")):
+        elif variable == "state" and str(value).startswith("class"):
+            words.append(str(value).replace("class", "class "))
+        elif str(value).lower().startswith(variable):
             words.append(str(value))
         else:
             words.append(f"{variable} {value}")
     return ", ".join(words)
 
 
-def stated(
-    found: Findings, rate: str, subject: str, period: Callable[[int], str] | None = None, without: Sequence[str] = ()
-) -> Stated:
-    """`period` names a time from 1, for the extremes. The parameters `without` are left out of the means."""
-    assert found.fit and found.best
-    fit, named = found.fit, NamedRates(found.fit, found.data.kind, [])
-    known, means, extremes = fit.params.dropna().drop(list(without), errors="ignore"), [], []
+def stated(found: Findings, rate: str, subject: str, without: Mapping[str, Sequence[str]] | None = None) -> Stated:
+    """`without` has, by model, the parameters to leave out of the means. Survival is told in more detail."""
+    assert found.best
     unit = " per unit of time" if rate in _PER_TIME and set(found.data.intervals) != {1} else ""
-    strata = named.strata(rate)
-    for stratum in strata:
-        own = {name: at for name, at in named.of(rate).items() if stratum.items() <= at.items() and name in known}
-        label = class_label(stratum)
-        means.append(mean_rate(fit, found.best, subject, label, list(own)))
-        if period and len(own) > 1 and len(strata) == 1:
-            low, *_, high = sorted(own, key=lambda name: known[name])
-            low_in, high_in = (period(int(own[name]["time"])) for name in (low, high))
-            lowest = mean_rate(fit, found.best, f"lowest {subject}, {low_in}", label, [low])
-            highest = mean_rate(fit, found.best, f"highest {subject}, {high_in}", label, [high])
-            extremes.append(Extremes(low_in, lowest, high_in, highest))
-    return Stated(rate, subject, unit, means, extremes)
+
+    def series(model: str) -> dict[str, dict[str, dict[str, Any]]]:
+        return _series(found.ranking.fits[model], rate, (without or {}).get(model, ()))
+
+    def means(model: str) -> list[Rate]:
+        fit = found.ranking.fits[model]
+        return [mean_rate(fit, model, subject, label, list(own)) for label, own in series(model).items()]
+
+    if rate not in _SURVIVAL:
+        return Stated(rate, subject, unit, means(found.best))
+    left = [e.term for e in found.effects if not e.kept and e.test and e.term.rate == rate]
+    fuller = [found.search.best | {term} for term in left if term.variables in (("state",), ("group",))]
+    apart = [means(name) for name in map(found.search.candidates.name, fuller) if name in found.ranking.fits]
+    return Stated(rate, subject, unit, means(found.best), _extremes(found, subject, series(found.best)), apart)
 
 
-def interval_names(data: Encounters) -> Callable[[int], str]:
-    return lambda time: f"interval {time}" if data.times[0] == 1 else str(data.times[time - 1])
+def _series(fit: lk.Fit, rate: str, without: Sequence[str]) -> dict[str, dict[str, dict[str, Any]]]:
+    """For each class of animals, the named values of a rate that have an estimate, with their points."""
+    named, known = NamedRates(fit, "", []), set(fit.params.dropna().index) - set(without)
+    return {
+        class_label(stratum): {
+            n: at for n, at in named.of(rate).items() if stratum.items() <= at.items() and n in known
+        }
+        for stratum in named.strata(rate)
+    }
+
+
+def _extremes(found: Findings, subject: str, series: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> list[Extremes]:
+    assert found.fit and found.best
+    (label, own), times = next(iter(series.items())), found.data.times
+    if len(series) > 1 or len(own) < 2:
+        return []
+    low, *_, high = found.fit.params[list(own)].sort_values().index
+    starts = [times[int(own[name]["time"]) - 1] for name in (low, high)]
+    low_in, high_in = (f"interval {start}" if times[0] == 1 else str(start) for start in starts)
+    lowest = mean_rate(found.fit, found.best, f"lowest {subject}, {low_in}", label, [low])
+    highest = mean_rate(found.fit, found.best, f"highest {subject}, {high_in}", label, [high])
+    return [Extremes(low_in, lowest, high_in, highest)]

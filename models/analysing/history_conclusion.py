@@ -100,7 +100,7 @@ def rate_paragraph(found: Findings, each: Stated, periods: str = "intervals") ->
     if not counts:
         return f"{each.subject.capitalize()} cannot be estimated from these data."
     details = at_mean_words(found, each.rate)
-    if counts != {1}:
+    if counts != {1} or found.has(each.rate, "time"):
         details += f", averaged over the {periods} that have an estimate"
     subject = each.subject.capitalize() + each.unit + (f"{details}," if details else "")
     return paragraph(
@@ -108,6 +108,7 @@ def rate_paragraph(found: Findings, each: Stated, periods: str = "intervals") ->
         wording.extremes_words("It", [x._replace(lowest=x.lowest._replace(group="")) for x in each.extremes]),
         wording.precision_words(each.means, each.subject),
         effect_words(found, each.rate, each.subject),
+        *(f"Under {rates[0].model} it is {each_words([(r.group, r) for r in rates])}." for rates in each.apart),
     )
 
 
@@ -121,6 +122,11 @@ def _search_words(found: Findings) -> str:
     )
     if ranking.top != found.best:
         sentences.append(f"{ranking.top} is lower by {ranking.table.delta[found.best]:.2f}.")
+    rivals = [name for name in ranking.close if name not in (ranking.top, found.best)]
+    if rivals:
+        sentences.append(f"About as good: {joined(rivals)}." if len(rivals) < 3 else "Several others do about as well.")
+    if any(found.has(rate, "new") for rate in found.search.candidates.rates):
+        sentences.append('"New marks" are animals in their first interval after marking.')
     sentences.append("The intervals and P-values take no account of that search.")
     if found.covariates.left:
         sentences.append(f"Not tried as a covariate: {listed(found.covariates.left, 12)}.")

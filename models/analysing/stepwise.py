@@ -43,12 +43,19 @@ class Candidates(NamedTuple):
     start: Terms = frozenset()
     # Models that are fitted wherever the search goes. It begins from the best of these and `start`.
     always: Sequence[Terms] = ()
+    # Terms that are costly to fit, and wait until the others are settled. Only they and `again` are tried after that.
+    last: Sequence[Term] = ()
+    again: Sequence[Term] = ()
     # The name of a model, where it is not written as "S(g+t) p(.)".
     named: Callable[[Terms], str] | None = None
 
+    @property
+    def every(self) -> list[Term]:
+        return [*self.terms, *self.last]
+
     def written(self, model: Terms, rate: str) -> list[str]:
         """The terms of one rate's formula. An interaction stands for its main effects too."""
-        own = [term for term in self.terms if term in model and term.rate == rate]
+        own = [term for term in self.every if term in model and term.rate == rate]
         implied = {part for term in own if len(term.variables) > 1 for part in term.main_effects}
         return [*self.rates[rate], *("*".join(term.variables) for term in own if term not in implied)]
 
@@ -58,7 +65,7 @@ class Candidates(NamedTuple):
     def name(self, model: Terms) -> str:
         if self.named:
             return self.named(model)
-        own = {variable for term in self.terms for variable in term.variables}
+        own = {variable for term in self.every for variable in term.variables}
         short = {word: word[0] for word in ("group", "time") if not own & {"g", "t"}}
 
         def form(rate: str) -> str:
@@ -76,15 +83,18 @@ def switched(model: Terms, term: Term) -> Terms | None:
 
 
 class Search:
-    """A term must lower AICc by 2 to be kept. At the end no one change improves `best`, and each has been fitted."""
+    """A term must lower AICc by 2 to be kept."""
 
     def __init__(self, candidates: Candidates, c_hat: float) -> None:
         self.candidates, self.c_hat = candidates, c_hat
         self.fits: dict[str, lk.Fit] = {}
         self.errors: dict[str, str] = {}
         self.best = min([candidates.start, *candidates.always], key=self._score)
-        while self._improved():
-            pass
+        # For each term, the model from which it was last tried. To switch it there is no gain.
+        self._tried_from: dict[Term, Terms] = {}
+        for terms in candidates.terms, [*candidates.last, *candidates.again]:
+            while self._improved(terms):
+                pass
 
     def fit_of(self, model: Terms) -> lk.Fit | None:
         """None if it failed, or did not converge."""
@@ -100,21 +110,22 @@ class Search:
         fit = self.fit_of(model)
         return math.inf if fit is None else fit.with_dispersion(self.c_hat).aicc + CLOSE * len(model)
 
-    def _improved(self) -> bool:
+    def _improved(self, terms: Sequence[Term]) -> bool:
         """One pass through the terms."""
         before = self.best
-        for term in self.candidates.terms:
+        for term in terms:
+            self._tried_from[term] = self.best
             other = switched(self.best, term)
             if other is not None and self._score(other) < self._score(self.best):
                 self.best = other
         return self.best != before
 
     def test_of(self, term: Term, name: str) -> lk.TestResult | None:
-        """The likelihood ratio of the best model and its neighbour, which differ in this term, over c-hat."""
-        other = switched(self.best, term)
+        """The likelihood ratio of the last two models that were tried with and without a term, over c-hat."""
+        other = switched(self._tried_from[term], term)
         if other is None:
             return None
-        simple, general = (self.fit_of(model) for model in sorted([self.best, other], key=len))
+        simple, general = (self.fit_of(model) for model in sorted([self._tried_from[term], other], key=len))
         if simple is None or general is None or general.n_estimable <= simple.n_estimable:
             return None
         statistic = max(0.0, 2 * (general.llf - simple.llf)) / self.c_hat

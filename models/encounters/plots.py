@@ -20,7 +20,8 @@ def classes(frame: pd.DataFrame, *apart_from: str) -> Iterator[tuple[str, pd.Dat
     parts = frame.groupby(keys, sort=False, observed=True) if keys else [((), frame)]
     for i, (values, rows) in enumerate(parts):
         style = {"color": COLOURS[i % len(COLOURS)], "linestyle": ("-", "--", ":")[i // len(COLOURS) % 3]}
-        yield plain(", ".join(map(str, values))), rows, style
+        words = [f"{key} {value}" if str(value)[:1].isdigit() else str(value) for key, value in zip(keys, values)]
+        yield plain(", ".join(words)), rows, style
 
 
 def with_legend(ax: Axes) -> Axes:

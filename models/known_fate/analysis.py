@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..analysing import history_conclusion as words
 from ..analysing.analysis import Analysis
-from ..analysing.findings import Findings, Goodness, covariates_of, examine, grouped, interval_names, stated
+from ..analysing.findings import Findings, Goodness, covariates_of, examine, grouped, stated
 from ..analysing.stepwise import Candidates, terms_for
 from ..analysing.wording import dispersion_words, paragraph
 from ..encounters.family import encounters_of
@@ -36,7 +36,7 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
     trust = paragraph(_ASSUMED, dispersion_words(found.dispersion))
     if found.fit is None:
         return words.concluded(found, [], trust)
-    survival, curve = stated(found, "S", "survival", interval_names(data)), survival_curve(found.fit)
+    survival, curve = stated(found, "S", "survival"), survival_curve(found.fit)
     results = [
         _whole_words(found, curve),
         words.rate_paragraph(found, survival._replace(unit=survival.unit or " over one interval")),

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..analysing import history_conclusion as words
 from ..analysing.analysis import Analysis
-from ..analysing.findings import Findings, covariates_of, examine, grouped, interval_names, stated
+from ..analysing.findings import Findings, covariates_of, examine, grouped, stated
 from ..analysing.stepwise import Candidates, terms_for
 from ..analysing.wording import paragraph
 from ..analysing.wording import stated as test_words
@@ -24,26 +24,26 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
     data = encounters_of(data, "live_dead")
     goodness, covariates, groups = live_tests(data, models_transients=True), covariates_of(data), grouped(data)
     terms = [
-        *terms_for("S", ["new"]),
-        *terms_for("p", ["time", *groups]),
         *terms_for("r", ["new", *groups]),
+        *terms_for("S", ["new", "time", *groups]),
         *terms_for("F", ["new", *groups]),
-        *terms_for("S", ["time", *groups, *covariates.tried]),
+        *terms_for("p", ["time", *groups]),
         *terms_for("r", ["time"]),
     ]
-    # Transients may have died or left. The search finds which, and begins with both.
-    start = frozenset([*terms_for("S", ["new"]), *terms_for("F", ["new"])] if goodness.transients else [])
-    candidates = Candidates(partial(fit, data), dict.fromkeys(["S", "p", "r", "F"], ()), terms, start)
+    # Effort in resighting is seldom even, and to take it as even distorts the other rates.
+    start = frozenset([*terms_for("p", ["time"]), *terms_for("S", ["new"] if goodness.transients else [])])
+    rates, last = dict.fromkeys(["S", "p", "r", "F"], ()), terms_for("S", covariates.tried)
+    candidates = Candidates(partial(fit, data), rates, terms, start, last=last, again=terms_for("S", groups))
     found = examine(data, candidates, goodness, covariates, c_hat, bootstrap, seed)
     if found.fit is None:
         return words.concluded(found, [], _trust(found))
-    survival = stated(found, "S", "survival", interval_names(data))
+    survival = stated(found, "S", "survival")
     fidelity = stated(found, "F", "fidelity")
     reporting, capture = stated(found, "r", "reporting"), stated(found, "p", "capture")
     results = [
         words.rate_paragraph(found, survival),
-        paragraph(words.rate_paragraph(found, fidelity), "It is the chance that a survivor stays in the study area."),
-        paragraph(words.rate_paragraph(found, reporting), "It is the chance that a death is found and reported."),
+        paragraph("Fidelity is the chance that a survivor stays in the area.", words.rate_paragraph(found, fidelity)),
+        paragraph("Reporting is the chance that a death is made known.", words.rate_paragraph(found, reporting)),
         words.rate_paragraph(found, capture, "occasions"),
     ]
     return words.concluded(found, results, _trust(found), [survival, fidelity, reporting, capture])
@@ -56,5 +56,5 @@ def _trust(found: Findings) -> str:
             f"Newly marked animals differ from the others in being seen again ({test_words(test)}), as when they are "
             "young or transient."
         )
-    sentences.append("That test leaves out the recoveries. Deaths must be reported alike in and out of the area.")
+    sentences.append("The recoveries are not tested. Deaths must be reported alike in and out of the area.")
     return paragraph(*sentences)

@@ -15,7 +15,6 @@ from ..analysing.findings import (
     examine,
     grouped,
     if_shown,
-    interval_names,
     stated,
 )
 from ..analysing.stepwise import Candidates, terms_for
@@ -49,15 +48,16 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
     several = len(data.states) > 1
     factors = ["time", *(["state"] if several else []), *grouped(data)]
     rates = {"S": ["new"] if goodness.transients else [], "p": []}
-    terms = [*terms_for("p", factors), *terms_for("S", [*factors, *covariates.tried], ["group", "state", "time"])]
-    terms += terms_for("p", covariates.tried)
+    terms = [*terms_for("p", factors), *terms_for("S", factors, ["group", "state", "time"])]
     if several:
         rates["psi"] = ["0+state:to"]
-        terms += terms_for("psi", ["time", *grouped(data), *covariates.tried])
-    found = examine(data, Candidates(partial(fit, data), rates, terms), goodness, covariates, c_hat, bootstrap, seed)
+        terms += terms_for("psi", ["time", *grouped(data)])
+    last = [term for rate in rates for term in terms_for(rate, covariates.tried)]
+    candidates = Candidates(partial(fit, data), rates, terms, last=last, again=terms_for("S", factors[1:]))
+    found = examine(data, candidates, goodness, covariates, c_hat, bootstrap, seed)
     if found.fit is None:
         return words.concluded(found, [], _trust(found))
-    survival = stated(found, "S", "apparent survival", interval_names(data))
+    survival = stated(found, "S", "apparent survival")
     capture = stated(found, "p", "capture")
     tables = {"moves": moves(found.fit, mean=True)} if several else {}
     results = [words.rate_paragraph(found, survival), *(_moves_words(found, each) for each in tables.values())]
@@ -99,9 +99,10 @@ def _trust(found: Findings) -> str:
     if test := found.goodness.transients:
         sentences.append(
             f"Newly marked animals differ from the others in being seen again ({test_words(test)}), as when some are "
-            "transients. Every model gives them a survival of their own: go by that of the animals marked earlier."
+            "transients. Every model gives them a survival of their own: go by that for earlier marks."
         )
+    causes = []
     for name, cause in _CAUSES.items():
         if test := if_shown(found.goodness.tests.get(name)):
-            sentences.append(f"{name} suggests that {cause} ({test_words(test)}). No model here allows for that.")
-    return paragraph(*sentences)
+            causes.append(f"{name} suggests that {cause} ({test_words(test)}).")
+    return paragraph(*sentences, *causes, "No model here allows for that." if causes else "")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..analysing import history_conclusion as words
 from ..analysing.analysis import Analysis
-from ..analysing.findings import Covariates, Findings, covariates_of, examine, grouped, interval_names, stated
+from ..analysing.findings import Covariates, Findings, covariates_of, examine, grouped, stated
 from ..analysing.stepwise import Candidates, terms_for
 from ..analysing.wording import joined, paragraph
 from ..analysing.wording import stated as test_words
@@ -37,11 +37,10 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
     if found.fit is None:
         return words.concluded(found, [], _trust(found))
     unknown = {name: confounded(each) for name, each in found.ranking.fits.items()}
-    without = unknown[found.best or ""]
-    survival = stated(found, "phi", "apparent survival", interval_names(data), without)
-    capture = stated(found, "p", "capture", without=without)
+    survival = stated(found, "phi", "apparent survival", unknown)
+    capture = stated(found, "p", "capture", unknown)
     tables = {"abundance": abundance(found.fit), "recruits": recruits(found.fit)}
-    if not without:
+    if not unknown[found.best or ""]:
         tables["total"] = sizes_by_group(data, found.fit, "All the animals that were present on some occasion.")
     results = [
         paragraph(_size_words(tables["abundance"]), _total_words(found, tables)),
@@ -107,7 +106,7 @@ def _recruit_words(found: Findings, frame: pd.DataFrame) -> str:
         return "Recruitment cannot be estimated."
     most = max(rows, key=lambda row: row.estimate)
     if not found.has("pent", "time") or len(rows) == 1:
-        return f"The recruits of an interval number {words.number_words(most, '.1f')}."
+        return f"The recruits number {words.number_words(most, '.1f')} in an interval."
     after = f"occasion {most.after}" if found.data.times[0] == 1 else most.after
     return f"Recruits are most after {after}, at {words.number_words(most, '.1f')}."
 
