@@ -1,0 +1,1 @@
+"""Finding the closed form of a declared model."""
