@@ -58,7 +58,7 @@ def as_latex(matrix: Matrix) -> str | None:
         return None
     if any(map(ex.is_long, matrix.entries.values())):
         return None
-    names = {sympy.Symbol(name): _subscripted(name) for name in ex.names_in(matrix.entries.values())}
+    names = {sympy.Symbol(name): subscripted(name) for name in ex.names_in(matrix.entries.values())}
 
     def cell(i: int, j: int) -> str:
         entry = matrix.entries.get((i, j))
@@ -68,10 +68,11 @@ def as_latex(matrix: Matrix) -> str | None:
     return r"$$\begin{bmatrix}" + r" \\ ".join(rows) + r"\end{bmatrix}$$"
 
 
-def _subscripted(name: str) -> str:
+def subscripted(name: str, with_hat: bool = False) -> str:
     if not name.isidentifier():
         return r"\mathrm{" + "".join(filter(str.isalnum, name)) + "}"
     stem, number, suffix = name_parts(name)
     words = [rf"\mathrm{{{w}}}" for w in suffix.split("_") if w]
     below = ",".join([number, *words] if number else words)
-    return str(sympy.latex(sympy.Symbol(stem))) + (f"_{{{below}}}" if below else "")
+    letter = str(sympy.latex(sympy.Symbol(stem)))
+    return (rf"\hat{{{letter}}}" if with_hat else letter) + (f"_{{{below}}}" if below else "")

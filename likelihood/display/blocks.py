@@ -117,6 +117,7 @@ class Key(NamedTuple):
     """Codes, each with what it means."""
 
     entries: Sequence[tuple[str, str]]
+    between: str = ": "
 
 
 Block = Heading | Text | Table | Key

@@ -21,7 +21,7 @@ def _block(block: Block) -> str:
     if isinstance(block, Table):
         return _table(block)
     if isinstance(block, Key):
-        return "\n".join(_wrapped(f"{code}: {meaning}", indent="    ") for code, meaning in block.entries)
+        return "\n".join(_wrapped(f"{code}{block.between}{meaning}", indent="    ") for code, meaning in block.entries)
     text = _wrapped(block.text)
     if isinstance(block, Heading):
         return f"{text}\n{('=' if block.level == 1 else '-') * min(WIDTH, _width(text))}"
