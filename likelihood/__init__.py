@@ -23,12 +23,13 @@ if TYPE_CHECKING:
     from .result.significance import TestResult
     from .simulation.planning import plan
     from .simulation.study import study
+    from .solving.solving import solve
     from .verification.proving import prove
     from .verification.verifying import verify
 
 __all__ = [
     "Chain", "ConvergenceWarning", "Fit", "LikelihoodError", "Model", "TestResult",
-    "average", "compare", "lr_test", "plan", "plot_weights", "prove", "study", "variance_components", "verify",
+    "average", "compare", "lr_test", "plan", "plot_weights", "prove", "solve", "study", "variance_components", "verify",
 ]  # fmt: skip
 
 __getattr__, __dir__ = exports(
@@ -44,6 +45,7 @@ __getattr__, __dir__ = exports(
         "simulation.planning": ["plan"],
         "result.significance": ["TestResult"],
         "simulation.study": ["study"],
+        "solving.solving": ["solve"],
         "verification.proving": ["prove"],
         "verification.verifying": ["verify"],
     },

@@ -35,6 +35,7 @@ def owners():
         "average": lk.average({"a": fit, "b": fit}, "S"),
         "verification": recovery.verify(birds, "H1"),
         "proof": lk.prove(share, lambda counts, released: {"p": counts[0][0] / released[0]}),
+        "solution": lk.solve(share),
         "study": lk.study(model, fit, birds.released, 5, seed=1),
         "plan": lk.plan(model, fit, birds.released),
         "recoveries": birds,
