@@ -120,7 +120,7 @@ def _search_words(found: Findings) -> str:
         f"These figures are from {found.best}. A stepwise search of {len(ranking.fits)} models chose it, keeping a "
         f"term only if it lowers {ranking.criterion} by 2."
     )
-    if ranking.top != found.best:
+    if ranking.table.delta[found.best] >= 0.005:
         sentences.append(f"{ranking.top} is lower by {ranking.table.delta[found.best]:.2f}.")
     rivals = [name for name in ranking.close if name not in (ranking.top, found.best)]
     if rivals:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import likelihood as lk
 
-from .selection import CLOSE, quietly
+from .selection import CLOSE
 
 
 class Term(NamedTuple):
@@ -101,7 +102,11 @@ class Search:
         name = self.candidates.name(model)
         if name not in self.fits and name not in self.errors:
             try:
-                self.fits[name] = quietly(lambda _: self.candidates.fit(**self.candidates.formulas(model)), name)
+                # A term that adds nothing to the others is simply not kept, and a failure is reported in words.
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", UserWarning)
+                    warnings.simplefilter("ignore", lk.ConvergenceWarning)
+                    self.fits[name] = self.candidates.fit(**self.candidates.formulas(model))
             except lk.LikelihoodError as error:
                 self.errors[name] = str(error)
         return self.fits[name] if name in self.fits and self.fits[name].converged else None

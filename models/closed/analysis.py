@@ -89,13 +89,16 @@ def _rival_words(found: Findings, sizes: pd.DataFrame) -> str:
     by_model = {row.model: row for row in sizes.itertuples()}
     best, delta = by_model[found.best], found.ranking.table.delta
     rivals = [name for name in by_model if name != found.best and delta[name] - delta[found.best] < _UNSUPPORTED]
-    apart = [name for name in rivals if not best.lower <= by_model[name].estimate <= best.upper]
+    unknown = [name for name in rivals if math.isnan(by_model[name].estimate)]
+    apart = [name for name in rivals if by_model[name].estimate < best.lower or by_model[name].estimate > best.upper]
     sentences = []
     if apart and not math.isnan(best.estimate):
         others = joined([f"{words.number_words(by_model[name], '.1f')} under {name}" for name in apart[:3]])
         sentences.append(f"The size depends on the model, and the data do not rule out these: it is {others}.")
-    elif rivals and not math.isnan(best.estimate):
+    elif rivals and not unknown and not math.isnan(best.estimate):
         sentences.append("Every other model with some support puts the size within that interval.")
+    if unknown and not math.isnan(best.estimate):
+        sentences.append(f"The data do not rule out {joined(unknown, 'or')}, under which the size has no estimate.")
     if "Mb" in by_model and "Mh" in by_model:
         sentences.append(
             "A response to capture (Mb) and differences among animals (Mh) can give very different sizes. Here Mb "

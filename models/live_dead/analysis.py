@@ -24,8 +24,9 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
     data = encounters_of(data, "live_dead")
     goodness, covariates, groups = live_tests(data, models_transients=True), covariates_of(data), grouped(data)
     terms = [
+        *terms_for("S", ["new", *groups]),
         *terms_for("r", ["new", *groups]),
-        *terms_for("S", ["new", "time", *groups]),
+        *terms_for("S", ["time"]),
         *terms_for("F", ["new", *groups]),
         *terms_for("p", ["time", *groups]),
         *terms_for("r", ["time"]),
@@ -50,7 +51,7 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
 
 
 def _trust(found: Findings) -> str:
-    sentences = [words.goodness_words(found, "the model of the live captures, with rates by group and time")]
+    sentences = [words.goodness_words(found, "the Cormack-Jolly-Seber model of the live captures")]
     if test := found.goodness.transients:
         sentences.append(
             f"Newly marked animals differ from the others in being seen again ({test_words(test)}), as when they are "

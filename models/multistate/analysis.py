@@ -47,13 +47,16 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
     goodness, covariates = _goodness(data), covariates_of(data)
     several = len(data.states) > 1
     factors = ["time", *(["state"] if several else []), *grouped(data)]
-    rates = {"S": ["new"] if goodness.transients else [], "p": []}
-    terms = [*terms_for("p", factors), *terms_for("S", factors, ["group", "state", "time"])]
+    rates: dict[str, list[str]] = {"S": [], "p": []}
+    start = terms_for("S", ["new"] if goodness.transients else [])
+    terms = [*terms_for("p", factors), *start, *terms_for("S", factors, ["group", "state", "time"])]
     if several:
         rates["psi"] = ["0+state:to"]
         terms += terms_for("psi", ["time", *grouped(data)])
     last = [term for rate in rates for term in terms_for(rate, covariates.tried)]
-    candidates = Candidates(partial(fit, data), rates, terms, last=last, again=terms_for("S", factors[1:]))
+    candidates = Candidates(
+        partial(fit, data), rates, terms, frozenset(start), last=last, again=terms_for("S", factors[1:])
+    )
     found = examine(data, candidates, goodness, covariates, c_hat, bootstrap, seed)
     if found.fit is None:
         return words.concluded(found, [], _trust(found))
@@ -67,7 +70,7 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
 
 
 def _goodness(data: Encounters) -> Goodness:
-    """Where transients are shown, survival allows for them, and 3G.SR is left out of c-hat (Pradel et al. 2003)."""
+    """Where transients are shown, the search tries them, and 3G.SR is left out of c-hat (Pradel et al. 2003)."""
     tests = fit_tests(data) if len(data.states) > 1 else {}
     if not tests:
         return live_tests(data, models_transients=True) if len(data.states) == 1 else Goodness()
@@ -99,8 +102,9 @@ def _trust(found: Findings) -> str:
     if test := found.goodness.transients:
         sentences.append(
             f"Newly marked animals differ from the others in being seen again ({test_words(test)}), as when some are "
-            "transients. Every model gives them a survival of their own: go by that for earlier marks."
+            "transients."
         )
+        sentences.append("Go by the survival for earlier marks." if found.has("S", "new") else "")
     causes = []
     for name, cause in _CAUSES.items():
         if test := if_shown(found.goodness.tests.get(name)):

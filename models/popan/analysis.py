@@ -6,6 +6,8 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from likelihood import LikelihoodError
+
 from ..analysing import history_conclusion as words
 from ..analysing.analysis import Analysis
 from ..analysing.findings import Covariates, Findings, covariates_of, examine, grouped, stated
@@ -28,6 +30,11 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
     `c_hat` is the overdispersion to allow for. `bootstrap` is a number of replicates for a test of the chosen model.
     """
     data = encounters_of(data, "popan")
+    if data.occasions < 3:
+        raise LikelihoodError(
+            "Two occasions cannot tell survival and entry from capture: POPAN needs three. If no animal came or left, "
+            'analyze these data with kind="closed".'
+        )
     goodness, groups, columns = live_tests(data, models_transients=False), grouped(data), covariates_of(data)
     terms = [term for rate in ("p", "phi", "pent") for term in terms_for(rate, ["time", *groups])]
     # Entry is seldom even, and a wrong shape of it would pass for variation in capture.
@@ -112,7 +119,7 @@ def _recruit_words(found: Findings, frame: pd.DataFrame) -> str:
 
 
 def _trust(found: Findings) -> str:
-    sentences = [words.goodness_words(found, "the model of the recaptures, with rates by group and time")]
+    sentences = [words.goodness_words(found, "the Cormack-Jolly-Seber model of the recaptures")]
     if test := found.goodness.transients:
         sentences.append(
             f"Newly marked animals differ from the others in being seen again ({test_words(test)}), as when some are "

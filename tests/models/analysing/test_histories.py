@@ -174,6 +174,11 @@ def test_a_figure_draws_its_table_on_the_axes_given(kind, name):
     pyplot.close("all")
 
 
+def test_popan_is_not_analysed_on_two_occasions():
+    with pytest.raises(lk.LikelihoodError, match="needs three"):
+        popan.analyze(Encounters({"10": 20, "01": 15, "11": 8}, kind="popan"))
+
+
 def test_a_table_refuses_the_fit_of_another_family():
     with pytest.raises(lk.LikelihoodError, match=r"popan\.fit"):
         popan.abundance(known_fate.fit(Encounters(FATES, kind="known_fate")))
