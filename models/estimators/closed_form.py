@@ -32,7 +32,7 @@ from likelihood.toolkit import (
 )
 
 from ..releases.data import Releases
-from .shares import Estimate, Shares, covariance_of, sources_of, undefined
+from .shares import Estimate, Shares, covariance, covariance_of, sources_of, undefined
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -182,10 +182,24 @@ def plain_estimator(estimator: Estimator) -> Callable[[Array, Array], dict[str, 
     return values
 
 
+def exact_covariance(estimator: Estimator) -> Callable[[Array, Array], dict[tuple[str, str], Any]]:
+    """The covariance of every pair, as `prove` takes it: counts that are fractions give fractions."""
+
+    def entries(counts: Array, released: Array) -> dict[tuple[str, str], Any]:
+        params, extras = estimator(counts, released, Shares("prove"))
+        both = params | extras
+        return {(a, b): covariance(both[a], both[b]) for a, b in combinations_with_replacement(both, 2)}
+
+    return entries
+
+
 def plain_covariance(
     estimator: Estimator, printed: Printed | None = None
 ) -> Callable[[Array, Array], dict[Any, float]]:
-    """Its covariance likewise. With `printed`, the entries between plain rates are a publication's."""
+    """The covariances in floating point, as `verify` takes them.
+
+    With `printed`, the entries between plain rates are a publication's.
+    """
 
     def entries(counts: Array, released: Array) -> dict[Any, float]:
         counts, released = counts.astype(float), released.astype(float)
@@ -205,5 +219,5 @@ def plain_covariance(
 
 
 def verified(model: lk.Model, data: Releases, estimator: Estimator, printed: Printed | None) -> Verification:
-    covariance = plain_covariance(estimator, printed)
-    return lk.verify(model, plain_estimator(estimator), data.counts, data.released, covariance)
+    covariances = plain_covariance(estimator, printed)
+    return lk.verify(model, plain_estimator(estimator), data.counts, data.released, covariances)

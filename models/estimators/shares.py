@@ -1,33 +1,41 @@
 """Estimates built from independent binomial shares.
 
 In both books the sufficient statistics are independent binomials, and every closed form is plain arithmetic on
-their shares. Carrying each share's standard deviation through that arithmetic gives all the variances and
-covariances, with no use of the engine.
+their shares. Carrying the derivative by each share through that arithmetic gives all the variances and covariances
+(the delta method), with no use of the engine. Counts that are fractions give them exactly.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from likelihood.toolkit import Array, Interval, check_choice, estimate_text, wald
 
 
+class Share(NamedTuple):
+    """A quantity that varies independently of all others. `source` tells apart data sets and models."""
+
+    source: Hashable
+    label: str
+    variance: Any
+
+
 class Estimate:
     """A `value` and its `se`. Where either is NaN, or the `se` is 0, `note` says why."""
 
-    def __init__(
-        self, value: Any, loadings: dict[Hashable, float] | None = None, why: str = "", name: str = ""
-    ) -> None:
-        """`loadings` are the changes in the value for one standard deviation of each share."""
-        self.value, self._loadings, self._why, self.name = value, loadings or {}, why, name
+    def __init__(self, value: Any, slopes: dict[Share, Any] | None = None, why: str = "", name: str = "") -> None:
+        """`slopes` are the derivatives of the value by the shares."""
+        self.value, self._slopes, self._why, self.name = value, slopes or {}, why, name
 
     @property
     def se(self) -> float:
-        return math.nan if self._why else math.hypot(*self._loadings.values())
+        if self._why:
+            return math.nan
+        return math.hypot(*(slope * math.sqrt(share.variance) for share, slope in self._slopes.items()))
 
     @property
     def note(self) -> str:
@@ -48,19 +56,19 @@ class Estimate:
         return limits
 
     def with_dispersion(self, c_hat: float) -> Estimate:
-        loadings = {key: loading * math.sqrt(c_hat) for key, loading in self._loadings.items()}
-        return Estimate(self.value, loadings, self._why, self.name)
+        slopes = {share: slope * math.sqrt(c_hat) for share, slope in self._slopes.items()}
+        return Estimate(self.value, slopes, self._why, self.name)
 
     def named(self, name: str) -> Estimate:
-        return Estimate(self.value, self._loadings, self._why, name)
+        return Estimate(self.value, self._slopes, self._why, name)
 
     def _with(self, other: Any, value: Any, own_slope: Any, other_slope: Any) -> Estimate:
         if self._why or other._why:
             return undefined(self._why or other._why)
-        loadings = {key: own_slope * loading for key, loading in self._loadings.items()}
-        for key, loading in other._loadings.items():
-            loadings[key] = loadings.get(key, 0.0) + other_slope * loading
-        return Estimate(value, loadings)
+        slopes = {share: own_slope * slope for share, slope in self._slopes.items()}
+        for share, slope in other._slopes.items():
+            slopes[share] = slopes.get(share, 0) + other_slope * slope
+        return Estimate(value, slopes)
 
     def __add__(self, other: Any) -> Estimate:
         other = _lifted(other)
@@ -158,7 +166,7 @@ class Shares:
         share = part / total
         if self.source is None:
             return Estimate(share, name=label)
-        return Estimate(share, {(self.source, label): math.sqrt(share * (1 - share) / total)}, name=label)
+        return Estimate(share, {Share(self.source, label, share * (1 - share) / total): 1}, name=label)
 
     def inverse(self, share: Estimate, part: Any, total: Any) -> Estimate:
         """`total / part`, or under adjustment `(total + 1) / (part + 1)`, which is nearly unbiased."""
@@ -168,15 +176,25 @@ class Shares:
         return share._with(_lifted(0), value, -value / share.value if part else math.nan, 0)
 
 
+def covariance(first: Estimate, second: Estimate) -> Any:
+    """Exact, if the counts were fractions. NaN if either has no standard error."""
+    if math.isnan(first.se) or math.isnan(second.se):
+        return math.nan
+    common = [share for share in first._slopes if share in second._slopes]
+    return sum(first._slopes[share] * second._slopes[share] * share.variance for share in common)
+
+
 def covariance_of(estimates: Sequence[Estimate]) -> Array:
-    keys = {key: j for j, key in enumerate({key: 0 for estimate in estimates for key in estimate._loadings})}
-    loadings = np.zeros((len(estimates), len(keys)))
+    """The matrix of all their covariances, in floating point."""
+    shares = dict.fromkeys(share for estimate in estimates for share in estimate._slopes)
+    column = {share: j for j, share in enumerate(shares)}
+    slopes = np.zeros((len(estimates), len(shares)))
     for i, estimate in enumerate(estimates):
-        loadings[i, [keys[key] for key in estimate._loadings]] = list(estimate._loadings.values())
+        slopes[i, [column[share] for share in estimate._slopes]] = list(estimate._slopes.values())
     known = np.array([1.0 if math.isfinite(estimate.se) else math.nan for estimate in estimates])
-    loadings = np.nan_to_num(loadings)
-    return np.asarray(loadings @ loadings.T * known * known[:, None])
+    scaled = np.nan_to_num(slopes) * np.sqrt([float(share.variance) for share in shares])
+    return np.asarray(scaled @ scaled.T * known * known[:, None])
 
 
 def sources_of(estimate: Estimate) -> set[Any]:
-    return {key[0] for key in estimate._loadings}  # type: ignore[index]
+    return {share.source for share in estimate._slopes}

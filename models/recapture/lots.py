@@ -14,7 +14,7 @@ from likelihood import LikelihoodError
 from likelihood.toolkit import Interval, check_between, check_choice, estimate_text, evaluate, expression, names_in
 
 from ..estimators.closed_form import ClosedForm
-from ..estimators.shares import Estimate, covariance_of
+from ..estimators.shares import Estimate, Share, covariance_of
 from .data import Recaptures
 from .fitting import closed_form
 
@@ -99,7 +99,7 @@ def _ratio_behind(effect: Any) -> str | None:
     names = sorted(names_in([expr]))
     slopes = []
     for point in np.random.default_rng(0).uniform(0.2, 0.9, (40, len(names))).tolist():
-        rates = {name: Estimate(x, {name: x}) for name, x in zip(names, point)}
+        rates = {name: Estimate(x, {Share(None, name, 1): x}) for name, x in zip(names, point)}
         value = Estimate(0.0) + evaluate(expr, rates, Estimate)
         if value.se > 0:
             slopes.append(covariance_of([value, *(rate.log() for rate in rates.values())])[0, 1:] / value.se)
