@@ -25,6 +25,7 @@ from likelihood.toolkit import (
 )
 
 from ..analysing.rate_tables import About, about_each, estimate_blocks, of_chains
+from ..encounters.data import Encounters
 from ..recapture import hypotheses as recapture
 from ..recapture.data import Recaptures
 from ..recovery import hypotheses as recovery
@@ -82,7 +83,8 @@ def _shared_rates(fits: Mapping[str, lk.Fit], data: Any) -> tuple[dict[str, Any]
     """Each rate with its parameter in every model; and what those rates are for that no one model has."""
     if data is None:
         return _own_rates(fits), {}
-    if not any(matrices_of(fit.model) for fit in fits.values()):
+    is_named = not isinstance(data, Encounters) and not all(origin_of(fit.model).namings for fit in fits.values())
+    if is_named or not any(matrices_of(fit.model) for fit in fits.values()):
         return _rates(fits, data), {}
     rates, points = _own_rates(fits), {}
     values = {model: rate_values(fit.model) for model, fit in fits.items()}

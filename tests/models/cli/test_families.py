@@ -153,3 +153,15 @@ def test_analyze_and_the_bootstrap(report):
 )
 def test_what_does_not_apply_is_refused(run, saved, arguments, words):
     assert words in run(*arguments, saved(CLOSED, "c.csv"), code=2).output
+
+
+def test_a_named_model_is_averaged_with_one_on_individual_covariates(report):
+    lines = [f"{h},{n},{size + i % 3}\n" for size in (3, 7) for i, line in enumerate(CLOSED.split()[1:])
+             for h, n in [line.split(",")]]  # fmt: skip
+    models = ["--model", "H0", "--model", "phi(size)", "--average"]
+    found = report("history,count,size\n" + "".join(lines), "recapture", "--individual", "size", *models)
+    weights = {row["model"]: row["weight"] for row in found["models"]}
+    expected = sum(
+        weights[x] * rows(found, x)[name]["estimate"] for x, name in {"H0": "phi1", "phi(size)": "phi"}.items()
+    )
+    assert rows(found, "model average")["phi1"]["estimate"] == pytest.approx(expected)
