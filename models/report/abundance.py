@@ -13,6 +13,8 @@ from ..encounters.data import Encounters
 from .content import Records, estimate_records
 
 ABUNDANCE = "abundance"
+# As in `lk.average`: models with no standard error cost the average its own only if they have this much weight.
+_NEGLIGIBLE = 0.01
 
 
 def _parts(data: Any) -> dict[str, Any]:
@@ -42,7 +44,10 @@ def mean_abundance(name: str, fits: Mapping[str, lk.Fit], data: Any) -> tuple[li
     for group, rows in _parts(data).items():
         sizes = [(weights[model], fit.abundance(rows)) for model, fit in fits.items()]
         mean = sum(weight * size.value for weight, size in sizes)
-        se = math.sqrt(sum(weight * (size.se**2 + (size.value - mean) ** 2) for weight, size in sizes))
+        variance = sum(weight * (size.value - mean) ** 2 for weight, size in sizes)
+        variance += sum(weight * size.se**2 for weight, size in sizes if not math.isnan(size.se))
+        lacking = sum(weight for weight, size in sizes if math.isnan(size.se))
+        se = math.sqrt(variance) if lacking < _NEGLIGIBLE else math.nan
         note = "" if math.isfinite(se) else "a model gives no estimate or no standard error"
         first = sizes[0][1]
         means[group] = type(first)(float(mean), se, first.seen, note)
