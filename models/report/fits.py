@@ -137,7 +137,9 @@ def _abundance_words(best: str | None, estimates: Records) -> list[str]:
     return [words.format(**row) for row in sizes if math.isfinite(row["upper"])]
 
 
-def _bootstrap_verdict(subject: str, test: lk.TestResult) -> str:
+def _bootstrap_verdict(subject: str, test: lk.TestResult, replicates: int) -> str:
+    if 1 / (replicates + 1) >= ALPHA:
+        return f"{replicates} replicates are too few to test the fit of {subject}. Use several hundred."
     if math.isnan(test.pvalue):
         return f"The bootstrap gives no test of the fit of {subject}."
     verdict = "shows a lack of fit in" if test.pvalue < ALPHA else "shows no lack of fit in"
@@ -206,7 +208,8 @@ def fit_report(job: Job) -> Report:
     if best in goodness and job.settings.get("c_hat", 1) == 1:
         conclusion.append(fit_verdict("the model" if best == "model" else best, goodness[best]))
     if best in resampled_fit:
-        conclusion.append(_bootstrap_verdict("the model" if best == "model" else best, resampled_fit[best]))
+        subject = "the model" if best == "model" else best
+        conclusion.append(_bootstrap_verdict(subject, resampled_fit[best], job.settings["bootstrap"]))
     if comparison is not None:
         leading.append(Section([Heading("Models", 2), comparison_table(comparison)], weight_figures(comparison)))
     matrices = next(filter(None, (matrices_of(fit.model) for fit in fits.values())), [])

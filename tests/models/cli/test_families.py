@@ -135,7 +135,8 @@ def test_analyze_and_the_bootstrap(report):
     assert found["abundance"][0]["estimate"] == pytest.approx(best.abundance().value)
     assert rows(found, found["best"])["N"]["kind"] == "population size" and found["options"]["seed"] == 1
     assert found["data"][0] == {"history": "100", "count": 14, "group": ""}
-    assert "bootstrap of the deviance" in report(CLOSED, "closed", "--model", "M0", "--bootstrap", "5")["conclusion"][1]
+    for replicates, words in ("5", "too few"), ("20", "no lack of fit"):
+        assert words in report(CLOSED, "closed", "--model", "M0", "--bootstrap", replicates)["conclusion"][1]
 
 
 @pytest.mark.parametrize(
