@@ -1,159 +1,254 @@
-"""The estimators of Brownie (1974) and Brownie et al. (1985).
+"""The estimators of Brownie (1974) and of the Handbook (Brownie et al. 1985), in their notation.
 
-All follow one pattern, applied to each age in turn. In year i a bird of that age has the chance rho of ever being
-recovered; the share tau of those recoveries comes in year i, and the rest, `later`, after it. Then
+Birds are banded in years 1 to k, and recovered in years 1 to `last`. By year i:
 
-    f(i) = rho(i) tau(i)        S(i) = later(i) / rho(i + 1)
+    N, K, M          the numbers banded as adults, as subadults and as young
+    R, Y, Q          all their recoveries: the row totals
+    Rii, Yii, Qii    their direct recoveries, in the year of banding
+    C, T             all recoveries in year i; and those in it or later, of the birds banded by then
+    A, D             the same, of the birds that are adult in year i
 
-where rho(i + 1) is that of the age which the bird has then reached. Where new releases have a recovery rate of
-their own, they give only `later`, and rho(i) = later(i) / (1 - tau(i)) with tau from the birds banded before.
+`rest(C, T)` is (T - C) / T, `odds(C, T)` is C / (T - C), and `inverse(R, N)` is N / R, or its bias-adjusted form.
+The variances and covariances follow from these formulas by the delta method.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-
-import numpy as np
 
 from likelihood import LikelihoodError
 from likelihood.toolkit import Array, listed
 
 from ..estimators.closed_form import Estimates, Estimator
-from ..estimators.shares import Estimate, Shares, undefined
-from ..releases.data import Triangle
-from .data import Recoveries, established
-from .hypotheses import HYPOTHESES, hypothesis_for
+from ..estimators.shares import Estimate, Shares
+from .data import Recoveries
+from .hypotheses import hypothesis_for
+from .subtotals import ByYear, Subtotals, inverse, odds, rest
 
-CLOSED = ("M0", "M1", "H0", "H1", "H2", "H4", "H5", "H6", "H7", "H8")
-
-
-class _Age:
-    """The estimates for one age. Years count from 0 here, and from 1 in names."""
-
-    def __init__(self, form: _Form, age: str, banded: Triangle, earlier: Array, own: str, settled: str) -> None:
-        """`earlier[year]` are the recoveries of birds banded before that have this age then. `own` and `settled`
-        are the suffixes of the recovery rates of new releases and of those birds."""
-        self.form, self.age, self.banded, self.earlier, self.settled = form, age, banded, earlier, settled
-        self.together = own == settled and bool(earlier.size)
-        self.later: dict[int, Estimate] = {}
-        self.inverse_rho: dict[int, Estimate] = {}
-        for i, (row, N) in enumerate(zip(*banded)):
-            if self.together:
-                self._with_earlier_birds(i, row.sum(), N)
-            else:
-                self._on_their_own(i, row[i], row.sum(), N, own)
-
-    def _share(self, part_name: str, i: int, part: object, total: object, total_name: str) -> Estimate:
-        suffix = self.form.suffix if self.age == "adult" else f"_{self.age}{self.form.suffix}"
-        return self.form.share(part_name.format(i + 1) + suffix, part, total, total_name.format(i + 1) + suffix)
-
-    def tau(self, i: int) -> Estimate:
-        if i == self.form.years - 1:
-            return Estimate(1)
-        seen = self.earlier[i] + (self.banded.counts[i] if self.together and i < len(self.banded.released) else 0)
-        return self._share("C{}", i, seen[i], seen[i:].sum(), "T{}")
-
-    def _with_earlier_birds(self, i: int, R: object, N: object) -> None:
-        rho, tau = self._share("R{}", i, R, N, "N{}"), self.tau(i)
-        f, later = rho * tau, rho * (1 - tau)
-        if R == 0 and N != 0:
-            # Recoveries of birds banded earlier, in this year or after it, rule out a rate of 0.
-            undetermined = undefined(f"R{i + 1} is 0 but T{i + 1} is not, which leaves it undetermined")
-            f = f if self.earlier[i][i] == 0 else undetermined
-            later = later if self.earlier[i][i + 1 :].sum() == 0 else undetermined
-        self.form.put("f", i, self.settled, f)
-        self.inverse_rho[i] = self.form.share.inverse(rho, R, N)
-        if i < self.form.years - 1:
-            self.later[i] = later
-
-    def _on_their_own(self, i: int, direct: float, R: float, N: float, own: str) -> None:
-        f = self._share("direct{}", i, direct, N, "N{}")
-        self.form.put("f", i, own, f)
-        if i == self.form.years - 1:
-            return
-        later = (1 - f) * self._share("later{}", i, R - direct, N - direct, "N - R(i,i) of year {}")
-        self.later[i] = later = later.named(f"R - R(i,i) of year {i + 1}")
-        if i and self.earlier.size:
-            tau = self.tau(i)
-            self.form.put("f", i, self.settled, later * tau / (1 - tau).named(f"T - C of year {i + 1}"))
-            self.inverse_rho[i] = (1 - tau) * self.form.share.inverse(later, R - direct, N)
+Rates = dict[str, Estimate]
 
 
-class _Form:
-    """The estimates for one group."""
-
-    def __init__(self, name: str, arrays: dict[str, Triangle], suffix: str, share: Shares) -> None:
-        self.share, self.suffix, self.twice = share, suffix, "pre" in arrays
-        self.params: dict[str, Estimate] = {}
-        self.extras: dict[str, Estimate] = {}
-        if name == "H0":
-            arrays = {"adult": arrays["adult"].plus(arrays["young"])}
-        first, recovery = "pre" if self.twice else "adult", HYPOTHESES[name].recovery
-        self.years, three = arrays[first].counts.shape[1], "subadult" in arrays
-        self.adult = _Age(
-            self, "adult", arrays[first], established(arrays, 1 + three), recovery.get(first, [""])[0], ""
-        )
-        ages = [self.adult]
-        if three:
-            young = arrays["young"].counts
-            yearlings = np.zeros((self.years + 1, self.years), dtype=young.dtype)
-            yearlings[1:][: len(young)] = young
-            ages.append(_Age(self, "subadult", arrays["subadult"], yearlings, "subadult", recovery["young"][1]))
-        if "young" in arrays:
-            ages.append(_Age(self, "young", arrays["young"], np.zeros(0), "young", ""))
-        if self.twice:
-            self._seasons(arrays["post"])
-        else:
-            for age, older in zip(ages, [self.adult, *ages]):
-                for i, later in age.later.items():
-                    self._survival(self.survival_name(i, age), later, i, older, whole_tail=age is self.adult)
-
-    def name(self, rate: str, i: int, suffix: str = "") -> str:
-        age = "" if suffix in ("", "adult") else f"_{suffix}"
-        return f"{rate}{i + 1}{age}{self.suffix}"
-
-    def survival_name(self, i: int, age: _Age) -> str:
-        return f"{self.name('h', i)}*{self.name('n', i)}" if self.twice else self.name("S", i, age.age)
-
-    def put(self, rate: str, i: int, suffix: str, estimate: Estimate) -> None:
-        self.params[self.name(rate, i, suffix)] = estimate
-
-    def _survival(self, name: str, later: Estimate, i: int, older: _Age, whole_tail: bool) -> None:
-        """Survival through year i; or, where the next rho is unknown, its products with the rates that follow."""
-        if i + 1 in older.inverse_rho:
-            self.params[name] = later * older.inverse_rho[i + 1]
-            return
-        for j in range(i + 1, self.years):
-            tau = older.tau(j)
-            self.params[f"{name}*{self.name('f', j, older.settled)}"] = later * tau
-            if older is self.adult and not whole_tail:
-                return  # The products of the adults say the rest.
-            name, later, older = f"{name}*{self.survival_name(j, older)}", later * (1 - tau), self.adult
-
-    def _seasons(self, post: Triangle) -> None:
-        for i, later in self.adult.later.items():
-            annual = self.survival_name(i, self.adult)
-            if i < len(post.released):
-                Q, M = post.counts[i].sum(), post.released[i]
-                after = self.share(self.name("R", i, "post"), Q, M, self.name("N", i, "post"))
-                self.put("h", i, "", later * self.share.inverse(after, Q, M))
-                self._survival(self.name("n", i), after, i, self.adult, whole_tail=True)
-                if i + 1 in self.adult.inverse_rho:
-                    self.extras[annual] = later * self.adult.inverse_rho[i + 1]
-            else:
-                self._survival(annual, later, i, self.adult, whole_tail=True)
+def years(first: int, last: int) -> range:
+    return range(first, last + 1)
 
 
-def _estimates(data: Recoveries, name: str, counts: Array, released: Array, share: Shares) -> Estimates:
+def m1(study: Subtotals) -> Rates:
+    """Model 1 (Handbook, chapter 2), and H0 on the sum of the two arrays.
+
+    With A and D for C and T, these are also the adults' rates under H1, H4 and H5 (sections 4.2 and 4.4).
+    """
+    N, R, _ = study.banded_as("adult")
+    C, T = study.of_adults()
+    k, rates = study.k, {}
+    for i in years(1, k):
+        rates[f"f{i}"] = R[i] / N[i] * (C[i] / T[i])
+    for i in years(1, k - 1):
+        rates[f"S{i}"] = R[i] / N[i] * rest(C[i], T[i]) * inverse(R[i + 1], N[i + 1])
+    return rates | products(f"S{k}", R[k] / N[k] * rest(C[k], T[k]), years(k + 1, study.last), C, T)
+
+
+def m0(study: Subtotals) -> Rates:
+    """Model 0 (Brownie 1974, section 2), whose f* is `f_new`.
+
+    With A and D for C and T, these are also the adults' rates under H2 and H6 (Handbook, section 4.3).
+    """
+    N, R, Rii = study.banded_as("adult")
+    C, T = of_earlier_birds(*study.of_adults(), R, Rii)  # C - Rii and T - R
+    m, rates = last_followed(study), {}
+    for i in years(1, study.k):
+        rates[f"f{i}_new"] = Rii[i] / N[i]
+    for i in years(2, m):
+        rates[f"f{i}"] = (R[i] - Rii[i]) / N[i] * odds(C[i], T[i])
+    for i in years(1, m - 1):
+        rates[f"S{i}"] = (R[i] - Rii[i]) / N[i] * rest(C[i + 1], T[i + 1]) * inverse(R[i + 1] - Rii[i + 1], N[i + 1])
+    if m:
+        rates |= products(f"S{m}", (R[m] - Rii[m]) / N[m], years(m + 1, study.last), C, T)
+    return rates
+
+
+def h1(study: Subtotals, age: str = "young") -> Rates:
+    """H1 (Handbook, chapter 3). Under H5 the subadults take the place of the young, with K and Y for M and Q."""
+    N, R, _ = study.banded_as("adult")
+    M, Q, Qii = study.banded_as(age)
+    A, D = study.of_adults()
+    k, rates = study.k, m1(study)
+    for i in years(1, k):
+        rates[f"f{i}_{age}"] = Qii[i] / M[i]
+    for i in years(1, k - 1):
+        rates[f"S{i}_{age}"] = (Q[i] - Qii[i]) / M[i] * inverse(R[i + 1], N[i + 1])
+    if study.last > k:
+        rates[f"S{k}_{age}*f{k + 1}"] = (Q[k] - Qii[k]) / M[k] * (A[k + 1] / D[k + 1])
+    return rates
+
+
+def h2(study: Subtotals, age: str = "young") -> Rates:
+    """H2 (Handbook, chapter 3). Under H6 the subadults take the place of the young, with K and Y for M and Q."""
+    N, R, Rii = study.banded_as("adult")
+    M, Q, Qii = study.banded_as(age)
+    A, D = of_earlier_birds(*study.of_adults(), R, Rii)  # A - Rii and D - R
+    m, rates = last_followed(study), m0(study)
+    for i in years(1, study.k):
+        rates[f"f{i}_{age}"] = Qii[i] / M[i]
+    for i in years(1, m - 1):
+        j = i + 1
+        rates[f"S{i}_{age}"] = (Q[i] - Qii[i]) / M[i] * rest(A[j], D[j]) * inverse(R[j] - Rii[j], N[j])
+    if m:
+        rates[f"S{m}_{age}*f{m + 1}"] = (Q[m] - Qii[m]) / M[m] * (A[m + 1] / D[m + 1])
+    return rates
+
+
+def h4(study: Subtotals) -> Rates:
+    """H4 (Handbook, section 4.2), whose f' and S' are the subadults', and f'' and S'' those of the young."""
+    N, R, _ = study.banded_as("adult")
+    K, Y, _ = study.banded_as("subadult")
+    M, Q, Qii = study.banded_as("young")
+    A, D = study.of_adults()
+    a, d = study.of_subadults()  # Yii + Q(i-1,i) and Y(i) + Q(i-1) - Q(i-1,i-1)
+    k, rates = study.k, m1(study)
+    for i in years(1, k):
+        rates[f"f{i}_subadult"] = Y[i] / K[i] * (a[i] / d[i])
+        rates[f"f{i}_young"] = Qii[i] / M[i]
+    for i in years(1, k - 1):
+        rates[f"S{i}_subadult"] = Y[i] / K[i] * rest(a[i], d[i]) * inverse(R[i + 1], N[i + 1])
+        rates[f"S{i}_young"] = (Q[i] - Qii[i]) / M[i] * inverse(Y[i + 1], K[i + 1])
+    if study.last > k:
+        rates[f"S{k}_subadult*f{k + 1}"] = Y[k] / K[k] * rest(a[k], d[k]) * (A[k + 1] / D[k + 1])
+        rates |= products_of_young(study, k, "subadult", a, d)
+    return rates
+
+
+def h5(study: Subtotals) -> Rates:
+    """H5 (Handbook, section 4.4)."""
+    return h1(study, "subadult") | young_of_h5_and_h6(study)
+
+
+def h6(study: Subtotals) -> Rates:
+    """H6 (Handbook, section 4.3), whose f'''' is `f_new`."""
+    return h2(study, "subadult") | young_of_h5_and_h6(study)
+
+
+def young_of_h5_and_h6(study: Subtotals) -> Rates:
+    """The book's f'' and S'', and its f''', which is `f_second`."""
+    K, Y, Yii = study.banded_as("subadult")
+    M, Q, Qii = study.banded_as("young")
+    a, d = of_earlier_birds(*study.of_subadults(), Y, Yii)  # Q(i-1,i) and Q(i-1) - Q(i-1,i-1)
+    m, rates = last_followed(study), {}
+    for i in years(1, study.k):
+        rates[f"f{i}_young"] = Qii[i] / M[i]
+    for i in years(2, m):
+        rates[f"f{i}_second"] = (Y[i] - Yii[i]) / K[i] * odds(a[i], d[i])
+    for i in years(1, m - 1):
+        j = i + 1  # The first two factors make the book's (Q(i) - Qii - Q(i,i+1)) / M(i).
+        rates[f"S{i}_young"] = (Q[i] - Qii[i]) / M[i] * rest(a[j], d[j]) * inverse(Y[j] - Yii[j], K[j])
+    if m:
+        rates |= products_of_young(study, m, "second", a, d)
+    return rates
+
+
+def h7(study: Subtotals) -> Estimates:
+    """H7 (Handbook, section 7.2). N and R are of the banding before the season, and M and Q of that after it."""
+    N, R, _ = study.banded_as("pre")
+    M, Q, _ = study.banded_as("post")
+    C, T = study.of_adults()
+    k, rates, annual = study.k, {}, {}
+    for i in years(1, k):
+        rates[f"f{i}"] = R[i] / N[i] * (C[i] / T[i])
+    for i in years(1, k - 1):
+        rates[f"h{i}"] = R[i] / N[i] * rest(C[i], T[i]) * inverse(Q[i], M[i])
+        rates[f"n{i}"] = Q[i] / M[i] * inverse(R[i + 1], N[i + 1])
+        annual[f"h{i}*n{i}"] = R[i] / N[i] * rest(C[i], T[i]) * inverse(R[i + 1], N[i + 1])
+    return Estimates(rates | last_seasons(study, k, R[k] / N[k] * rest(C[k], T[k]), C, T), annual)
+
+
+def h8(study: Subtotals) -> Estimates:
+    """H8 (Handbook, section 7.3), whose f* is `f_new`."""
+    N, R, Rii = study.banded_as("pre")
+    M, Q, _ = study.banded_as("post")
+    C, T = of_earlier_birds(*study.of_adults(), R, Rii)  # C - Rii and T - R
+    m, rates, annual = last_followed(study), {}, {}
+    for i in years(1, study.k):
+        rates[f"f{i}_new"] = Rii[i] / N[i]
+    for i in years(2, m):
+        rates[f"f{i}"] = (R[i] - Rii[i]) / N[i] * odds(C[i], T[i])
+    for i in years(1, m - 1):
+        j = i + 1
+        rates[f"h{i}"] = (R[i] - Rii[i]) / N[i] * inverse(Q[i], M[i])
+        rates[f"n{i}"] = Q[i] / M[i] * rest(C[j], T[j]) * inverse(R[j] - Rii[j], N[j])
+        annual[f"h{i}*n{i}"] = (R[i] - Rii[i]) / N[i] * rest(C[j], T[j]) * inverse(R[j] - Rii[j], N[j])
+    if m:
+        rates |= last_seasons(study, m, (R[m] - Rii[m]) / N[m], C, T)
+    return Estimates(rates, annual)
+
+
+def last_followed(study: Subtotals) -> int:
+    """The last banding that has a later year of recovery: in the books, "k - 1 if l = k, and k if l > k"."""
+    return min(study.k, study.last - 1)
+
+
+def of_earlier_birds(C: ByYear, T: ByYear, R: ByYear, Rii: ByYear) -> tuple[ByYear, ByYear]:
+    """The column and block totals without the birds banded in that year."""
+    return {i: C[i] - Rii[i] for i in C}, {i: T[i] - R[i] for i in T}
+
+
+def products(name: str, later: Estimate, after: range, C: ByYear, T: ByYear, annual: str = "S{0}") -> Rates:
+    """S(k) f(k+1), S(k) S(k+1) f(k+2) and so on: all that can be estimated once banding has stopped.
+
+    `later` is the chance of recovery in any of the years `after`, which C / T shares out among them.
+    """
+    rates = {}
+    for j in after:
+        rates[f"{name}*f{j}"] = later * (C[j] / T[j])
+        name, later = f"{name}*{annual.format(j)}", later * rest(C[j], T[j])
+    return rates
+
+
+def products_of_young(study: Subtotals, i: int, second_year: str, a: ByYear, d: ByYear) -> Rates:
+    """The last young, banded in year i, recovered as subadults and as new adults. The adults' products say the rest."""
+    M, Q, Qii = study.banded_as("young")
+    A, D = study.of_adults()
+    later, j = (Q[i] - Qii[i]) / M[i], i + 1
+    rates = {f"S{i}_young*f{j}_{second_year}": later * (a[j] / d[j])}
+    if study.last > j:
+        rates[f"S{i}_young*S{j}_subadult*f{j + 1}"] = later * rest(a[j], d[j]) * (A[j + 1] / D[j + 1])
+    return rates
+
+
+def last_seasons(study: Subtotals, i: int, later: Estimate, C: ByYear, T: ByYear) -> Rates:
+    """What can be estimated from year i on. `later` is the chance that a bird banded before that season outlives it
+    and is recovered; h(i) stands alone only if birds were also banded after the season."""
+    M, Q, _ = study.banded_as("post")
+    after = years(i + 1, study.last)
+    if len(study.arrays["post"].released) < i:
+        return products(f"h{i}*n{i}", later, after, C, T, "h{0}*n{0}")
+    return {f"h{i}": later * inverse(Q[i], M[i])} | products(f"n{i}", Q[i] / M[i], after, C, T, "h{0}*n{0}")
+
+
+_FORMULAS: dict[str, Callable[[Subtotals], Rates | Estimates]] = {
+    "M0": m0, "M1": m1, "H0": m1, "H1": h1, "H2": h2, "H4": h4, "H5": h5, "H6": h6, "H7": h7, "H8": h8,
+}  # fmt: skip
+CLOSED = tuple(_FORMULAS)
+
+
+def _estimates(data: Recoveries, name: str, counts: Array, released: Array, shares: Shares) -> Estimates:
     found = Estimates({}, {})
     for group in data.groups:
-        form = _Form(name, data.arrays(group, counts, released), data.suffix(group), share)
-        found.params.update(sorted(form.params.items(), key=_reading_order))
-        found.extras.update(form.extras)
+        arrays, suffix = data.arrays(group, counts, released), data.suffix(group)
+        if name == "H0":
+            arrays = {"adult": arrays["adult"].plus(arrays["young"])}
+        own = _FORMULAS[name](Subtotals(arrays, suffix, shares))
+        rates, extras = own if isinstance(own, Estimates) else (own, {})
+        found.params.update(sorted(_of_group(rates, suffix).items(), key=_reading_order))
+        found.extras.update(_of_group(extras, suffix))
     return found
 
 
+def _of_group(rates: Rates, suffix: str) -> Rates:
+    return {"*".join(factor + suffix for factor in name.split("*")): rate for name, rate in rates.items()}
+
+
 def _reading_order(item: tuple[str, Estimate]) -> tuple[bool, int, str]:
+    """Products last; f before survival; then by age."""
     return "*" in item[0], "fShn".index(item[0][0]), item[0].partition("*")[0].partition("_")[2]
 
 

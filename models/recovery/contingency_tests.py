@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
 
 from likelihood import LikelihoodError, TestResult
-from likelihood.toolkit import Array, listed
+from likelihood.toolkit import Array, listed, name_parts
 
 from ..estimators.contingency import Contingency, contingency, homogeneity, total
 from ..estimators.shares import Shares
 from .closed_forms import estimator
-from .data import Recoveries, established
+from .data import CLASSES, Recoveries, established
 
 _BASE = {("adult",): "M1", ("adult", "young"): "H1", ("adult", "subadult", "young"): "H4", ("pre", "post"): "H7"}
 
@@ -122,6 +123,12 @@ def contingency_tests(data: Recoveries) -> dict[str, TestResult]:
     return tests
 
 
+def _table_order(data: Recoveries, label: str) -> tuple[bool, int, int]:
+    """By class and year, with the years after the last banding at the end. A label is such as R3_young."""
+    _, year, suffix = name_parts(label)
+    return int(year) > data.banding_years, CLASSES.index(suffix.lstrip("_") or "adult"), int(year)
+
+
 def pooling_test(*studies: Recoveries) -> TestResult:
     """Whether some data sets, or the groups of one, have the same rates in every year and so may be pooled.
 
@@ -147,7 +154,7 @@ def pooling_test(*studies: Recoveries) -> TestResult:
         shares = Shares()
         estimator(data, _BASE[data.classes])(data.counts.astype(np.float64), data.released.astype(np.float64), shares)
         counted[group if distinct and group else f"set {i + 1}"] = shares.counts
-    labels = next(iter(counted.values()))
+    labels = sorted(next(iter(counted.values())), key=partial(_table_order, first))
     return total(
         "pooling",
         [homogeneity(label, {name: each[label] for name, each in counted.items()}, ["yes", "no"]) for label in labels],
