@@ -1,28 +1,25 @@
-"""The estimators of Burnham et al. (1987, Part 2).
+"""The estimators of Burnham et al. (1987, Part 2), in its notation: occasion i of k, group v, and control c.
 
-The sufficient statistics are independent binomials: lambda(i) = r(i) / R(i), the share of a release that is seen
-again, and tau(i) = m(i) / T(i), the share of those known to be alive at i that is caught then. A hypothesis says
-which of them are pooled over the groups. Then
+Every model of the sequence has the formulas of section 2.4.2. The models differ in which of R, r, m, z and T are
+pooled over the groups, and `Statistics` has that table. The formulas are written in two shares,
 
-    phi(i) = lambda(i) [tau(i+1) + (1 - tau(i+1)) / lambda(i+1)]
-    p(i)   = tau(i) lambda(i) / [tau(i) lambda(i) + 1 - tau(i)]
+    lambda(i) = r(i) / R(i)        tau(i) = m(i) / T(i),  so that  1 - tau(i) = z(i) / T(i)
 
-After the last release only the cell probabilities can be estimated.
+because these are independent binomials (section 2.4.11), from which all the variances and covariances follow.
 """
 
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 from likelihood import LikelihoodError
 from likelihood.toolkit import Array
 
 from ..estimators.closed_form import Estimates, Estimator
 from ..estimators.shares import Estimate, Shares, undefined
-from ..releases.data import block_totals
 from .data import Recaptures
 from .hypotheses import SHARED_CAPTURE, Hypothesis, hypothesis_for, survival
+from .statistics import Statistics
 
 APPROXIMATE = (
     "Unknown histories have no likelihood. This is a moment estimator, and its variance is an approximation that "
@@ -30,139 +27,163 @@ APPROXIMATE = (
 )
 
 
-class Statistics:
-    """The part and the total of each lambda and tau, by group or pooled as a hypothesis says."""
+class Formulas:
+    """The estimator of each quantity under one hypothesis."""
 
-    def __init__(self, data: Recaptures, hypothesis: Hypothesis, counts: Array, released: Array) -> None:
-        self.data, self.hypothesis = data, hypothesis
-        self._sums: dict[str, dict[str, Any]] = {}
-        for group in data.groups:
-            array = data.array(group, counts, released)
-            self._sums[group] = {
-                "r": array.counts.sum(axis=1), "R": array.released,
-                "m": array.counts.sum(axis=0), "T": block_totals(array.counts),
-            }  # fmt: skip
-
-    def owner(self, kind: str, i: int, group: str) -> str | None:
-        """The group whose counts give lambda ("r") or tau ("m") of occasion i; None where they are pooled."""
-        last = self.hypothesis.phi if kind == "r" else max(self.hypothesis)
-        return group if i <= last else None
-
-    def pair(self, kind: str, i: int, group: str) -> tuple[Any, Any]:
-        groups = self.data.groups if self.owner(kind, i, group) is None else [group]
-        total, index = ("R", i - 1) if kind == "r" else ("T", i - 2)
-        return sum(self._sums[g][kind][index] for g in groups), sum(self._sums[g][total][index] for g in groups)
-
-
-class _Form:
     def __init__(self, data: Recaptures, hypothesis: Hypothesis, counts: Array, released: Array, share: Shares) -> None:
         self.data, self.hypothesis, self.share = data, hypothesis, share
-        self.statistics, self.name = Statistics(data, hypothesis, counts, released), partial(hypothesis.name, data)
-        self.treated = [group for group in data.groups if group != data.control]
+        self.statistics = Statistics(data, hypothesis, counts, released)
+        self.name = partial(hypothesis.name, data)
 
-    def _share(self, kind: str, total: str, i: int, group: str) -> Estimate:
-        label = f"{i}" if self.statistics.owner(kind, i, group) is None else f"{i}{self.data.suffix(group)}"
-        return self.share(kind + label, *self.statistics.pair(kind, i, group), total + label)
+    def lam(self, i: int, v: str) -> Estimate:
+        """lambda(i) = r(i) / R(i), the chance that an animal released on i is caught again."""
+        r, R = self.statistics.r(i, v), self.statistics.R(i, v)
+        subscript = self._subscript(i, self.statistics.group_of_r(i, v))
+        return self.share(f"r{subscript}", r, R, f"R{subscript}")
 
-    def lam(self, i: int, group: str) -> Estimate:
-        return self._share("r", "R", i, group)
+    def tau(self, i: int, v: str) -> Estimate:
+        """tau(i) = m(i) / T(i), the chance that an animal caught on i or later is caught on i."""
+        if i == self.data.occasions:
+            return Estimate(1)
+        m, T = self.statistics.m(i, v), self.statistics.T(i, v)
+        subscript = self._subscript(i, self.statistics.group_of_m(i, v))
+        return self.share(f"m{subscript}", m, T, f"T{subscript}")
 
-    def onward(self, i: int, group: str) -> Estimate:
+    def phi(self, i: int, v: str) -> Estimate:
+        """phi(i) = r(i)/R(i) [m(i+1)/T(i+1) + z(i+1)/T(i+1) R(i+1)/r(i+1)]. Section 2.4.2."""
+        r_over_R, m_over_T = self._determined_lam(i, v), self.tau(i + 1, v)
+        z_over_T = 1 - m_over_T
+        R_over_r = self.share.inverse(self.lam(i + 1, v), self.statistics.r(i + 1, v), self.statistics.R(i + 1, v))
+        return self._per_unit_of_time(r_over_R * (m_over_T + z_over_T * R_over_r), i)
+
+    def p(self, i: int, v: str) -> Estimate:
+        """p(i) = m(i) / [m(i) + z(i) R(i)/r(i)], with both terms multiplied by r(i) / [R(i) T(i)]. Section 2.4.2."""
+        m_over_T = self.tau(i, v)
+        z_over_T = 1 - m_over_T
+        # If none was caught p is 0, whatever lambda is.
+        r_over_R = self.lam(i, v) if m_over_T.value == 0 else self._determined_lam(i, v)
+        return m_over_T * r_over_R / (m_over_T * r_over_R + z_over_T).named(f"r{i} + z{i}")
+
+    def S(self, i: int, v: str, c: str) -> Estimate:
+        """S(i) = phi_v(i) / phi_c(i), the effect on survival. Sections 2.4.5 and 2.4.6."""
+        if self.statistics.group_of_m(i + 1, v) is None:
+            # The groups share the bracket of phi(i), which cancels even where it is undefined.
+            return self._per_unit_of_time(self._determined_lam(i, v) / self._determined_lam(i, c), i)
+        return self.phi(i, v) / self.phi(i, c).named(self.name("phi", i, c))
+
+    def caught_from(self, v: str) -> dict[int, Estimate]:
+        """For each j, the chance that an animal of the last release is next caught on occasion j or later."""
+        last = self.data.releases
+        chances = {last + 1: self._determined_lam(last, v)}
+        for j in range(last + 1, self.data.occasions):
+            chances[j + 1] = chances[j] * (1 - self.tau(j, v))
+        return chances
+
+    def products(self, v: str) -> list[tuple[str, Estimate]]:
+        """The cells of the last release, which are all that it shows: phi(i) q(i+1) ... phi(j-1) p(j).
+
+        With one cell this is phi(k-1) p(k) = r(k-1) / R(k-1) of section 2.4.2. For first captures under H1phi it is
+        r_c(1) m(j) / [R_c(1) r(1)] of section 2.2.6.
+        """
+        cells, missed_so_far = [], ""
+        for j, from_j in self.caught_from(v).items():
+            phi, p = self.phi_over_interval(j - 1, v), self.name("p", j, v)
+            cells.append((f"{missed_so_far}{phi}*{p}", from_j * self.tau(j, v)))
+            missed_so_far += f"{phi}*(1 - {p})*"
+        return cells
+
+    def peeled_S(self, j: int, v: str, c: str) -> Estimate:
+        """S over intervals 1 to j, from the first captures after occasion j alone. Table 2.9.
+
+        It is [r_v(1) - m_v(2) - ... - m_v(j)] / R_v(1), over the same for the control.
+        """
+        return self.caught_from(v)[j + 1] / self.caught_from(c)[j + 1].named("the control's recaptures")
+
+    def peeled_name(self, j: int, v: str, c: str) -> str:
+        above, below = ("*".join(self.phi_over_interval(i, group) for i in range(1, j + 1)) for group in (v, c))
+        return f"{above}/({below})" if j > 1 else f"{above}/{below}"
+
+    def phi_over_interval(self, i: int, v: str) -> str:
+        return survival(self.name("phi", i, v), self.data.intervals[i - 1])
+
+    def _determined_lam(self, i: int, v: str) -> Estimate:
         """lambda(i), as a factor of the rates from i on.
 
         If none of release i is seen again but others outlive occasion i, a survival of 0 is ruled out. The unbounded
         likelihood then only nears its maximum, as phi(i) falls to 0 and phi(i-1) grows without limit.
         """
-        if i > 1 and self.statistics.pair("r", i, group)[0] == 0 and self.statistics.pair("r", i, group)[1] != 0:
-            sharing = self.data.groups if self.statistics.owner("r", i, group) is None else [group]
-            if any(m != T for m, T in (self.statistics.pair("m", i, each) for each in sharing)):
+        if i > 1 and self.statistics.r(i, v) == 0 and self.statistics.R(i, v) != 0:
+            sharing = self.data.groups if self.statistics.group_of_r(i, v) is None else [v]
+            if any(self.statistics.z(i, group) != 0 for group in sharing):
                 return undefined(f"r{i} is 0 but z{i} is not, which leaves it undetermined")
-        return self.lam(i, group)
+        return self.lam(i, v)
 
-    def tau(self, i: int, group: str) -> Estimate:
-        return Estimate(1) if i == self.data.occasions else self._share("m", "T", i, group)
-
-    def per_unit(self, estimate: Estimate, i: int) -> Estimate:
+    def _per_unit_of_time(self, estimate: Estimate, i: int) -> Estimate:
         return estimate ** (1 / self.data.intervals[i - 1])
 
-    def phi(self, i: int, group: str) -> Estimate:
-        tau = self.tau(i + 1, group)
-        inverse = self.share.inverse(self.lam(i + 1, group), *self.statistics.pair("r", i + 1, group))
-        return self.per_unit(self.onward(i, group) * (tau + (1 - tau) * inverse), i)
-
-    def p(self, i: int, group: str) -> Estimate:
-        tau = self.tau(i, group)
-        lam = self.lam(i, group) if tau.value == 0 else self.onward(i, group)
-        return tau * lam / (tau * lam + (1 - tau)).named(f"r{i} + z{i}")
-
-    def survival_name(self, i: int, group: str) -> str:
-        return survival(self.name("phi", i, group), self.data.intervals[i - 1])
-
-    def tail(self, group: str) -> list[tuple[str, Estimate, Estimate]]:
-        """Each cell of the last release: its name, its probability, and that of being seen then or later."""
-        name, later, cells = "", self.onward(self.data.releases, group), []
-        for j in range(self.data.releases + 1, self.data.occasions + 1):
-            phi, p, tau = self.survival_name(j - 1, group), self.name("p", j, group), self.tau(j, group)
-            cells.append((f"{name}{phi}*{p}", later * tau, later))
-            name, later = f"{name}{phi}*(1 - {p})*", later * (1 - tau)
-        return cells
-
-    def estimates(self) -> Estimates:
-        data, last = self.data, self.data.releases
-        params = {self.name("phi", i, g): self.phi(i, g) for i in range(1, last) for g in data.groups}
-        params |= {self.name("p", i, g): self.p(i, g) for i in range(2, last + 1) for g in data.groups}
-        # So many cells of a treated group's last release say all that its control's do not.
-        own = max(0, self.hypothesis.phi - last + 1)
-        peeled = data.protocol == "first" and own > 0
-        for group in data.groups:
-            cells = self.tail(group)[: None if group == data.control else own - peeled]
-            params |= {name: cell for name, cell, _ in cells}
-        if peeled:
-            return Estimates(
-                params | {self._ratio_name(g, range(1, own + 1)): self._peeled(g, own) for g in self.treated}, {}
-            )
-        return Estimates(params, self._effects())
-
-    def _ratio_name(self, group: str, intervals: range) -> str:
-        above, below = ("*".join(self.survival_name(i, g) for i in intervals) for g in (group, self.data.control))
-        return f"{above}/({below})" if len(intervals) > 1 else f"{above}/{below}"
-
-    def _peeled(self, group: str, intervals: int) -> Estimate:
-        control = self.tail(self.data.control)[intervals - 1][2]
-        return self.tail(group)[intervals - 1][2] / control.named("the control's recaptures")
-
-    def _effects(self) -> dict[str, Estimate]:
-        effects, control = {}, self.data.control
-        for i in range(1, min(self.hypothesis.phi + 1, self.data.releases)):
-            for group in self.treated:
-                above, below = self.name("phi", i, group), self.name("phi", i, control)
-                if self.statistics.owner("m", i + 1, group) is None:  # The rest cancels, even where it is undefined.
-                    ratio = self.per_unit(self.onward(i, group) / self.onward(i, control), i)
-                else:
-                    ratio = self.phi(i, group) / self.phi(i, control).named(below)
-                effects[f"{above}/{below}"] = ratio
-                effects[f"{below} - {above}"] = self.phi(i, control) - self.phi(i, group)
-        return effects
+    def _subscript(self, i: int, group: str | None) -> str:
+        return f"{i}" if group is None else f"{i}{self.data.suffix(group)}"
 
 
-def _moments(data: Recaptures, hypothesis: Hypothesis, counts: Array, released: Array, share: Shares) -> Estimates:
-    """The captures of each occasion count as independent binomials, which is the book's approximation."""
+def _with_rereleases(formulas: Formulas) -> Estimates:
+    """Complete histories (section 2.4), and schemes A and B (section 2.5). With one group, Cormack-Jolly-Seber."""
+    data, name = formulas.data, formulas.name
+    last, c = data.releases, data.control
+    params, effects = {}, {}
+    for i in range(1, last):
+        for v in data.groups:
+            params[name("phi", i, v)] = formulas.phi(i, v)
+    for i in range(2, last + 1):
+        for v in data.groups:
+            params[name("p", i, v)] = formulas.p(i, v)
+
+    # A treated group's last release adds a cell for each interval from then on in which its survival is its own.
+    own_intervals = max(0, formulas.hypothesis.phi - last + 1)
+    for v in data.groups:
+        params.update(formulas.products(v) if v == c else formulas.products(v)[:own_intervals])
+
+    # The ratio and the difference, of section 2.5.2.5.
+    for i in range(1, min(formulas.hypothesis.phi + 1, last)):
+        for v in data.treated:
+            phi_v, phi_c = name("phi", i, v), name("phi", i, c)
+            effects[f"{phi_v}/{phi_c}"] = formulas.S(i, v, c)
+            effects[f"{phi_c} - {phi_v}"] = params[phi_c] - params[phi_v]
+    return Estimates(params, effects)
+
+
+def _first_captures(formulas: Formulas) -> Estimates:
+    """H0, H1phi (section 2.2.6) and H'2phi on (section 2.2.8): survival differs through interval j."""
+    data, j, c = formulas.data, formulas.hypothesis.phi, formulas.data.control
+    if j == 0:
+        return Estimates(dict(formulas.products(c)), {})
+    params: dict[str, Estimate] = {}
+    # A treated group has its own cells through occasion j. The later ones are S times the control's.
+    for v in data.groups:
+        params.update(formulas.products(v) if v == c else formulas.products(v)[: j - 1])
+    for v in data.treated:
+        params[formulas.peeled_name(j, v, c)] = formulas.peeled_S(j, v, c)
+    return Estimates(params, {})
+
+
+def _unknown_histories(data: Recaptures, hypothesis: Hypothesis, m: Array, R: Array, share: Shares) -> Estimates:
+    """S = [m_v / R_v(1)] / [m_c / R_c(1)], where m_v is all the captures of group v. Section 2.3.2.
+
+    Each f_v(j) = m_v(j) / R_v(1) counts as an independent binomial, which is the approximation of section 2.3.5.
+    """
     if not hypothesis.phi:
         raise LikelihoodError("Unknown histories give only the ratio of two groups' survival, under H1phi.")
-    rates = {
-        group: sum((share(f"m{j}_{group}", m, R, f"R1_{group}") for j, m in enumerate(row, 2)), Estimate(0))
-        for group, row, R in zip(data.groups, counts, released)
+    name, c, occasions = partial(hypothesis.name, data), data.control, range(2, data.occasions + 1)
+    f = {
+        v: {j: share(f"m{j}_{v}", m[row][j - 2], R[row], f"R1_{v}") for j in occasions}
+        for row, v in enumerate(data.groups)
     }
-    name, control = partial(hypothesis.name, data, "phi", 1), rates[data.control].named("the control's captures")
-    power = 1 / data.intervals[0]
-    return Estimates(
-        {
-            f"{name(g)}/{name(data.control)}": (rate / control) ** power
-            for g, rate in rates.items()
-            if g != data.control
-        },
-        {},
-    )
+    m_over_R = {v: sum(f[v].values(), Estimate(0)) for v in data.groups}
+
+    ratios = {}
+    for v in data.treated:
+        S = m_over_R[v] / m_over_R[c].named("the control's captures")
+        ratios[f"{name('phi', 1, v)}/{name('phi', 1, c)}"] = S ** (1 / data.intervals[0])
+    return Estimates(ratios, {})
 
 
 def estimator(data: Recaptures, name: str) -> Estimator:
@@ -170,5 +191,6 @@ def estimator(data: Recaptures, name: str) -> Estimator:
     if name == SHARED_CAPTURE:
         raise LikelihoodError(f"{name} has no closed form; `fit` maximises it.")
     if data.protocol == "unknown":
-        return partial(_moments, data, hypothesis)
-    return lambda counts, released, share: _Form(data, hypothesis, counts, released, share).estimates()
+        return partial(_unknown_histories, data, hypothesis)
+    estimates = _first_captures if data.protocol == "first" else _with_rereleases
+    return lambda counts, released, share: estimates(Formulas(data, hypothesis, counts, released, share))

@@ -15,23 +15,22 @@ from ..estimators.contingency import (
     total,
     with_sign,
 )
-from .closed_forms import Statistics
 from .data import Recaptures
-from .hypotheses import Hypothesis, sequence
+from .hypotheses import sequence
+from .statistics import unpooled
 
 
 def _between_groups(data: Recaptures) -> list[TestResult]:
     """TEST 1. Each component tests one model of the sequence against the next."""
     k, parts = data.occasions, []
-    statistics = Statistics(data, Hypothesis(k, k), data.counts, data.released)
+    statistics = unpooled(data)
     for i in range(1, k):
         if i > 1:
-            parts.append(
-                homogeneity(f"1.T{i}", {g: statistics.pair("m", i, g) for g in data.groups}, ["caught", "later"])
-            )
+            shares = {v: (statistics.m(i, v), statistics.T(i, v)) for v in data.groups}
+            parts.append(homogeneity(f"1.T{i}", shares, ["caught", "later"]))
         if i <= data.releases:
             # Under unknown histories an animal may count twice, and the captures exceed the releases.
-            shares = {g: statistics.pair("r", i, g) for g in data.groups}
+            shares = {v: (statistics.r(i, v), statistics.R(i, v)) for v in data.groups}
             if all(part <= whole for part, whole in shares.values()):
                 parts.append(homogeneity(f"1.R{i}", shares, ["seen again", "not"]))
     return list(parts)

@@ -151,6 +151,11 @@ class Recaptures(Releases):
         """The group that the others are compared with: the one that is named as the control, or else the last."""
         return self.named_control or self.groups[-1]
 
+    @property
+    def treated(self) -> list[str]:
+        control = self.control
+        return [group for group in self.groups if group != control]
+
     def with_control(self, group: object) -> Recaptures:
         if len(self.groups) == 1:
             raise LikelihoodError("A control needs another group to be compared with, but these data have one group.")

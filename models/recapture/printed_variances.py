@@ -13,9 +13,9 @@ from itertools import product
 from likelihood.toolkit import Array
 
 from ..estimators.closed_form import Printed
-from .closed_forms import Statistics
 from .data import Recaptures
 from .hypotheses import Hypothesis
+from .statistics import Statistics
 
 _H0, _H1PHI, _H2P = Hypothesis(0, 0), Hypothesis(1, 0), Hypothesis(1, 2)
 _NOT_GIVEN = math.nan
@@ -26,12 +26,13 @@ def _covariance(
 ) -> dict[tuple[str, str], float]:
     statistics, name, found = Statistics(data, hypothesis, counts, released), partial(hypothesis.name, data), {}
     for i, g, h in product(range(2, data.releases + 1), data.groups, data.groups):
-        (r0, R0), (r, R), (m, T) = (statistics.pair(kind, j, g) for kind, j in (("r", i - 1), ("r", i), ("m", i)))
-        same_r0, same_r, same_m = (
-            statistics.owner(kind, j, g) == statistics.owner(kind, j, h)
-            for kind, j in (("r", i - 1), ("r", i), ("m", i))
-        )
-        q, other_q, z = 1 - rates[name("p", i, g)], 1 - rates[name("p", i, h)], T - m
+        r0, R0 = statistics.r(i - 1, g), statistics.R(i - 1, g)
+        r, R = statistics.r(i, g), statistics.R(i, g)
+        m, z, T = statistics.m(i, g), statistics.z(i, g), statistics.T(i, g)
+        same_r0 = statistics.group_of_r(i - 1, g) == statistics.group_of_r(i - 1, h)
+        same_r = statistics.group_of_r(i, g) == statistics.group_of_r(i, h)
+        same_m = statistics.group_of_m(i, g) == statistics.group_of_m(i, h)
+        q, other_q = 1 - rates[name("p", i, g)], 1 - rates[name("p", i, h)]
         before = 1 / r0 - 1 / R0 if same_r0 else 0.0
         b = 1 / r - 1 / R if same_r else 0.0
 
