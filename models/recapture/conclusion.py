@@ -125,11 +125,8 @@ def _trust_words(data: Recaptures, found: Findings) -> str:
         sentences += [_transients(found.transients), "So the set includes models with `new`, which allow for that."]
     if found.trap_dependence:
         sentences.append(_trap_dependence(found.trap_dependence))
-        if found.with_previous:
-            sentences.append("So the set includes models with `previous`, which allow for that.")
-        else:
-            sentences.append("Models with `previous` allow for that, and need complete capture histories.")
-    modelled = {"transients": found.transients, "trap dependence": found.with_previous}
+        sentences.append("So the set includes models with `previous`, which allow for that.")
+    modelled = {"transients": found.transients, "trap dependence": found.trap_dependence}
     allowed_for = [name for name, present in modelled.items() if present]
     subject = f"the model with {wording.joined(allowed_for)}" if allowed_for else _CJS
     sentences += [wording.fit_words(subject, found.dispersion.test), wording.dispersion_words(found.dispersion)]
@@ -215,7 +212,7 @@ def experiment_fit_words(
     if transients:
         sentences += [_transients(transients), "That biases survival. The formula phi ~ new allows for it."]
     if trap:
-        sentences += [_trap_dependence(trap), "With complete histories, the formula p ~ previous allows for it."]
+        sentences += [_trap_dependence(trap), "The formula p ~ previous allows for it."]
     return paragraph(*sentences)
 
 

@@ -46,9 +46,8 @@ class Findings(NamedTuple):
     too_large: list[str]
     ranking: Ranking
     transients: lk.TestResult | None
-    # The signed 2.CT, if it shows trap dependence, and whether the set then has models with `previous`.
+    # The signed 2.CT, if it shows trap dependence. The set then has models with `previous`.
     trap_dependence: lk.TestResult | None
-    with_previous: bool
     dispersion: Dispersion
     # Whether TEST 2 fails: whether an animal is caught on one occasion bears on when it is caught next.
     uneven_capture: bool
@@ -159,7 +158,7 @@ def examine(
     data: Recaptures, tests: dict[str, lk.TestResult], fit: Callable[[str], lk.Fit], c_hat: float | None
 ) -> Findings:
     transients, trap = transients_test(data, tests), trap_dependence_test(tests)
-    previous = trap is not None and data.protocol == "complete" and data.has_histories
+    previous = trap is not None
     goodness = remaining_fit(tests, transients is not None, previous)
     found = dispersion(trusted(goodness) if goodness else None, c_hat)
 
@@ -178,7 +177,7 @@ def examine(
 
     best = ranking.best
     uneven = "TEST 2" in tests and trusted(tests["TEST 2"]).pvalue < ALPHA
-    findings = Findings(fits, errors, too_sparse, too_large, ranking, transients, trap, previous, found, uneven)
+    findings = Findings(fits, errors, too_sparse, too_large, ranking, transients, trap, found, uneven)
     if best is None:
         return findings
     groups, times = _effect(ranking, best, "g"), _effect(ranking, best, "t")

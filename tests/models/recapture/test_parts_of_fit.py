@@ -100,8 +100,9 @@ def test_both_are_found_together():
     assert analysis.dispersion.test.name == "2.CL + 3.Sm"
 
 
-def test_without_histories_trap_dependence_is_named_and_stays_in_c_hat():
+def test_an_m_array_shows_trap_dependence_as_its_histories_do():
     data = study(histories(1, 300, occasions=5, p_after_capture=0.8))
     analysis = recapture.analyze(Recaptures(data.counts, released=data.released))
     assert "trap-happy" in " ".join(analysis.conclusion)
-    assert analysis.dispersion.c_hat == pytest.approx(analysis.tests["TEST 2"].statistic / analysis.tests["TEST 2"].df)
+    assert analysis.best == "phi(.) p(previous)" and analysis.dispersion.test.name.startswith("2.CL")
+    assert analysis.fits[analysis.best].llf == pytest.approx(recapture.fit(data, p="~previous").llf)
