@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Iterable, Mapping
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
@@ -15,27 +14,13 @@ from likelihood.toolkit import MAX_CELLS, Array, check_between, check_whole, is_
 
 from ..encounters.data import Encounters, encounters_from
 from ..encounters.kinds import kind_named
-from ..releases.data import Releases, Row, Triangle, block_totals, check_totals, checked_groups, paired, triangle, whole
+from ..releases.data import Releases, Row, Triangle, check_totals, checked_groups, paired, triangle, whole
 from .histories import Histories, read_histories
+from .protocols import PROTOCOLS, protocol_named, protocol_of
+from .summaries import description, full_m_array_table, subtotals_table
 
 if TYPE_CHECKING:
     import pandas as pd
-
-PROTOCOLS = {
-    "complete": "complete capture histories",
-    "A": "partial capture histories, scheme A",
-    "B": "partial capture histories, scheme B",
-    "first": "first capture histories",
-    "unknown": "unknown capture histories",
-}
-
-
-def protocol_named(name: object) -> str:
-    word = str(name).lower().removeprefix("scheme").strip(" _-")
-    for protocol in PROTOCOLS:
-        if word == protocol.lower():
-            return protocol
-    raise unknown("protocol", name, PROTOCOLS)
 
 
 class Recaptures(Releases):
@@ -79,7 +64,7 @@ class Recaptures(Releases):
         )
         rows = (Row(group, "", i, i) for group in self.groups for i in range(1, last + 1))
         self.stack_rows(rows, (each.resized(last) for each in arrays))
-        self.protocol = self._protocol(protocol)
+        self.protocol = protocol_of(self.releases, self.occasions, protocol)
         if self.protocol != "unknown":
             check_totals(self, "recaptures", "released")
         elif (self.counts.max(axis=1) > self.released).any():
@@ -108,17 +93,6 @@ class Recaptures(Releases):
         if isinstance(column := getattr(groups, "name", None), str):
             made.keep_group_columns([column], {group: [group] for group in made.groups})
         return made
-
-    def _protocol(self, given: str | None) -> str:
-        shown = "first" if self.releases == 1 else "B" if self.releases == 2 < self.occasions - 1 else "complete"
-        protocol = shown if given is None else protocol_named(given)
-        most = {"first": 1, "unknown": 1, "B": 2}.get(protocol, math.inf)
-        if self.releases > most:
-            raise LikelihoodError(
-                f"Under {PROTOCOLS[protocol]} none are released after occasion {most}, but these data have releases on "
-                f"occasion {self.releases}. `reduced` gives what that protocol would have seen."
-            )
-        return "first" if self.releases == 1 and protocol != "unknown" else protocol
 
     def _losses(self, losses: Any) -> dict[str, Array]:
         given = {label_text(key): each for key, each in losses.items()} if isinstance(losses, Mapping) else {"": losses}
@@ -182,9 +156,7 @@ class Recaptures(Releases):
     @property
     def dotted(self) -> tuple[int, ...]:
         """The occasions, from 1, on which some marked animal was not looked for. The m-arrays show it as missed."""
-        if self._histories is None or self._histories.dots is None:
-            return ()
-        return tuple((np.flatnonzero(self._histories.not_looked_for.any(axis=0)) + 1).tolist())
+        return () if self._histories is None else self._histories.dotted
 
     def check_no_dots(self, purpose: str) -> None:
         if self.dotted:
@@ -212,7 +184,8 @@ class Recaptures(Releases):
         other.file_columns, other.group_columns = self.file_columns, self.group_columns
         return other
 
-    def _regrouped(self, names: Mapping[str, str]) -> Recaptures:
+    def regrouped(self, names: Mapping[str, str]) -> Recaptures:
+        """With each group under its new name. Groups with one name are added, and those with none are left out."""
         groups = tuple(dict.fromkeys(names.values()))
         parts = {new: [self.array(old) for old in names if names[old] == new] for new in groups}
         counts, released = ({new: sum(part[field] for part in each) for new, each in parts.items()} for field in (0, 1))
@@ -233,11 +206,11 @@ class Recaptures(Releases):
         for group in groups:
             if group not in self.groups:
                 raise unknown("group", group, self.groups)
-        return self._regrouped({group: group for group in groups or self.groups})
+        return self.regrouped({group: group for group in groups or self.groups})
 
     def pooled(self) -> Recaptures:
         """These data with the groups added together."""
-        return self._regrouped(dict.fromkeys(self.groups, ""))
+        return self.regrouped(dict.fromkeys(self.groups, ""))
 
     def reduced(self, protocol: str) -> Recaptures:
         """What another protocol would have seen of these complete histories: "A", "B", "first" or "unknown"."""
@@ -277,42 +250,16 @@ class Recaptures(Releases):
 
     def subtotals(self) -> pd.DataFrame:
         """By group and occasion: released R and later recaptured r; caught m, missed but caught later z, T = m + z."""
-        import pandas as pd
+        return subtotals_table({group: self.array(group) for group in self.groups}, self.times)
 
-        frames = {}
-        for group in self.groups:
-            counts, released = self.array(group)
-            m, T = counts.sum(axis=0), block_totals(counts)
-            columns = {
-                name: pd.Series(x, self.times[: len(x)]) for name, x in (("R", released), ("r", counts.sum(axis=1)))
-            }
-            columns |= {name: pd.Series(x, self.columns) for name, x in (("m", m), ("z", T - m), ("T", T))}
-            frames[group] = pd.DataFrame(columns, self.times).fillna(0).astype(int)
-        return pd.concat(frames, names=["group", "occasion"])
+    def full_m_array(self) -> pd.DataFrame:
+        """Each release, split by the history up to then: `released`, then by the occasion of next capture, `never`."""
+        return full_m_array_table(self.histories("The full m-array"), self.groups, self.times)
 
     def describe(self) -> str:
-        totals = []
-        for group in self.groups:
-            counts, released = self.array(group)
-            animals = ""
-            if self._histories is not None:
-                own = self._histories.signed[self._histories.group == self.groups.index(group)]
-                lost = -int(own[own < 0].sum())
-                animals = f"{np.abs(own).sum():,} animals, " + (f"{lost:,} lost or removed, " if lost else "")
-            totals.append(
-                f"{group + ', ' if group else ''}{animals}{released.sum():,} releases, {counts.sum():,} recaptures"
-            )
         kind = "m-arrays" if self._histories is None and self.protocol == "complete" else PROTOCOLS[self.protocol]
-        years = f" ({self.times[0]} to {self.times[-1]})" if self.times[0] != 1 else ""
-        groups = f"{len(self.groups)} groups" if len(self.groups) > 1 else "1 group"
-        text = f"Release-recapture, {kind}, {self.occasions} occasions{years}, {groups}: {'; '.join(totals)}."
-        if self.data is not None and len(self.data.columns):
-            text += f" Known of each animal: {listed(self.data.columns, 12)}."
-        if self.dotted:
-            text += f" A dot (not looked for) stands at {listed(self.times[i - 1] for i in self.dotted)}."
-        if set(self.intervals) != {1}:
-            text += f" The intervals are {', '.join(f'{x:g}' for x in self.intervals)}; survival is per unit of time."
-        return " ".join([text, *self.notes])
+        arrays = {group: self.array(group) for group in self.groups}
+        return " ".join([description(kind, arrays, self._histories, self.times, self.intervals), *self.notes])
 
 
 def from_histories(

@@ -30,6 +30,9 @@ class Histories(NamedTuple):
     dots: Array | None = None
     data: pd.DataFrame | None = None
 
+    def of_group(self, number: int) -> Histories:
+        return self.take(self.group == number)
+
     def take(self, rows: Array) -> Histories:
         dots = None if self.dots is None else self.dots[rows]
         data = None if self.data is None else self.data.iloc[rows].reset_index(drop=True)
@@ -54,6 +57,13 @@ class Histories(NamedTuple):
     def not_looked_for(self) -> Array:
         """`[record, occasion]`: the dots that bear on recaptures."""
         return np.zeros_like(self.seen) if self.dots is None else self.dots & self.at_large
+
+    @property
+    def dotted(self) -> tuple[int, ...]:
+        """The occasions, from 1, on which some marked animal was not looked for."""
+        if self.dots is None:
+            return ()
+        return tuple((np.flatnonzero(self.not_looked_for.any(axis=0)) + 1).tolist())
 
     @property
     def first(self) -> Array:
@@ -87,6 +97,18 @@ class Histories(NamedTuple):
         for i, rows, following in self.releases():
             np.add.at(fates[:, i], (keys[rows], following), np.abs(self.signed[rows]))
         return [Triangle(each[:, 1:], each.sum(axis=1)) for each in fates]
+
+    def subcohorts(self) -> Iterator[tuple[int, list[str], Array]]:
+        """Each occasion i from 1, the histories up to i of those released then, and the fates of each history.
+
+        The columns are the next capture on occasion i + 1 to k, and never. The order is the book's: 101, then 111.
+        """
+        texts, k = self.texts, self.seen.shape[1]
+        for i, records, following in reversed(list(self.releases())):
+            so_far, row = np.unique([texts[record][: i + 1] for record in records], return_inverse=True)
+            fates = np.zeros((len(so_far), k + 1), dtype=np.int64)
+            np.add.at(fates, (row, np.where(following, following, k)), np.abs(self.signed[records]))
+            yield i + 1, so_far.tolist(), fates[:, i + 1 :]
 
     def losses(self, groups: int, most_captures: int = MAX_OCCASIONS) -> Array:
         """`[group, column]`: the recaptured animals that were lost."""

@@ -10,7 +10,8 @@ from likelihood.toolkit import listed, unknown
 
 from ..releases.data import Releases
 from ..releases.structure import Cells, Naming, Slot, Structure
-from .data import PROTOCOLS, Recaptures
+from .data import Recaptures
+from .protocols import PROTOCOLS
 
 SHARED_CAPTURE = "Hphi"
 
