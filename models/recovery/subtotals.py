@@ -87,7 +87,8 @@ class Subtotals:
     def __init__(self, arrays: dict[str, Triangle], suffix: str, shares: Shares) -> None:
         self.arrays, self._suffix, self._shares = arrays, suffix, shares
         self._adult = "pre" if "pre" in arrays else "adult"
-        self.k, self.last = arrays[self._adult].counts.shape
+        self.k: int = len(arrays[self._adult].released)
+        self.last: int = arrays[self._adult].counts.shape[1]
 
     def banded_as(self, age: str) -> tuple[ByYear, ByYear, ByYear]:
         """The numbers banded, the row totals and the direct recoveries: N, R, Rii; K, Y, Yii; or M, Q, Qii."""
