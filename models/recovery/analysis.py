@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import partial
+from statistics import NormalDist
 
 import likelihood as lk
 from likelihood import LikelihoodError
@@ -30,7 +31,7 @@ from ..estimators.shares import Shares
 from ..releases.structure import check_size
 from .closed_forms import CLOSED
 from .conclusion import YOUNG_ONLY, Findings, conclusion
-from .contingency_tests import contingency_tests, pooling_test
+from .contingency_tests import Z_ABOVE, Z_BELOW, contingency_tests, pooling_test
 from .data import Recoveries
 from .fitting import check_data, closed_form, fit, fit_with_common_survival
 from .hypotheses import available
@@ -86,17 +87,19 @@ def analyze(data: Recoveries, bounded: bool = False, c_hat: float | None = None)
         extremes=by_year,
         groups=allowing_for(_groups_test(data, best), found.c_hat) if best and len(data.groups) > 1 else None,
         pooling=allowing_for(trusted(tests["pooling"]), found.c_hat) if "pooling" in tests else None,
+        new_birds=_new_birds_test(tests, found.c_hat),
         fit=judged.get(best or ""),
         general=general,
         dispersion=found,
         impossible=(widest, far_above_1(closed[widest].to_frame())),
     )
+    quoted = [findings.years, findings.pooling, findings.fit, found.test, findings.groups, findings.new_birds]
     chosen = rank(fits, bounded, c_hat or 1.0).top
     return Analysis(
         data=data,
         fits=fits,
         closed_forms=closed,
-        tests=tests | by_name([findings.years, findings.pooling, findings.fit, found.test, findings.groups]),
+        tests=tests | by_name(quoted),
         chosen=chosen,
         best=best,
         conclusion=conclusion(findings),
@@ -134,6 +137,17 @@ def _tests(data: Recoveries, names: list[str], fits: dict[str, lk.Fit]) -> dict[
     if len(data.groups) > 1:
         tests["pooling"] = pooling_test(data)
     return tests
+
+
+def _new_birds_test(tests: dict[str, lk.TestResult], c_hat: float) -> lk.TestResult | None:
+    """Brownie's Z on the side that the data lie on, allowing for overdispersion. None unless it is significant."""
+    if Z_BELOW not in tests:
+        return None
+    test = tests[Z_ABOVE if tests[Z_ABOVE].statistic > 0 else Z_BELOW]
+    if c_hat != 1:
+        z = test.statistic / math.sqrt(c_hat)
+        test = lk.TestResult(f"{test.name} / c-hat", z, None, NormalDist().cdf(-abs(z)), note=test.note)
+    return test if test.pvalue < ALPHA else None
 
 
 def _groups_test(data: Recoveries, name: str) -> lk.TestResult:

@@ -33,6 +33,8 @@ class Findings(NamedTuple):
     extremes: dict[str, list[Extremes]]
     groups: lk.TestResult | None
     pooling: lk.TestResult | None
+    # Brownie's one-sided Z, where it is significant.
+    new_birds: lk.TestResult | None
     fit: lk.TestResult | None
     general: str
     dispersion: Dispersion
@@ -56,6 +58,17 @@ def _groups_words(found: Findings) -> str:
             verdict = "show no difference, and could be pooled"
         sentences.append(f"In survival and recovery taken together, the groups {verdict} ({stated(found.pooling)}).")
     return paragraph(*sentences)
+
+
+def _new_birds_words(test: lk.TestResult | None) -> str:
+    if test is None:
+        return ""
+    side = "higher" if test.statistic > 0 else "lower"
+    return (
+        f"Brownie's one-sided test suggests that birds are recovered at a {side} rate in the year of their banding "
+        f"than those banded earlier ({stated(test)}), which M0 allows for. Double that P unless you expected this "
+        "direction beforehand."
+    )
 
 
 def _choice_words(found: Findings) -> str:
@@ -100,5 +113,6 @@ def conclusion(found: Findings) -> tuple[str, ...]:
             trust.append(wording.fit_words(f"{found.general}, the most general model that can be tested", general))
         sentences.append(_survival_words(found))
         sentences.append(paragraph(_choice_words(found), f"{best} {verb} {meaning}."))
+        sentences.append(_new_birds_words(found.new_birds))
         sentences.append(paragraph(*trust, wording.dispersion_words(found.dispersion)))
     return tuple(filter(None, [*sentences, wording.failure_words(found.ranking, found.errors)]))

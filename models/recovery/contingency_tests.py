@@ -18,6 +18,7 @@ from .closed_forms import estimator
 from .data import CLASSES, Recoveries, established
 
 _BASE = {("adult",): "M1", ("adult", "young"): "H1", ("adult", "subadult", "young"): "H4", ("pre", "post"): "H7"}
+Z_BELOW, Z_ABOVE = "M1 vs M0 Z", "M1 vs M0 Z above"
 
 
 class _Tables:
@@ -73,19 +74,21 @@ class _Tables:
                 yield contingency(self.name("later years", i), columns, self.times[i + first :])
 
 
-def one_sided(test: TestResult) -> TestResult:
-    """Brownie's Z: the standardised hypergeometric counts of the new birds' direct recoveries, combined."""
-    parts = []
+def one_sided(test: TestResult, above: bool) -> TestResult:
+    """Brownie's Z (1974, section 3): the standardised hypergeometric counts of the new birds' direct recoveries,
+    combined. The alternative is that their recovery rate is `above` that of the others, or else below it."""
+    parts, sign = [], -1 if above else 1
     for table in test.components:
         assert isinstance(table, Contingency)
         if table.df:
             counts = table.observed.to_numpy(dtype=float)
             n, rows, columns = counts.sum(), counts.sum(axis=1), counts.sum(axis=0)
             z = (counts[0, 0] - rows[0] * columns[0] / n) / math.sqrt(rows.prod() * columns.prod() / n**2 / (n - 1))
-            parts.append(TestResult(table.name, float(z), None, NormalDist().cdf(z)))
+            parts.append(TestResult(table.name, float(z), None, NormalDist().cdf(sign * z)))
     z = sum(part.statistic for part in parts) / math.sqrt(len(parts)) if parts else math.nan
-    note = "one-sided: f_new below f" if parts else "nothing to test"
-    return TestResult("M1 vs M0 Z", z, None, NormalDist().cdf(z), tuple(parts), note)
+    name, side = (Z_ABOVE, "above") if above else (Z_BELOW, "below")
+    note = f"one-sided: f_new {side} f" if parts else "nothing to test"
+    return TestResult(name, z, None, NormalDist().cdf(sign * z), tuple(parts), note)
 
 
 def contingency_tests(data: Recoveries) -> dict[str, TestResult]:
@@ -103,7 +106,8 @@ def contingency_tests(data: Recoveries) -> dict[str, TestResult]:
         add("fit M0", "later_years", 1)
         add("fit M1", "later_years", 0)
         add("M1 vs M0", "new_adults")
-        tests["M1 vs M0 Z"] = one_sided(tests["M1 vs M0"])
+        tests[Z_BELOW] = one_sided(tests["M1 vs M0"], above=False)
+        tests[Z_ABOVE] = one_sided(tests["M1 vs M0"], above=True)
     elif base == "H1":
         add("H0 vs H1", "young")
         add("H1 vs H2", "new_adults")

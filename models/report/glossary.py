@@ -47,7 +47,7 @@ _TERMS = (
     (r"^fit\b", "fit", "does that model fit the counts? A small P says that it does not"),
     (r"^bootstrap fit\b", "bootstrap fit", "the model's deviance against those of data simulated from it"),
     (r" vs ", "A vs B", "is the simpler model A enough? A small P says that B is needed"),
-    (r" vs \w+ Z$", "Z", "a one-sided test, whose statistic is standard normal"),
+    (r" vs \w+ Z\b", "Z", "a one-sided test, whose statistic is standard normal"),
     (r"^losses", "losses", "do the groups differ in the animals that were caught and not released again?"),
     (r"\bbeyond\b", "beyond", "do the groups differ in more than that model allows?"),
     (r"^pooling$", "", "do the groups have the same rates?"),

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from likelihood.models import Recoveries, load, recovery
+from scipy import stats
 
 from tests.support.figures import unquoted
 from tests.support.textbook import printed
@@ -65,3 +66,19 @@ def test_the_lowest_and_highest_years_are_named():
     analysis = recovery.analyze(Recoveries(expected([0.6, 0.3, 0.8, 0.6], 0.2), [2000] * 5, first_year=2001))
     assert "lowest in 2002, at 0.30" in analysis.conclusion[0] and "highest in 2003, at 0.80" in analysis.conclusion[0]
     assert not unquoted(analysis)
+
+
+def test_brownies_z_is_stated_on_the_side_that_the_data_lie_on():
+    analysis = recovery.analyze(ADULTS, c_hat=1)
+    test = analysis.tests["M1 vs M0 Z above"]
+    assert (test.statistic, test.pvalue) == pytest.approx((2.02, stats.norm.sf(test.statistic)), abs=0.005)
+    assert test.pvalue + analysis.tests["M1 vs M0 Z"].pvalue == pytest.approx(1)
+    assert [part.pvalue for part in test.components] == pytest.approx(
+        [stats.norm.sf(part.statistic) for part in test.components]
+    )
+    assert "at a higher rate in the year of their banding than those banded earlier (Z = 2.02" in str(
+        analysis.conclusion
+    )
+    assert "one-sided" not in str(recovery.analyze(ADULTS, c_hat=2).conclusion)  # 2.02 / sqrt(2) is short of 1.645.
+    shy = Recoveries([[20, 60, 40, 25], [20, 60, 40], [20, 60], [20]], [1000] * 4)
+    assert "at a lower rate" in str(recovery.analyze(shy).conclusion)
