@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from .plots.axes import COLOURS, label_ticks, plain, prepared
     from .plots.estimates import plot_estimates
     from .result.curves import curves_to_show
+    from .result.derived import Derived
     from .result.intervals import Interval, hugs_a_bound, wald
     from .result.quantities import estimate_text
     from .result.significance import p_text, table_of
@@ -68,7 +69,7 @@ __all__ = [  # noqa: RUF022
     # The study behind a chain's fit, and what plots share
     "study_of", "varies_alone", "COLOURS", "label_ticks", "plain", "prepared",
     # Lazy names, the progress bar, and two types for annotations
-    "exports", "run", "Array", "Verification",
+    "exports", "run", "Array", "Derived", "Verification",
 ]  # fmt: skip
 
 __getattr__, __dir__ = exports(
@@ -100,6 +101,7 @@ __getattr__, __dir__ = exports(
         "plots.axes": ["COLOURS", "label_ticks", "plain", "prepared"],
         "plots.estimates": ["plot_estimates"],
         "result.curves": ["curves_to_show"],
+        "result.derived": ["Derived"],
         "result.intervals": ["Interval", "hugs_a_bound", "wald"],
         "result.quantities": ["estimate_text"],
         "result.significance": ["p_text", "table_of"],

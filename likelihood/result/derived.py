@@ -33,7 +33,7 @@ class Derived:
         maxima = estimates.maxima
         outputs, bounds = maxima.problem.quantity(what)
         self.quantities = estimates.quantities(maxima.measure(outputs, bounds), partial(Outputs, *outputs), bounds)
-        self.name = name_of(what)
+        self.estimates, self.what, self.name = estimates, what, name_of(what)
         self.value, self.se = float(self.quantities.value[0]), float(self.quantities.se[0])
         self.note: str = REASONS[self.quantities.status[0]]
         if self.note == REASONS[Status.ON_BOUND] and not np.isfinite(self.value):

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import combinations_with_replacement
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -26,13 +25,14 @@ from likelihood.toolkit import (
     evaluate,
     expression,
     in_terms_of,
+    is_sequence,
     name_parts,
     names_in,
     unknown,
 )
 
 from ..releases.data import Releases
-from .shares import Estimate, Shares, covariance, covariance_of, sources_of, undefined
+from .shares import Estimate, Shares, covariance, covariance_of, undefined
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,8 +55,16 @@ class ClosedForm(Summarised):
     """Estimates by formula. A product such as "S9*f10" stands where its factors have no estimates of their own."""
 
     def __init__(
-        self, data: Releases, name: str, estimator: Estimator, adjusted: bool = False, remark: str = ""
+        self,
+        data: Releases,
+        name: str,
+        estimator: Estimator,
+        adjusted: bool = False,
+        remark: str = "",
+        as_rates: Mapping[str, str] | None = None,
     ) -> None:
+        """`as_rates` names the products that have a mean as a rate does, such as {"h1*n1": "S1"}."""
+        self._as_rates = as_rates or {}
         self.name, self._adjusted, self._remark = name, adjusted, remark
         source = hashlib.sha256(data.counts.tobytes() + data.released.tobytes()).hexdigest(), name
         shares = Shares(source, adjusted)
@@ -78,14 +86,25 @@ class ClosedForm(Summarised):
         """Wald's intervals, as in the books; on the log scale for a ratio that they would take below 0."""
         return self.to_frame(alpha)[["lower", "upper"]]
 
-    def cov_params(self) -> pd.DataFrame:
+    def cov_params(self, names: Iterable[str] | None = None) -> pd.DataFrame:
+        """Of the estimates; or of some rows of the summary, such as ["mean S", "mean f"]."""
         import pandas as pd
 
-        return pd.DataFrame(covariance_of(list(self._params.values())), list(self._params), list(self._params))
+        chosen = self._params if names is None else self._named(names)
+        return pd.DataFrame(covariance_of(list(chosen.values())), list(chosen), list(chosen))
 
-    def corr_params(self) -> pd.DataFrame:
-        se = self.bse.where(self.bse > 0)
-        return self.cov_params().div(se, axis=0).div(se, axis=1)
+    def corr_params(self, names: Iterable[str] | None = None) -> pd.DataFrame:
+        covariances = self.cov_params(names)
+        variances = np.diag(covariances)
+        se = np.sqrt(np.where(variances > 0, variances, np.nan))
+        return covariances / np.outer(se, se)
+
+    def _named(self, names: Iterable[str]) -> dict[str, Estimate]:
+        known, wanted = self._all(), list(names) if is_sequence(names) else [names]
+        for name in wanted:
+            if not isinstance(name, str) or name not in known:
+                raise unknown("estimate of", name, known)
+        return {str(name): known[str(name)] for name in wanted}
 
     def derive(self, expr: Any) -> Estimate:
         """A function of the estimates, by the delta method. A product with its own estimate is taken as that."""
@@ -104,7 +123,8 @@ class ClosedForm(Summarised):
 
     def _by_rate(self) -> dict[str, dict[int, Estimate]]:
         rates: dict[str, dict[int, Estimate]] = {}
-        for key, estimate in self._params.items():
+        products = {self._as_rates[key]: each for key, each in self._extras.items() if key in self._as_rates}
+        for key, estimate in (self._params | products).items():
             if NAME.fullmatch(key):
                 stem, number, suffix = name_parts(key)
                 rates.setdefault(stem + suffix, {})[int(number)] = estimate
@@ -154,22 +174,6 @@ def frame_of(estimates: dict[str, Estimate], alpha: float = 0.05) -> pd.DataFram
         for key, e in estimates.items()
     ]
     return estimates_frame(rows)
-
-
-def z_test(first: Estimate, second: Estimate) -> lk.TestResult:
-    """The two-sided test that two closed-form estimates, such as mean survival rates, are equal.
-
-    They may come from one closed form, in which case their covariance counts, or from independent data.
-    """
-    if not isinstance(first, Estimate) or not isinstance(second, Estimate):
-        raise LikelihoodError('z_test takes estimates such as `closed_form(data, "M1").mean("S")`.')
-    sources = sources_of(first) | sources_of(second)
-    if len({data for data, _ in sources}) < len(sources):
-        raise LikelihoodError("The estimates are of the same data under different models, so they cannot be tested.")
-    difference = first - second
-    z = difference.value / difference.se if difference.se > 0 else math.nan
-    note = "" if difference.se > 0 else first.note or second.note or "nothing to test"
-    return lk.TestResult(f"{first.name} vs {second.name}", z, None, 2 * NormalDist().cdf(-abs(z)), note=note)
 
 
 def plain_estimator(estimator: Estimator) -> Callable[[Array, Array], dict[str, Any]]:

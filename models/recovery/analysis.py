@@ -34,7 +34,7 @@ from .conclusion import YOUNG_ONLY, Findings, conclusion
 from .contingency_tests import Z_ABOVE, Z_BELOW, contingency_tests, pooling_test
 from .data import Recoveries
 from .fitting import check_data, closed_form, fit, fit_with_common_survival
-from .hypotheses import available
+from .hypotheses import annual_survival, available
 
 _RATIOS = [("M3", "M2"), ("M2", "M1"), ("M3", "M1"), ("H01", "H02"), ("H02", "H1"), ("H01", "H1")]
 # The pairs that differ only in whether survival varies by year.
@@ -164,7 +164,7 @@ def _survival_series(data: Recoveries, name: str, best: lk.Fit) -> dict[str, dic
     """For each class and group, annual survival in the model's terms: one for each year, or one for all."""
     years = range(1, min(data.banding_years + 1, len(data.times)))
     if "pre" in data.classes:
-        series = {g: [f"h{i}{data.suffix(g)}*n{i}{data.suffix(g)}" for i in years] for g in data.groups}
+        series = {g: [annual_survival(i, data.suffix(g)) for i in years] for g in data.groups}
         return {"adult": series}
     survival = {}
     for age in ("adult",) if name == "H0" else data.classes:  # Under H0 the young have the adults' rates.

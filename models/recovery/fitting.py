@@ -19,7 +19,7 @@ from ..rates.on_histories import read_variables
 from ..releases.structure import Slot
 from .closed_forms import estimator
 from .data import Recoveries
-from .hypotheses import available, hypothesis_for, structure
+from .hypotheses import annual_survival, available, hypothesis_for, structure
 from .on_histories import counted, model_on_histories
 from .printed_variances import printed
 
@@ -100,7 +100,9 @@ def closed_form(data: Recoveries, hypothesis: str, adjusted: bool = False) -> Cl
     """The estimates by formula. With `adjusted`, survival is estimated with less bias."""
     check_data(data)
     check_choice("adjusted", adjusted, (True, False))
-    return ClosedForm(data, hypothesis, estimator(data, hypothesis), adjusted)
+    years = range(1, len(data.times))
+    annual = {annual_survival(i, data.suffix(g)): f"S{i}{data.suffix(g)}" for g in data.groups for i in years}
+    return ClosedForm(data, hypothesis, estimator(data, hypothesis), adjusted, as_rates=annual)
 
 
 def verify(data: Recoveries, hypothesis: str, as_printed: bool = False) -> Verification:

@@ -78,6 +78,11 @@ def hypothesis_for(data: Recoveries, name: object) -> Hypothesis:
     )
 
 
+def annual_survival(year: int, suffix: str) -> str:
+    """With banding twice a year: the survival of both seasons."""
+    return f"h{year}{suffix}*n{year}{suffix}"
+
+
 def age_in_year(data: Recoveries, banded_as: str, elapsed: int) -> str:
     stages = (_AGES if "subadult" in data.classes else _YOUNG).get(banded_as, ())
     return stages[elapsed] if elapsed < len(stages) else "adult"

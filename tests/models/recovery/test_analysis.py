@@ -68,8 +68,8 @@ def test_the_tests_of_the_handbook(data):
 
 def test_the_expected_values_and_deviates_of_example_4_2b():
     data = study("three_ages merged")
-    expected = recovery.fit(data, "H1", bounded=False).expected.to_numpy()
-    deviates = (data.counts - expected) / np.sqrt(expected * (1 - expected / data.released[:, None]))
+    fit = recovery.fit(data, "H1", bounded=False)
+    expected, deviates = fit.expected.to_numpy(), recovery.deviates(fit).to_numpy()
     # 87.3151 is printed as 87.31.
     book = (
         "116.00 43.06 48.11 23.49 23.12 8.23 78.16 87.32 42.63 41.96 14.93 115.43 56.36 55.47 19.74 84.81 83.48 29.70 "
