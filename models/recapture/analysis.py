@@ -155,7 +155,10 @@ def _of_experiment(
     if shown in fits:
         within = fits[shown] if bounded else quietly(partial(_fitted, data, True), shown)
     rates = experiment.first_survival(data, shown, within.with_dispersion(found.c_hat)) if within else []
-    effects = experiment.effects_of(closed[shown], within if bounded else None, found.c_hat) if several else None
+    effects = None
+    if several:
+        effects = experiment.effects_of(closed[shown], within if bounded else None, found.c_hat)
+        effects = experiment.with_mortality(data, effects)
     transients = usual_models.transients_test(data, tests)
 
     sentences = [_impossible(data, closed)]
@@ -199,6 +202,7 @@ def _of_experiment(
             *_FIT_TESTS,
             *judged,
             f"fit {chosen}",
+            "captures by occasion",
             "losses",
             "losses by occasion",
         ),

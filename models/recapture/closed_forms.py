@@ -23,7 +23,8 @@ from .statistics import Statistics
 
 APPROXIMATE = (
     "Unknown histories have no likelihood. This is a moment estimator, and its variance is an approximation that "
-    "holds for low capture rates (Burnham et al. 1987, section 2.3)."
+    "holds for low capture rates (Burnham et al. 1987, section 2.3). Any losses on capture make the later products "
+    "of survival and capture too low."
 )
 
 
@@ -183,7 +184,15 @@ def _unknown_histories(data: Recaptures, hypothesis: Hypothesis, m: Array, R: Ar
     for v in data.treated:
         S = m_over_R[v] / m_over_R[c].named("the control's captures")
         ratios[f"{name('phi', 1, v)}/{name('phi', 1, c)}"] = S ** (1 / data.intervals[0])
-    return Estimates(ratios, {})
+
+    # Section 2.3.3: phi_c(1) phi(2) ... phi(j-1) p(j) = m_c m(j) / [R_c(1) m], as for first captures in section 2.2.6.
+    m_of = {j: sum((f[v][j] * R[row] for row, v in enumerate(data.groups)), Estimate(0)) for j in occasions}
+    m_in_all = sum(m_of.values(), Estimate(0)).named("the number of captures")
+    products, survived = {}, ""
+    for j in occasions:
+        survived += survival(name("phi", j - 1, c), data.intervals[j - 2]) + "*"
+        products[survived + name("p", j, c)] = m_over_R[c] * m_of[j] / m_in_all
+    return Estimates(ratios, products)
 
 
 def estimator(data: Recaptures, name: str) -> Estimator:

@@ -13,7 +13,7 @@ from ..analysing.selection import ALPHA, Dispersion, Rate
 from ..analysing.wording import paragraph, stated
 from ..rates.model_names import varies
 from .data import Recaptures
-from .experiment import Choice
+from .experiment import ONE_LESS, Choice, ratios_among
 from .hypotheses import sequence
 from .usual_models import MOST_COEFFICIENTS, Findings
 
@@ -182,8 +182,8 @@ def choice_words(data: Recaptures, choice: Choice) -> str:
 
 def effect_words(data: Recaptures, choice: Choice, effects: pd.DataFrame) -> str:
     """On the first interval that has an estimate."""
-    name, treated = choice.effects_model, [group for group in data.groups if group != data.control]
-    ratios = effects[effects.index.str.contains("/")] if len(effects) else effects
+    name, treated = choice.effects_model, data.treated
+    ratios = ratios_among(effects)
     if ratios.estimate.isna().all():
         return f"No ratio of survival between the groups can be estimated under {name}."
     skipped = int(ratios.estimate.notna().argmax()) // len(treated)
@@ -194,8 +194,15 @@ def effect_words(data: Recaptures, choice: Choice, effects: pd.DataFrame) -> str
     return paragraph(
         f"{opening} survival over {span}, as a ratio to that of group {data.control}, is {wording.joined(parts)}.",
         "This is Ricker's relative recovery rate." if data.occasions == 2 else "",
+        _mortality_words(data, effects) if data.protocol in ("first", "unknown") else "",
         "The table of effects has the other intervals." if len(ratios) > len(treated) else "",
     )
+
+
+def _mortality_words(data: Recaptures, effects: pd.DataFrame) -> str:
+    rows = effects[effects.index.str.startswith(ONE_LESS)].itertuples(index=False)
+    parts = [f"{wording.estimate_words(*row)} for group {group}" for group, row in zip(data.treated, rows)]
+    return f"The mortality due to the treatment, 1 less that ratio, is {wording.joined(parts)}."
 
 
 def first_survival_words(data: Recaptures, rates: Sequence[Rate]) -> str:

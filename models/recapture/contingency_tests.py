@@ -36,6 +36,19 @@ def _between_groups(data: Recaptures) -> list[TestResult]:
     return list(parts)
 
 
+def _captures_by_occasion(data: Recaptures) -> list[TestResult]:
+    """The fit of H1phi to a single release, as one table of groups by occasions. Section 2.2.7."""
+    if data.releases > 1 or len(data.groups) < 2 or data.occasions < 3 or data.dotted:
+        return []
+    return [contingency("captures by occasion", dict(zip(data.groups, data.counts)), data.columns)]
+
+
+def _fit_by_group(data: Recaptures, tests: dict[str, TestResult]) -> list[TestResult]:
+    """Each group's TEST 2 + TEST 3, as in Table 2.20."""
+    parts = {v: [tests[key] for key in (f"TEST 2 {v}", f"TEST 3 {v}") if key in tests] for v in data.groups}
+    return [total(f"TEST 2 + 3 {v}", each) for v, each in parts.items() if each]
+
+
 def _between_cohorts(data: Recaptures, group: str) -> list[TestResult]:
     """TEST 2: those released on occasion i against those released before and missed on it."""
     counts = data.array(group).counts
@@ -81,7 +94,7 @@ def _within_cohorts(data: Recaptures, group: str) -> list[TestResult]:
     histories, k = data.histories(), data.occasions
     # Where all were marked on the first occasion, that capture tells none apart.
     ignored = int(not histories.first.any())
-    own = histories.take(histories.group == data.groups.index(group))
+    own = histories.of_group(data.groups.index(group))
     fates = np.zeros((k, 2, 3), dtype=np.int64)  # Next caught on the next occasion, later, or never.
     for i, records, following in own.releases():
         fresh = ~own.seen[records, ignored:i].any(axis=1)
@@ -136,7 +149,8 @@ def contingency_tests(data: Recaptures, fpool: bool) -> dict[str, TestResult]:
         tests["TEST 2 + 3"] = total("TEST 2 + 3", fit)
     for name, remaining in () if data.dotted else beyond(data, tests).items():
         tests[f"fit {name}"] = total(f"fit {name}", [*remaining, *fit])
-    tests |= {test.name: by_fisher(test, fpool) if fpool else test for test in _losses(data)}
+    further = [*_losses(data), *_captures_by_occasion(data)]
+    tests |= {test.name: by_fisher(test, fpool) if fpool else test for test in further}
 
     def add_parts(test: TestResult) -> None:
         for part in test.components:
@@ -145,7 +159,7 @@ def contingency_tests(data: Recaptures, fpool: bool) -> dict[str, TestResult]:
 
     for test in list(tests.values()):
         add_parts(test)
-    for test in _parts_of_fit(data, tests, fpool):
+    for test in [*_parts_of_fit(data, tests, fpool), *_fit_by_group(data, tests)]:
         tests.setdefault(test.name, test)
         add_parts(test)
     return tests

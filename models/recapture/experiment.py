@@ -20,6 +20,8 @@ from .hypotheses import sequence
 if TYPE_CHECKING:
     import pandas as pd
 
+ONE_LESS = "1 - "
+
 
 class Choice(NamedTuple):
     """The model that the tests choose, TEST 1 as it was judged, and the part of it that the model leaves over."""
@@ -58,6 +60,22 @@ def effects_of(form: ClosedForm, bounded: lk.Fit | None, c_hat: float) -> pd.Dat
                 lower, upper = log_interval(value, se)
             effects.loc[key] = [value, se, lower, upper, note]
     return effects
+
+
+def with_mortality(data: Recaptures, effects: pd.DataFrame) -> pd.DataFrame:
+    """After the effects, 1 - S for each treated group's first ratio S, with the limits that follow from those of S.
+
+    If the treatment acts at once, that is the mortality that it causes (section 2.5.2.5).
+    """
+    effects = effects.copy()
+    for key, S in ratios_among(effects)[: len(data.treated)].iterrows():
+        effects.loc[f"{ONE_LESS}{key}"] = [1 - S.estimate, S.se, 1 - S.upper, 1 - S.lower, S.note]
+    return effects
+
+
+def ratios_among(effects: pd.DataFrame) -> pd.DataFrame:
+    """The ratios to the control: by interval, then by treated group."""
+    return effects.loc[[key for key in effects.index if "/" in key and not key.startswith(ONE_LESS)]]
 
 
 def first_survival(data: Recaptures, name: str, bounded: lk.Fit) -> list[Rate]:

@@ -48,6 +48,8 @@ _TERMS = (
     (r"^bootstrap fit\b", "bootstrap fit", "the model's deviance against those of data simulated from it"),
     (r" vs ", "A vs B", "is the simpler model A enough? A small P says that B is needed"),
     (r" vs \w+ Z\b", "Z", "a one-sided test, whose statistic is standard normal"),
+    (r"^captures by occasion", "", "are the groups' captures spread alike over the occasions, as H1phi says?"),
+    (r"\bby history\b", "", "with a row for each history so far, where TEST 3 has two rows"),
     (r"^losses", "losses", "do the groups differ in the animals that were caught and not released again?"),
     (r"\bbeyond\b", "beyond", "do the groups differ in more than that model allows?"),
     (r"^pooling$", "", "do the groups have the same rates?"),

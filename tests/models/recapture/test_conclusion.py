@@ -96,8 +96,9 @@ def test_overdispersion_widens_the_errors():
     plain, wide = analysed("dippers"), recapture.analyze(load("dippers").pooled(), c_hat=4)
     assert wide.survival.se.tolist() == pytest.approx(2 * plain.survival.se) and "qaicc" in wide.comparison
     assert wide.to_frame("H0").se.tolist() == pytest.approx(2 * plain.to_frame("H0").se)
-    failing = analysed("miscoded")
-    assert failing.shown_fit(failing.best).c_hat == pytest.approx(failing.tests["TEST 2"].statistic)
+    # TEST 2 fails on 3 df, and not through 2.CT, which a model would allow for.
+    failing = recapture.analyze(Recaptures([[100, 50, 80, 10], [50, 10, 80], [50, 50], [90]], [1000] * 4))
+    assert failing.shown_fit(failing.best).c_hat == pytest.approx(failing.tests["TEST 2"].statistic / 3)
 
 
 def test_a_control_makes_an_experiment():
