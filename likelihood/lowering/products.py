@@ -81,9 +81,13 @@ class Products:
         target = self.owner[e.columns] * factors + e.rows
         return LinearMap(e.columns, target, e.values * self.coefficients[e.columns], (e.shape[1], sums * factors))
 
+    def log_slopes(self, products: Array) -> Array:
+        """The `jacobian` times each factor."""
+        return self._slopes(products).reshape(len(products), *self.size)
+
     def jacobian(self, at: Evaluated) -> Array:
         """`[batch, sum, factor]`."""
-        slopes = self._slopes(at.products).reshape(len(at.products), *self.size)
+        slopes = self.log_slopes(at.products)
         slopes /= at.factors[:, None, :]
         return slopes
 
@@ -155,17 +159,19 @@ class Products:
         pairs: Array = e[:, :, None] * (e[:, None, :] - np.eye(factors))
         return pairs.reshape(products, factors**2)
 
+    def log_curvature(self, weighted: Array) -> Array:
+        """The `curvature` times each two factors, from the products times their weights."""
+        shape = len(weighted), self.size[1], self.size[1]
+        if self._dense_pairs is not None:
+            whole: Array = weighted @ self._dense_pairs
+            return whole.reshape(shape)
+        gather, pair = self._pairs
+        half = pair(gather(weighted)).reshape(shape)
+        return half + half.swapaxes(1, 2)
+
     def curvature(self, at: Evaluated, weights: Array) -> Array:
         """The Hessian of the weighted total of the sums, `[batch, factor, factor]`."""
-        shape = len(weights), self.size[1], self.size[1]
-        weighted = at.products * self.add.T(weights)
-        hessian: Array
-        if self._dense_pairs is not None:
-            hessian = (weighted @ self._dense_pairs).reshape(shape)
-        else:
-            gather, pair = self._pairs
-            half = pair(gather(weighted)).reshape(shape)
-            hessian = half + half.swapaxes(1, 2)
+        hessian = self.log_curvature(at.products * self.add.T(weights))
         inverse = 1 / at.factors
         hessian *= inverse[:, :, None]
         hessian *= inverse[:, None, :]

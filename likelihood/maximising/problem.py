@@ -54,7 +54,16 @@ class Problem(Domain):
         """Whether even ample counts may give lnL several peaks. Sums, as in mixtures, often do."""
         if not self.cells.is_plain:
             return not self.cells.has_one_path
-        return len(self.unit) <= _PROBED_PARAMETERS and _has_rival_peaks(self.base or self)
+        is_probed = len(self.unit) <= _PROBED_PARAMETERS and not self.is_log_concave
+        return is_probed and _has_rival_peaks(self.base or self)
+
+    @cached_property
+    def has_few_factors(self) -> bool:
+        """Whether the cells are products of not many more factors than there are parameters."""
+        program = self.cells.program
+        if not self.cells.is_plain or not isinstance(program, Layers) or program.layers[0][1].groups:
+            return False
+        return 0 < len(program.offsets) <= 3 * len(self.unit) + 20 and len(self.unit) > 0
 
     @cached_property
     def _vanishing(self) -> tuple[Array, Array, Array]:

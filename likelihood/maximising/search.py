@@ -8,7 +8,9 @@ import numpy as np
 
 from ..arrays import Array, diagonal
 from ..declaring.counts import Data
+from ..lowering.program import Layers
 from .batches import affordable, maximise_rows
+from .interior import interior_maxima
 from .newton import Solution, maximise, units
 from .objective import Objective
 from .problem import Problem
@@ -37,8 +39,7 @@ def checked(problem: Problem, data: Data, solution: Solution) -> Solution:
 
 def search(problem: Problem, data: Data, start: Array | None = None) -> Search:
     objective = problem.objective(data)
-    best = problem.starts.best(problem.cells.weights(data.counts)) if start is None else start
-    solution = maximise(objective, best)
+    solution = _first_climb(problem, data, objective, start)
     found = Search(objective, checked(problem, data, solution), {})
     unconfirmed = np.flatnonzero(_in_doubt(problem, data, objective, solution))
     for seed, count in enumerate(_ROUNDS):
@@ -52,10 +53,27 @@ def search(problem: Problem, data: Data, start: Array | None = None) -> Search:
     return found
 
 
+def _first_climb(problem: Problem, data: Data, objective: Objective, start: Array | None) -> Solution:
+    """By plain steps where those suffice."""
+    program, terms = objective.parts[0]
+    weights = terms[0][0]
+    if start is None:
+        start = problem.starts.best(weights)
+    is_free = len(objective.parts) == len(terms) == 1 and problem.has_few_factors
+    if not is_free or problem.ranks.of(data.released[0] > 0).null.size:
+        return maximise(objective, start)
+    assert isinstance(program, Layers)
+    solution = interior_maxima(program, weights, objective.box, start)
+    if np.count_nonzero(solution.settled) < len(start):
+        rows = np.flatnonzero(~solution.settled)
+        solution.put(rows, maximise(objective.take(rows), start[rows]))
+    return solution
+
+
 def _try_steps(problem: Problem, data: Data, found: Search) -> None:
     """Under a mixture, a curve that is a step can fit better than a weak maximum, with a valley between them."""
-    weak = np.flatnonzero(_is_weak(found.objective, found.solution))
-    if not len(weak) or not len(starts := problem.starts.steep(affordable(_STEEP, problem))):
+    starts = problem.starts.steep(affordable(_STEEP, problem))
+    if not len(starts) or not len(weak := np.flatnonzero(_is_weak(found.objective, found.solution))):
         return
     ties, before = dict(found.ties), found.solution.value.copy()
     _try_starts(problem, data, found, weak, starts)

@@ -24,13 +24,32 @@ def solve_upward(matrices: Array, vectors: Array) -> tuple[Array, Array]:
     return solutions, pivots
 
 
+def solve_plainly(matrices: Array, vectors: Array) -> Array:
+    """With no care for curvature. NaN where a matrix is singular."""
+    if _is_many(*vectors.shape):
+        return _across_batch(matrices, vectors)[0]
+    try:
+        return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
+    except np.linalg.LinAlgError:
+        return np.full(vectors.shape, np.nan)
+
+
 def least_pivots(matrices: Array) -> Array:
-    return _cholesky_solve(matrices, np.zeros(matrices.shape[:2]))[1]
+    if len(matrices) > 1:
+        return _cholesky_solve(matrices, np.zeros(matrices.shape[:2]))[1]
+    try:
+        return np.array([min(np.linalg.cholesky(matrices[0]).diagonal().tolist(), default=1.0) ** 2])
+    except np.linalg.LinAlgError:
+        return np.zeros(1)
+
+
+def _is_many(batch: int, size: int) -> bool:
+    return batch > max(2 * size, size**3 / 100)
 
 
 def _cholesky_solve(matrices: Array, vectors: Array) -> tuple[Array, Array]:
     batch, size = vectors.shape
-    if batch > max(2 * size, size**3 / 100):
+    if _is_many(batch, size):
         return _across_batch(matrices, vectors)
     solutions, pivots = np.zeros((batch, size)), np.zeros(batch)
     for i in range(batch):
