@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import click
@@ -163,6 +164,32 @@ def verify(**options: Any) -> None:
     from ..report.analyses import verification_report
 
     deliver(verification_report(data, options["model"], options["as_printed"]), options)
+
+
+@main.command()
+@click.argument("sources", nargs=-1, required=True, metavar="FILE...")
+@click.option("--by", metavar="COLUMN", help="The column of lots, if a file has several. Name it in --groups too.")
+@click.option("--control", metavar="GROUP", help="The control group of each lot.")
+@click.option("--model", default="H1phi", metavar="NAME", help="The hypothesis; H1phi by default.")
+@click.option("--effect", metavar="EXPR", help="What to average; the first ratio of survival by default.")
+@click.option("--unweighted", is_flag=True, help="Give every lot the same weight.")
+@writing
+@reading
+def lots(sources: tuple[str, ...], **options: Any) -> None:
+    """Average a treatment's effect over replicate lots.
+
+    \b
+    Examples:
+      likelihood lots night1.inp night2.inp night3.inp
+      likelihood lots fish.csv --groups night,treatment --by night
+    """
+    from ..report.recaptures import lots_report
+    from .lots import lots_from
+
+    found = lots_from(sources, options)
+    report = lots_report(found, options["model"], not options["unweighted"], options["effect"])
+    report.options["sources"] = [Path(source).name for source in sources]
+    deliver(report, options, [file for lot in found.values() for file in lot.files])
 
 
 @main.command()

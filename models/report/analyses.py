@@ -34,6 +34,7 @@ from .curves import curve_figures
 from .figures import Figure, estimate_figures, residual_figure, weight_figures
 from .findings import finding_figures, finding_records
 from .glossary import explained
+from .recaptures import recapture_details
 
 # Beyond so many parameters a page does not list every entry of the covariance against the engine's.
 _MOST_CHECKED = 250
@@ -67,6 +68,8 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
         section, averaged = averages(concluded.ranking.fits, data, {})
         sections.insert(1, section)
     sections = [section._replace(blocks=explained(section.blocks, data)) for section in sections]
+    further, further_tables = recapture_details(analysis, details)
+    sections += further
     names = dict.fromkeys([*analysis.comparison.index, *analysis.closed_forms])
     tables = {
         "estimates": lambda: [row for name in names for row in _estimate_records(data, analysis, name)] + averaged,
@@ -89,7 +92,7 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
         data.describe(),
         list(analysis.conclusion),
         sections,
-        tables | on_demand(finding_records(chosen or "", analysis.tables) | variation_tables),
+        tables | on_demand(finding_records(chosen or "", analysis.tables) | variation_tables | further_tables),
         "fit" if failed else "",
         chosen=analysis.chosen,
         data=data,
