@@ -77,6 +77,7 @@ def test_the_losses_of_table_2_11():
     )
     tests = recapture.analyze(data).tests
     check(tests, "losses by occasion=4.1/4,losses 3=0.89/1,losses=7.36/5")  # The book adds the five up to 7.68.
+    assert tests["losses by occasion"].pvalue == printed("0.39")  # By scipy's chi2_contingency; the book has < 0.48.
     assert tests["losses by occasion"].expected.loc["t"].tolist() == list(
         map(printed, ["34.6", "12.6", "77.2", "28.3", "37.3"])
     )
