@@ -181,7 +181,9 @@ def with_covariates_of(
     seen[np.arange(len(banded)), 2 * banded] = True
     seen[recovered >= 0, 2 * recovered[recovered >= 0] + 1] = True
     texts = _texts(as_marks(seen))
-    return Recoveries.from_histories(texts, count, groups, ages=ages, data=covariates, first_year=arrays.times[0])
+    return Recoveries.from_histories(
+        texts, count, groups, ages=ages, data=covariates, first_year=arrays.times[0], intervals=arrays.intervals or None
+    )
 
 
 def recovery_arrays(

@@ -141,8 +141,8 @@ class Options:
         """From the counts and releases of each class or group."""
         if self.kind not in (None, "recovery"):
             raise LikelihoodError("it holds band recoveries, not recaptures.")
-        if self.protocol or set(self.intervals or [1]) != {1}:
-            raise LikelihoodError("it holds band recoveries, which take no protocol and no unequal intervals.")
+        if self.protocol:
+            raise LikelihoodError("it holds band recoveries, which take no protocol.")
         names = self.names(len(arrays), given)
         if names is None and len(arrays) > 1:
             raise LikelihoodError(
@@ -163,7 +163,9 @@ class Options:
                 else "No age is given, so the groups are taken to be of adults."
             )
         counts, released = ({key: array[i] for key, array in zip(keys, arrays)} for i in (0, 1))
-        return Recoveries(counts, released, first_year=first_year if self.first_year is None else self.first_year)
+        year = first_year if self.first_year is None else self.first_year
+        intervals = None if set(self.intervals or [1]) == {1} else self.intervals
+        return Recoveries(counts, released, first_year=year, intervals=intervals)
 
     def recapture_settings(self, first_year: int = 1) -> dict[str, Any]:
         year = first_year if self.first_year is None else self.first_year

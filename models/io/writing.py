@@ -46,7 +46,7 @@ def _hints(data: AnyData) -> list[str]:
         hints.append(f"first year={data.times[0]}")
     if isinstance(data, Encounters) and data.states:
         hints.append(f"states={' '.join(data.states)}")
-    if not isinstance(data, Recoveries) and set(data.intervals) != {1}:
+    if set(data.intervals) - {1}:
         hints.append("time interval " + " ".join(f"{x:.15f}".rstrip("0").rstrip(".") for x in data.intervals))
     if isinstance(data, Recaptures) and data.protocol != "complete":
         hints.append(f"protocol={data.protocol}")

@@ -14,16 +14,18 @@ The variances and covariances follow from these formulas by the delta method.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import Array, listed
+from likelihood.toolkit import Array, listed, name_parts
 
 from ..estimators.closed_form import Estimates, Estimator
 from ..estimators.shares import Estimate, Shares
 from .data import Recoveries
-from .hypotheses import hypothesis_for
+from .hypotheses import HYPOTHESES, hypothesis_for, over_interval
 from .subtotals import ByYear, Subtotals, inverse, odds, rest
 
 Rates = dict[str, Estimate]
@@ -224,6 +226,29 @@ def last_seasons(study: Subtotals, i: int, later: Estimate, C: ByYear, T: ByYear
     return {f"h{i}": later * inverse(Q[i], M[i])} | products(f"n{i}", Q[i] / M[i], after, C, T, "h{0}*n{0}")
 
 
+def across_gaps(study: Subtotals, new_birds_apart: bool) -> Rates:
+    """The adults' survival from one banding to the next, where the years between had none: S(i) ... S(j-1).
+
+    It is the product of the formulas for S in `m1` or `m0`, in which R / N of those years cancels.
+    """
+    N, R, Rii = study.banded_as("adult")
+    C, T = study.of_adults()
+    last = last_followed(study) if new_birds_apart else study.k
+    gaps = [(i, j) for i, j in pairwise(i for i in years(1, last) if N[i].count != 0) if j > i + 1]
+    if new_birds_apart:
+        C, T = of_earlier_birds(C, T, R, Rii)
+    rates = {}
+    for i, j in gaps:
+        if new_birds_apart:
+            rate, between = (R[i] - Rii[i]) / N[i] * inverse(R[j] - Rii[j], N[j]), years(i + 1, j)
+        else:
+            rate, between = R[i] / N[i] * inverse(R[j], N[j]), years(i, j - 1)
+        rates["*".join(f"S{year}" for year in years(i, j - 1))] = math.prod(
+            (rest(C[y], T[y]) for y in between), start=rate
+        )
+    return rates
+
+
 _FORMULAS: dict[str, Callable[[Subtotals], Rates | Estimates]] = {
     "M0": m0, "M1": m1, "H0": m1, "H1": h1, "H2": h2, "H4": h4, "H5": h5, "H6": h6, "H7": h7, "H8": h8,
 }  # fmt: skip
@@ -236,20 +261,36 @@ def _estimates(data: Recoveries, name: str, counts: Array, released: Array, shar
         arrays, suffix = data.arrays(group, counts, released), data.suffix(group)
         if name == "H0":
             arrays = {"adult": arrays["adult"].plus(arrays["young"])}
-        own = _FORMULAS[name](Subtotals(arrays, suffix, shares))
-        rates, extras = own if isinstance(own, Estimates) else (own, {})
-        found.params.update(sorted(_of_group(rates, suffix).items(), key=_reading_order))
-        found.extras.update(_of_group(extras, suffix))
+        study = Subtotals(arrays, suffix, shares)
+        own = _FORMULAS[name](study)
+        if isinstance(own, Estimates):
+            rates, extras = own
+        else:
+            rates, extras = own, across_gaps(study, new_birds_apart="adult" in HYPOTHESES[name].recovery)
+        found.params.update(sorted(_as_in_model(rates, data, suffix).items(), key=_reading_order))
+        found.extras.update(_as_in_model(extras, data, suffix))
     return found
 
 
-def _of_group(rates: Rates, suffix: str) -> Rates:
-    return {"*".join(factor + suffix for factor in name.split("*")): rate for name, rate in rates.items()}
+def _as_in_model(rates: Rates, data: Recoveries, suffix: str) -> Rates:
+    """With the group's suffix. The formulas give survival over an interval, which is the model's S to its power."""
+
+    def length(rate: str) -> float:
+        stem, year, _ = name_parts(rate)
+        return data.interval(int(year)) if stem == "S" else 1.0
+
+    renamed = {}
+    for name, estimate in rates.items():
+        if "*" in name:
+            renamed["*".join(over_interval(rate + suffix, length(rate)) for rate in name.split("*"))] = estimate
+        else:
+            renamed[name + suffix] = estimate ** (1 / length(name))
+    return renamed
 
 
 def _reading_order(item: tuple[str, Estimate]) -> tuple[bool, int, str]:
     """Products last; f before survival; then by age."""
-    return "*" in item[0], "fShn".index(item[0][0]), item[0].partition("*")[0].partition("_")[2]
+    return "*" in item[0], "fShn".index(item[0][0]), item[0].partition("*")[0].partition("^")[0].partition("_")[2]
 
 
 def estimator(data: Recoveries, name: str) -> Estimator:

@@ -146,10 +146,12 @@ def pooling_test(*studies: Recoveries) -> TestResult:
     first = sets[0][1]
     if any(
         (data.times, data.rows[-1][1:], len(data.rows)) != (first.times, first.rows[-1][1:], len(first.rows))
-        or data.classes != first.classes
+        or (data.classes, data.intervals) != (first.classes, first.intervals)
         for _, data in sets
     ):
-        raise LikelihoodError("Data sets to be pooled must have the same classes, and years of banding and recovery.")
+        raise LikelihoodError(
+            "Data sets to be pooled must have the same classes, intervals, and years of banding and recovery."
+        )
     if first.classes not in _BASE:
         raise LikelihoodError(f"No model has just the classes {listed(first.classes)}.")
     distinct = len({group for group, _ in sets}) == len(sets)

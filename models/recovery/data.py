@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import Array, check_whole, is_sequence, label_text, listed, unknown
+from likelihood.toolkit import Array, check_between, check_whole, is_sequence, label_text, listed, unknown
 
 from ..encounters.data import Encounters, encounters_from
 from ..encounters.kinds import kind_named
@@ -67,16 +68,36 @@ def _keyed(keys: list[Any]) -> list[tuple[str, str]]:
     return [(group, age or "adult") for group, age in pairs]
 
 
+def _intervals(intervals: Any, times: tuple[int, ...]) -> tuple[float, ...]:
+    """One for each year of recovery; none if all are 1. The last matters only to Seber's r."""
+    if intervals is None:
+        return ()
+    if not is_sequence(intervals) or len(intervals := list(intervals)) not in (len(times) - 1, len(times)):
+        raise LikelihoodError(
+            f"`intervals` needs {len(times) - 1} numbers: the years from the start of each of the {len(times)} "
+            "periods of recovery to the next. One more may give the length of the last."
+        )
+    lengths = [check_between("intervals", each, 0, 10_000) for each in [*intervals, 1][: len(times)]]
+    starts = accumulate(lengths[:-1], initial=float(times[0]))
+    if times[0] != 1 and any(abs(start - year) >= 1 for start, year in zip(starts, times)):
+        raise LikelihoodError(
+            f"These intervals do not suit the years {times[0]} to {times[-1]}. A year without banding is a row with "
+            "none banded. If the periods are not years, number them with first_year=1 (--first-year 1)."
+        )
+    return () if set(lengths) == {1} else tuple(lengths)
+
+
 class Recoveries(Releases):
     """`counts[year banded][year recovered]` and the numbers banded: one array of adults, or dicts.
 
     A key is a class ("adult", "subadult", "young"; "pre", "post"), a group of adults, or a (group, class) pair.
-    Rows may start at the diagonal or be padded. A year with no banding has 0 released.
+    Rows may start at the diagonal or be padded. A year with no banding has 0 released. `intervals` are the years
+    from the start of each column's period to the next, if bandings were not a year apart; survival is still annual.
     """
 
     _bandings: Bandings | None = None
 
-    def __init__(self, counts: Any, released: Any, *, first_year: int = 1) -> None:
+    def __init__(self, counts: Any, released: Any, *, first_year: int = 1, intervals: Any = None) -> None:
         given = paired(counts, released)
         keys, width = _keyed(list(given)), max(len(row) for rows, _ in given.values() for row in rows)
         first_year = check_whole("first_year", first_year, 0, 9999)
@@ -85,6 +106,11 @@ class Recoveries(Releases):
         self.classes = tuple(age for age in CLASSES if any(age == other for _, other in keys))
         if {"pre", "post"} & set(self.classes) and self.classes != ("pre", "post"):
             raise LikelihoodError('Banding twice a year needs the classes "pre" and "post", and no others.')
+        self.intervals = _intervals(intervals, self.times)
+        if self.intervals and "pre" in self.classes:
+            raise LikelihoodError(
+                "With banding twice a year, h and n are for their whole seasons: give no `intervals`."
+            )
         if len(keys) < len(self.groups) * len(self.classes):
             raise LikelihoodError(f"Every group needs each of the classes {listed(self.classes)}.")
         years = self.times if first_year != 1 else None
@@ -116,6 +142,7 @@ class Recoveries(Releases):
         ages: Any = None,
         data: Any = None,
         first_year: int = 1,
+        intervals: Any = None,
     ) -> Recoveries:
         """Histories in MARK's pairs, such as "100001": banded in the first year and recovered in the third.
 
@@ -126,7 +153,7 @@ class Recoveries(Releases):
         bandings = read_bandings(read, _classes(ages, len(read.histories)))
         arrays = bandings.arrays(read.groups, read.occasions)
         numbers, released = ({key: each[field] for key, each in arrays.items()} for field in (0, 1))
-        made = cls(numbers, released, first_year=first_year)
+        made = cls(numbers, released, first_year=first_year, intervals=intervals)
         made._bandings = bandings
         if isinstance(column := getattr(groups, "name", None), str):
             made.keep_group_columns([column], {key: [key[0]] for key in arrays})
@@ -149,10 +176,15 @@ class Recoveries(Releases):
             raise LikelihoodError("Histories have one banding a year, but these data have two.")
         each = self.bandings()
         group = np.array([self.groups.index(label) for label in each.group])
-        other = encounters_from(self, each.pairs(len(self.times)), each.number, group, each.data, kind=kind)
+        pairs, intervals = each.pairs(len(self.times)), self.intervals or None
+        other = encounters_from(self, pairs, each.number, group, each.data, kind=kind, intervals=intervals)
         if len(self.classes) > 1:
             other.data["banded_as"] = each.age
         return other
+
+    def interval(self, year: int) -> float:
+        """The length of a period of recovery, counted from 1."""
+        return self.intervals[year - 1] if self.intervals else 1.0
 
     def group_of(self, key: Any) -> str:
         return super().group_of(_keyed([key])[0][0])
@@ -172,7 +204,7 @@ class Recoveries(Releases):
             if key := keys.get((group, age)):
                 summed[key] = summed[key].plus(each) if key in summed else each
         counts, released = ({key: each[field] for key, each in summed.items()} for field in (0, 1))
-        data = Recoveries(counts, released, first_year=self.times[0])
+        data = Recoveries(counts, released, first_year=self.times[0], intervals=self.intervals or None)
         data.title, data.notes, data.files = self.title, self.notes, self.files
         data.group_columns = self.group_columns
         data._bandings = None if self._bandings is None else self._bandings.relabelled(keys)
@@ -228,6 +260,9 @@ class Recoveries(Releases):
         first = "years 1" if times[0] == 1 else times[0]
         years = f"banded in {first} to {times[k - 1]} and recovered to {times[-1]}"
         sentences = [f"Band recoveries, {years}: {'; '.join(totals)}."]
+        if self.intervals:
+            lengths = ", ".join(f"{x:g}" for x in self.intervals)
+            sentences.append(f"The periods last {lengths} years; survival is for one year, and recovery for a period.")
         if self.data is not None and len(self.data.columns):
             sentences.append(f"Known of each animal: {listed(self.data.columns, 12)}.")
         return " ".join([*sentences, *self.notes])

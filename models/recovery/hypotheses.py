@@ -78,6 +78,10 @@ def hypothesis_for(data: Recoveries, name: object) -> Hypothesis:
     )
 
 
+def over_interval(survival: str, years: float) -> str:
+    return survival if years == 1 else f"{survival}^{int(years) if years.is_integer() else years!r}"
+
+
 def annual_survival(year: int, suffix: str) -> str:
     """With banding twice a year: the survival of both seasons."""
     return f"h{year}{suffix}*n{year}{suffix}"
@@ -99,7 +103,8 @@ def _cells(data: Recoveries, ages: bool, seber: bool, naming: Naming) -> Cells:
     for row in data.rows:
 
         def rate(stem: str, year: int, row: Row = row) -> str:
-            return naming(_slot(data, row, stem, year, ages))
+            name = naming(_slot(data, row, stem, year, ages))
+            return over_interval(name, data.interval(year)) if stem == "S" else name
 
         start = row.occasion + (row.age == "post")
         alive = f"{rate('n', row.occasion)}*" if row.age == "post" else ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,19 +21,20 @@ from .hypotheses import age_in_year, structure
 _CLASS = "class at banding"
 
 
-def _chain(fates: Mapping[str, str], signed: bool) -> lk.Chain:
+@cache
+def _chain(seber: bool, unequal: bool) -> lk.Chain:
+    S = "S^interval" if unequal else "S"
+    if seber:
+        fates = {"alive": S, "reported": f"(1 - {S})*r", "dead": f"(1 - {S})*(1 - r)"}
+    else:  # As in the arrays, S + f may exceed 1, and the last year has no S.
+        fates = {"alive": f"{S}*year_follows", "reported": "f", "dead": "rest"}
     return lk.Chain(
         transition={"alive": fates, "reported": {"dead": 1}, "dead": {"dead": 1}},
         observation={"alive": {"0": 1}, "reported": {"D": 1}, "dead": {"0": 1}},
         release={"1": "alive"},
-        signed=signed,
+        signed=not seber,
         sample_size=lambda histories: histories["count"].sum(),
     )
-
-
-# As in the arrays, S + f may exceed 1, and the last year has no S.
-BROWNIE = _chain({"alive": "S*year_follows", "reported": "f", "dead": "rest"}, signed=True)
-SEBER = _chain({"alive": "S", "reported": "(1 - S)*r", "dead": "(1 - S)*(1 - r)"}, signed=False)
 
 
 def _coded(bandings: Bandings, years: int) -> list[str]:
@@ -67,10 +69,10 @@ def model_on_histories(data: Recoveries, formulas: Mapping[str, Any], variables:
     known = {name: each for name, each in _by_class(data).items() if name not in (*variables.covariates, *table)}
     if not seber:
         known["year_follows"] = [1] * (years - 1) + [0, 0]
-    options = {"occasions": (*data.times, data.times[-1] + 1)}
+    options = {"occasions": (*data.times, data.times[-1] + 1), "intervals": data.intervals or None}
     table = table.assign(**{_CLASS: bandings.age})
     records = Records(_coded(bandings, years), bandings.number, bandings.group.tolist(), table, known, options)
-    model = chain_model(SEBER if seber else BROWNIE, data, records, formulas, variables, link)
+    model = chain_model(_chain(seber, bool(data.intervals)), data, records, formulas, variables, link)
     arrays = structure(data, seber=seber)
     return with_full_names(model, data, variables, arrays.slots(), arrays.full_name)
 
