@@ -69,6 +69,8 @@ def main() -> None:
     help="For histories: test the fit by N replicates.",
 )
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="Its seed; 1 by default.")
+@click.option("--adjusted", is_flag=True, help="Add the bias-adjusted estimates of the closed forms.")
+@click.option("--covariances", is_flag=True, help="Add the covariances and correlations of the closed forms.")
 @click.option("--details", is_flag=True, help="Show the data, every model and every contingency table.")
 @writing
 @reading
@@ -83,11 +85,13 @@ def analyze(**options: Any) -> None:
     """
     data = data_from(source_of(options), options)
     from ..report.analyses import analysis_report
+    from ..report.closed_forms import with_closed_forms
     from .jobs import analysis_of
 
     analysis = analysis_of(data, options)
     page = bool(options["html"] or options["figures"])
-    deliver(analysis_report(data, analysis, options["details"], page, options["average"]), options)
+    report = analysis_report(data, analysis, options["details"], page, options["average"])
+    deliver(with_closed_forms(report, analysis, options["adjusted"], options["covariances"]), options)
 
 
 @main.command()

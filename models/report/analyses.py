@@ -18,6 +18,7 @@ from ..recovery.closed_forms import CLOSED
 from ..recovery.data import Recoveries
 from ..recovery.hypotheses import available
 from .averages import averages
+from .closed_forms import recovery_details
 from .components import variation
 from .content import (
     Records,
@@ -68,7 +69,8 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
         section, averaged = averages(concluded.ranking.fits, data, {})
         sections.insert(1, section)
     sections = [section._replace(blocks=explained(section.blocks, data)) for section in sections]
-    further, further_tables = recapture_details(analysis, details)
+    details_of = recovery_details if isinstance(data, Recoveries) else recapture_details
+    further, further_tables = details_of(analysis, details)
     sections += further
     names = dict.fromkeys([*analysis.comparison.index, *analysis.closed_forms])
     tables = {
