@@ -10,13 +10,13 @@ from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 
 import likelihood as lk
-from tests.support.trial.cases import draw
+from tests.support.trial.cases import FIRST_STUDY, draw
 from tests.support.trial.kinds import KINDS
 from tests.support.trial.writing import as_sympy, number
 
 each_kind = pytest.mark.parametrize("kind", list(KINDS))
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=3, phases=[Phase.generate])
-turns, randoms = st.integers(0, 200), st.randoms(use_true_random=True)
+turns, randoms = st.integers(0, FIRST_STUDY // len(KINDS) - 1), st.randoms(use_true_random=True)
 
 
 def case_for(kind, turn):
