@@ -47,6 +47,7 @@ def main() -> None:
       likelihood fit dippers --model "phi ~ time; p ~ 1"
       likelihood fit model.toml --json
       likelihood verify three_ages --as-printed
+      likelihood solve mallards --model H1
       likelihood plan adults --years 6 --banded 800
 
     \b
@@ -194,6 +195,50 @@ def lots(sources: tuple[str, ...], **options: Any) -> None:
     report = lots_report(found, options["model"], not options["unweighted"], options["effect"])
     report.options["sources"] = [Path(source).name for source in sources]
     deliver(report, options, [file for lot in found.values() for file in lot.files])
+
+
+@main.command()
+@click.argument("source", required=False, metavar="FILE|DATASET")
+@click.option("--model", multiple=True, metavar="NAME", help="A hypothesis of the model file, or a named model.")
+@click.option("--constraint", multiple=True, metavar="'a = b'", help="A constraint on every model, such as 'p7 = 1'.")
+@click.option("--covariances", is_flag=True, help="Show the covariances beside the variances.")
+@click.option("--latex", is_flag=True, help="Print the formulas as LaTeX instead.")
+@writing
+@reading
+def solve(**options: Any) -> None:
+    """Derive formulas for a model's estimates and their variances.
+
+    FILE is a TOML model file or a tree model, which need no counts, or data
+    with --model.
+
+    \b
+    Examples:
+      likelihood solve model.toml --covariances
+      likelihood solve mallards --select adult --model M1
+      likelihood solve turbine --model H1phi --latex
+    """
+    source = source_of(options)
+    if options["latex"] and "-" in (options["json"], options["csv"]):
+        raise lk.LikelihoodError("--latex goes to the terminal. Give --json or --csv a file.")
+    from ..report.solutions import solution_report
+    from .jobs import job_from
+
+    of_fit = dict.fromkeys(each.name for each in fit.params) | {"covariate": (), "covariates": (), "derive": ()}
+    job = job_from(source, of_fit | options, needs_counts=False)
+    inputs = (*job.files, *(() if job.data is None else job.data.files))
+    check_outputs(options, inputs)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lk.ConvergenceWarning)
+        models = {name: job.models.get(name) or fitted().model for name, fitted in job.hypotheses.items()}
+    solutions = {name: lk.solve(model) for name, model in models.items()}
+    report = solution_report(job.title, solutions, options["covariances"])
+    text = None
+    if options["latex"]:
+        text = "\n\n".join(
+            f"% {printable(name)}\n" + (each.latex(options["covariances"]) if each.found else f"% {each.note}")
+            for name, each in solutions.items()
+        )
+    deliver(report, options, inputs, text)
 
 
 @main.command()

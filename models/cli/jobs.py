@@ -43,7 +43,7 @@ def analysis_of(data: Data, options: dict[str, Any]) -> Analysis:
     return analyze(data, options["bounded"], options["fpool"], options["control"], options["c_hat"])
 
 
-def job_from(source: str, options: dict[str, Any]) -> Job:
+def job_from(source: str, options: dict[str, Any], needs_counts: bool = True) -> Job:
     text = ""
     if not is_dataset(source):
         with located(source):
@@ -61,7 +61,7 @@ def job_from(source: str, options: dict[str, Any]) -> Job:
         job.hypotheses = {name: job.hypotheses[name] for name in options["model"] or job.hypotheses}
     elif source.lower().endswith((".eqn", ".model")) or is_eqn(text):
         _refuse(options, {*DATA_OPTIONS, *_CATALOGUE} - {"encoding", "counts"} | {"average"}, "a tree model")
-        job = tree_job(source, text, options)
+        job = tree_job(source, text, options, needs_counts)
     else:
         _refuse(options, {"restrictions"}, "a data file")
         job = _formulas(source, options)

@@ -111,7 +111,7 @@ def _write_figures(folder: Path, pictures: dict[Path, bytes]) -> None:
         write_whole(path, content)
 
 
-def deliver(report: Report, options: dict[str, Any], inputs: Iterable[Path] = ()) -> None:
+def deliver(report: Report, options: dict[str, Any], inputs: Iterable[Path] = (), text: str | None = None) -> None:
     """Write the files, once all are made; print the text, unless a file goes to the terminal; and exit."""
     from ..io.files import write_whole
     from ..report import exports, figures, page
@@ -134,6 +134,6 @@ def deliver(report: Report, options: dict[str, Any], inputs: Iterable[Path] = ()
     for target, content in contents.items():
         if target != "-":
             write_whole(Path(target), content)
-    click.echo(contents.get("-") or report.text(), nl="-" not in contents)
+    click.echo(contents.get("-") or text or report.text(), nl="-" not in contents)
     if report.failure:
         sys.exit(FAILED_FIT if report.failure == "fit" else FAILED_VERIFICATION)

@@ -19,7 +19,7 @@ from ..io.trees import read_restrictions, read_trees, tree_counts, tree_model
 from ..report.trees import POOLED, TreesJob
 
 
-def tree_job(source: str, text: str, options: dict[str, Any]) -> Job:
+def tree_job(source: str, text: str, options: dict[str, Any], needs_counts: bool = True) -> Job:
     def text_of(option: str) -> str:
         return decoded(read_bytes(Path(options[option])), options["encoding"])[0]
 
@@ -32,6 +32,8 @@ def tree_job(source: str, text: str, options: dict[str, Any]) -> Job:
             restrictions = read_restrictions(text_of("restrictions"))
             model = model.constrain(*restrictions)
         constraints += restrictions
+    if not needs_counts:
+        return Job("", "", {"model": model.fit}, models={"model": model})
     if options["counts"] is None:
         raise LikelihoodError(f"{source} is a tree model, and needs its counts: --counts FILE.")
     with located(options["counts"]):

@@ -24,7 +24,7 @@ def cells_job(content: dict[str, Any], folder: Path) -> Job:
     if "counts" not in content and "counts" in content.get("data", {}) and isinstance(content["data"], dict):
         raise misplaced("counts", "data")
     cells = _cells(content)
-    wanted = _column_names([content["counts"], content.get("released")])
+    wanted = _column_names([content.get("counts"), content.get("released")])
     table = data_table(content, folder, wanted)
     known = [] if table is None else table.known_in(content["cells"])
     totals = content.get("totals")
@@ -35,18 +35,25 @@ def cells_job(content: dict[str, Any], folder: Path) -> Job:
         conditional=content.get("conditional", False),
         totals=[name or None for name in totals] if isinstance(totals, list) else totals,
     )
-    counts, released = _counts(content["counts"], table, len(cells)), _released(content, table, len(cells))
-    hypotheses: dict[str, Callable[..., lk.Fit]] = {}
+    counts = _counts(content["counts"], table, len(cells)) if "counts" in content else None
+    released, models = _released(content, table, len(cells)), {}
     for name, given in own_hypotheses(content).items():
         with located(f"hypothesis {name}"):
             check_keys(given, {"constraints": list, "bounds": dict}, "key")
-            model = base.constrain(*given.get("constraints", []), bounds=given.get("bounds"), name=name)
-        hypotheses[name] = partial(model.fit, counts, released)
-    return Job("", "", hypotheses, files=() if table is None else table.files, known=known)
+            models[name] = base.constrain(*given.get("constraints", []), bounds=given.get("bounds"), name=name)
+    hypotheses: dict[str, Callable[..., lk.Fit]] = {
+        name: _without_counts if counts is None else partial(model.fit, counts, released)
+        for name, model in models.items()
+    }
+    return Job("", "", hypotheses, files=() if table is None else table.files, known=known, models=models)
+
+
+def _without_counts(**options: Any) -> lk.Fit:
+    raise LikelihoodError("To be fitted, a model file needs `cells` and `counts`. `likelihood solve` needs no counts.")
 
 
 def _cells(content: dict[str, Any]) -> Any:
-    if "cells" not in content or "counts" not in content:
+    if "cells" not in content:
         raise LikelihoodError("a model file needs `cells` and `counts`, or a chain's `transition`, or `data`.")
     rows = content["cells"] if all(isinstance(row, list) for row in content["cells"]) else [content["cells"]]
     rows = [

@@ -28,3 +28,5 @@ class Job:
     files: tuple[Path, ...] = ()
     # The names in the cells that are columns of a table, and so no parameters.
     known: list[str] = field(default_factory=list)
+    # The models of the hypotheses, where they can be had without a fit.
+    models: dict[str, lk.Model] = field(default_factory=dict)
