@@ -17,8 +17,9 @@ from likelihood.toolkit import Array
 
 from ..estimators.closed_form import Estimates, Estimator
 from ..estimators.shares import Estimate, Shares, undefined
+from ..releases.structure import over_interval
 from .data import Recaptures
-from .hypotheses import SHARED_CAPTURE, Hypothesis, hypothesis_for, survival
+from .hypotheses import SHARED_CAPTURE, Hypothesis, hypothesis_for
 from .statistics import Statistics
 
 APPROXIMATE = (
@@ -105,7 +106,7 @@ class Formulas:
         return f"{above}/({below})" if j > 1 else f"{above}/{below}"
 
     def phi_over_interval(self, i: int, v: str) -> str:
-        return survival(self.name("phi", i, v), self.data.intervals[i - 1])
+        return over_interval(self.name("phi", i, v), self.data.intervals[i - 1])
 
     def _determined_lam(self, i: int, v: str) -> Estimate:
         """lambda(i), as a factor of the rates from i on.
@@ -190,7 +191,7 @@ def _unknown_histories(data: Recaptures, hypothesis: Hypothesis, m: Array, R: Ar
     m_in_all = sum(m_of.values(), Estimate(0)).named("the number of captures")
     products, survived = {}, ""
     for j in occasions:
-        survived += survival(name("phi", j - 1, c), data.intervals[j - 2]) + "*"
+        survived += over_interval(name("phi", j - 1, c), data.intervals[j - 2]) + "*"
         products[survived + name("p", j, c)] = m_over_R[c] * m_of[j] / m_in_all
     return Estimates(ratios, products)
 

@@ -9,7 +9,7 @@ from likelihood import LikelihoodError
 from likelihood.toolkit import listed, unknown
 
 from ..releases.data import Releases
-from ..releases.structure import Cells, Naming, Slot, Structure
+from ..releases.structure import Cells, Naming, Slot, Structure, over_interval
 from .data import Recaptures
 from .protocols import PROTOCOLS
 
@@ -69,10 +69,6 @@ def hypothesis_for(data: Recaptures, name: object) -> tuple[str, Hypothesis]:
     raise LikelihoodError(f"{name} cannot be fitted to {groups}. These data allow {listed(models)}.")
 
 
-def survival(name: str, interval: float) -> str:
-    return name if interval == 1 else f"{name}^{int(interval) if interval.is_integer() else interval!r}"
-
-
 def _cells(data: Releases, intervals: tuple[float, ...], naming: Naming) -> Cells:
     cells: Cells = []
     for row in data.rows:
@@ -80,7 +76,7 @@ def _cells(data: Releases, intervals: tuple[float, ...], naming: Naming) -> Cell
         at_large = ""
         for i in range(row.occasion, len(data.times)):
             rest = f"age{i - row.cohort}", row.group, row.cohort, i == row.cohort, i == row.occasion
-            phi, p = survival(naming(Slot("phi", i, *rest)), intervals[i - 1]), naming(Slot("p", i + 1, *rest))
+            phi, p = over_interval(naming(Slot("phi", i, *rest)), intervals[i - 1]), naming(Slot("p", i + 1, *rest))
             cells[-1].append(f"{at_large}{phi}*{p}")
             at_large += f"{phi}*(1 - {p})*"
     return cells

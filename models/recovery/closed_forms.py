@@ -24,8 +24,9 @@ from likelihood.toolkit import Array, listed, name_parts
 
 from ..estimators.closed_form import Estimates, Estimator
 from ..estimators.shares import Estimate, Shares
+from ..releases.structure import over_interval
 from .data import Recoveries
-from .hypotheses import HYPOTHESES, hypothesis_for, over_interval
+from .hypotheses import HYPOTHESES, hypothesis_for
 from .subtotals import ByYear, Subtotals, inverse, odds, rest
 
 Rates = dict[str, Estimate]

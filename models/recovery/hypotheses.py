@@ -10,7 +10,7 @@ from likelihood import LikelihoodError
 from likelihood.toolkit import listed, unknown
 
 from ..releases.data import Row
-from ..releases.structure import Cells, Naming, Slot, Structure
+from ..releases.structure import Cells, Naming, Slot, Structure, over_interval
 from .data import Recoveries
 
 # The suffix of a rate in each year after banding, by class. The rates of adults, which have none, follow.
@@ -76,10 +76,6 @@ def hypothesis_for(data: Recoveries, name: object) -> Hypothesis:
     raise LikelihoodError(
         f"{name} needs birds banded as {listed(needed)}, but these data have {listed(data.classes)}.{advice}"
     )
-
-
-def over_interval(survival: str, years: float) -> str:
-    return survival if years == 1 else f"{survival}^{int(years) if years.is_integer() else years!r}"
 
 
 def annual_survival(year: int, suffix: str) -> str:

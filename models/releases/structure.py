@@ -34,6 +34,11 @@ Naming = Callable[[Slot], str]
 Cells = list[list[str | None]]
 
 
+def over_interval(survival: str, length: float) -> str:
+    """A rate per unit of time, as it enters a cell."""
+    return survival if length == 1 else f"{survival}^{int(length) if length.is_integer() else length!r}"
+
+
 def declared(data: Releases, cells: Cells, name: str, aliases: Sequence[tuple[str, str]] = ()) -> lk.Model:
     """`aliases` are (full name, parameter) pairs. Those that mean just one parameter are kept."""
     import pandas as pd
