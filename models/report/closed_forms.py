@@ -32,7 +32,7 @@ def with_closed_forms(report: Report, analysis: Analysis, adjusted: bool, covari
     data, c_hat = analysis.data, analysis.dispersion.c_hat
     ranked = dict.fromkeys([analysis.best or "", *analysis.comparison.index, *analysis.closed_forms])
     names = [name for name in ranked if name in analysis.closed_forms]
-    if not names or (adjusted and not analysis.fits and isinstance(data, Recoveries)):
+    if not names or (not analysis.fits and isinstance(data, Recoveries)):
         raise LikelihoodError(
             f"{'--adjusted' if adjusted else '--covariances'} is for the closed forms of survival in band recoveries "
             "and release-recapture, and these data have none. Leave it out."
@@ -51,6 +51,8 @@ def with_closed_forms(report: Report, analysis: Analysis, adjusted: bool, covari
     remark = _remark(shown, analysis)
     if adjusted:
         blocks = estimate_blocks(form(shown).full_frame(c_hat), data)
+        if form(shown).params.equals(analysis.closed_forms[shown].params):
+            blocks.insert(0, Text("The adjustment changes none of the estimates of this model."))
         sections.append(Section([Heading(f"Bias-adjusted estimates under {shown}", 2), remark, *blocks]))
         tables["adjusted_estimates"] = lambda: [row for name in names for row in estimates(name)]
     if covariances:

@@ -67,3 +67,8 @@ def test_the_deviates_come_with_the_details(run):
 
 def test_data_without_closed_forms_are_told_so(run):
     assert "these data have none" in run("analyze", "mallards", "--select", "young", "--adjusted", code=2).stderr
+
+
+def test_a_model_that_has_no_adjustment_says_so(run):
+    assert "changes none of the estimates" in run("analyze", "turbine", "--reduce", "unknown", "--adjusted").stdout
+    assert "changes none of the estimates" not in run("analyze", "twice_a_year", "--adjusted").stdout
