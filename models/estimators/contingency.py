@@ -72,12 +72,13 @@ class Contingency(TestResult):
 
 
 def _fisher(table: Array) -> float:
-    """A small table is summed in whole numbers, since importing scipy.stats takes longer than a small analysis."""
-    if table.sum() > 300:
+    """Over a small margin it is summed in whole numbers, since importing scipy.stats takes longer than an analysis."""
+    turned = [table, table[:, ::-1], table.T, table.T[:, ::-1]]
+    (a, b), (c, d) = min(turned, key=lambda each: each[:, 0].sum()).tolist()
+    if a + c > 150:
         from scipy.stats import fisher_exact
 
         return float(fisher_exact(table).pvalue)
-    (a, b), (c, d) = table.tolist()
     ways = [math.comb(a + b, x) * math.comb(c + d, a + c - x) for x in range(a + c + 1)]
     return sum(each for each in ways if each <= ways[a]) / sum(ways)
 
