@@ -167,7 +167,6 @@ def lower_cells(matrix: Matrix, space: Space, region: Region) -> Cells:
 
 def _compiled(matrix: Matrix, space: Space, region: Region) -> _Lowered:
     compiler = Compiler(space.free)
-    remainders: list[Polynomial] = [[(1.0, {})] for _ in matrix.shape.lengths]
     entries: list[list[ex.Expr]] = [[] for _ in matrix.shape.lengths]
     polynomials = []
     for (row, column), entry in matrix.entries.items():
@@ -175,7 +174,6 @@ def _compiled(matrix: Matrix, space: Space, region: Region) -> _Lowered:
             polynomial = compiler.cell(entry)
         except LikelihoodError as error:
             raise LikelihoodError(f"{matrix.shape.place(row, column)}: {error}.") from None
-        remainders[row] += [(-c, monomial) for c, monomial in polynomial]
         entries[row].append(entry)
         polynomials.append((entry, polynomial))
 
@@ -202,11 +200,17 @@ def _compiled(matrix: Matrix, space: Space, region: Region) -> _Lowered:
         else:
             terms.append((None, {compiler.final_node(polynomial, entry): 1}))
     watched = sorted({i for _, monomial in terms for i in monomial})
-    unseen = [compiler.final_node(rest, ex.subtract(ex.ONE, ex.total(row))) for rest, row in zip(remainders, entries)]
-    terms += [(None, {i: 1}) for i in unseen]
+    # Rows that have the same cells, as groups or cohorts with the same rates do, have one never-seen node.
+    unseen = {row: _never_seen(compiler, row) for row in dict.fromkeys(map(tuple, entries))}
+    terms += [(None, {unseen[tuple(row)]: 1}) for row in entries]
     factors = [Condition("a factor of a cell >= 0", compiler.nodes[i].expr, 0.0, math.inf) for i in sorted(used)]
-    program, position = lowering.program(compiler, watched, unseen, _PLAIN_DIFFERENCE)
+    program, position = lowering.program(compiler, watched, list(unseen.values()), _PLAIN_DIFFERENCE)
     return _Lowered(program, terms, position, factors, lowering)
+
+
+def _never_seen(compiler: Compiler, row: tuple[ex.Expr, ...]) -> int:
+    rest: Polynomial = [(1.0, {}), *((-c, monomial) for entry in row for c, monomial in compiler.cell(entry))]
+    return compiler.final_node(rest, ex.subtract(ex.ONE, ex.total(row)))
 
 
 def _traced(matrix: Matrix, positions: list[Position], space: Space, region: Region) -> _Lowered:
