@@ -154,22 +154,22 @@ def model_of(prepared: Prepared) -> Model:
     return model
 
 
-def with_formulas(
-    model: Model,
-    predictors: Mapping[str, Predictor],
-    occasions: tuple[int, ...] | None,
-    origin: object,
-    counted: Callable[[], Counted] | None = None,
+def under_formulas(cells: Any, name: str, predictors: Mapping[str, Predictor]) -> Model:
+    """For the catalogue, whose rates vary within a row: `Model(cells)`, with some of its rates held to formulas."""
+    declaration = Declaration.of(read_matrix(cells), None, name)
+    return model_of(Prepared(declaration.with_predictors(predictors) if predictors else declaration))
+
+
+def with_origin(
+    model: Model, occasions: tuple[int, ...] | None, origin: object, counted: Callable[[], Counted] | None = None
 ) -> Model:
-    """For the catalogue, whose rates vary within a row: `model` under formulas, with its calendar and its origin."""
+    """For the catalogue: `model` with its calendar, and with what it was declared for."""
     declaration = replace(model.prepared.declaration, occasions=occasions, origin=origin, counted=counted)
-    if predictors:
-        return model_of(Prepared(declaration.with_predictors(predictors)))
     return model_of(model.prepared.relabelled(declaration))
 
 
 def origin_of(model: Model) -> Any:
-    """What `with_formulas` was given to keep; None for any other model."""
+    """What `with_origin` was given to keep; None for any other model."""
     return model.prepared.declaration.origin
 
 

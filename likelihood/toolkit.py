@@ -1,7 +1,7 @@
 """All that the catalogue takes from the engine beyond its public names. It is no promise to users.
 
 With it the catalogue refuses bad input in the engine's words and lays out results in the engine's tables. It declares,
-constrains and fits models with `Model` and `Fit`, as a user would. The one exception is `with_formulas`: a rate of the
+constrains and fits models with `Model` and `Fit`, as a user would. The one exception is `under_formulas`: a rate of the
 catalogue varies within a row, which `data=` cannot say, so it hands the engine the table of each rate itself.
 
 Names are imported on first use, so that `likelihood --help` loads neither numpy nor sympy.
@@ -36,8 +36,9 @@ if TYPE_CHECKING:
         means_of,
         origin_of,
         rate_values,
+        under_formulas,
         varies_alone,
-        with_formulas,
+        with_origin,
     )
     from .plots.axes import COLOURS, label_ticks, plain, prepared
     from .plots.estimates import plot_estimates
@@ -63,7 +64,7 @@ __all__ = [  # noqa: RUF022
     # The formula mechanism, for rates that vary within a row
     "FUNCTIONS", "check_variable", "mentions", "read_formula", "Factor", "Level", "levels_of", "table_by_unit",
     "LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for",
-    "links_of", "origin_of", "with_formulas", "Counted",
+    "links_of", "origin_of", "under_formulas", "with_origin", "Counted",
     # What a report asks of any model
     "curves_to_show", "has_abundance", "matrices_of", "means_of", "rate_values",
     # The study behind a chain's fit, and what plots share
@@ -93,7 +94,8 @@ __getattr__, __dir__ = exports(
         "formulas.variables": ["Factor", "Level", "levels_of", "table_by_unit"],
         "model": [
             "has_abundance", "links_of", "matrices_of", "means_of", "origin_of", "rate_values", "varies_alone",
-            "with_formulas",
+            "under_formulas",
+            "with_origin",
         ],
         "inference.summary": [
             "derived_row", "estimate_rows", "estimates_frame", "estimates_table", "headline", "remarks",

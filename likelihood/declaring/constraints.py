@@ -78,12 +78,12 @@ def solved(
 def _solved(chains: Sequence[Constraint]) -> tuple[dict[str, Expr], tuple[Condition, ...]]:
     """What replaces each parameter that is not free, and the inequalities among the free ones."""
     replaced: dict[str, Expr] = {}
-    inequalities = []
+    inequalities, met = [], set[str]()
     for chain in chains:
         try:
             for (left, right), relation in zip(pairwise(chain.members), chain.relations):
                 if relation in ("=", "=="):
-                    equate(left, right, replaced, chain.new)
+                    equate(left, right, replaced, chain.new, met)
                 else:
                     gap = ex.subtract(right, left) if relation in "<=≤" else ex.subtract(left, right)
                     inequalities.append(Condition(chain.text, gap, 0.0, math.inf))

@@ -35,19 +35,27 @@ def degree(expr: Expr, name: str) -> float:
     return ex.folded(expr, of)
 
 
-def equate(left: Expr, right: Expr, replaced: dict[str, Expr], new: Collection[str] = ()) -> None:
-    """Record one equality in `replaced`, by replacing a name that is still free: one of `new` only if need be."""
+def equate(
+    left: Expr, right: Expr, replaced: dict[str, Expr], new: Collection[str] = (), met: set[str] | None = None
+) -> None:
+    """Record one equality in `replaced`, by replacing a name that is still free: one of `new` only if need be.
+
+    `met` gathers the names in the replacements, so that a long list of equalities need not search them each time.
+    """
     left, right = _unwrapped(left, right)
     left, right = _unwrapped(_cancelled(ex.rebuild(left, replaced)), _cancelled(ex.rebuild(right, replaced)))
     solution = _solution(left, right, new)
     if solution is None:
         return
     name, value = solution
-    rebuilder = ex.Rebuilder({name: value})
-    for other, meaning in replaced.items():
-        if name in ex.names_in([meaning]):
-            replaced[other] = ex.check_size(rebuilder(meaning))
+    if met is None or name in met:
+        rebuilder = ex.Rebuilder({name: value})
+        for other, meaning in replaced.items():
+            if name in ex.names_in([meaning]):
+                replaced[other] = ex.check_size(rebuilder(meaning))
     replaced[name] = ex.check_size(value)
+    if met is not None:
+        met.update(ex.names_in([value]))
 
 
 def _unwrapped(left: Expr, right: Expr) -> tuple[Expr, Expr]:

@@ -6,6 +6,7 @@ import math
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -31,7 +32,7 @@ class Shape:
     # The number of rows for each row of the table, if the model has one.
     repeats_every: int | None = None
 
-    @property
+    @cached_property
     def size(self) -> tuple[int, int]:
         return len(self.lengths), max(self.lengths)
 

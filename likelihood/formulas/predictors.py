@@ -58,8 +58,8 @@ class Predictor:
 
     def linear(self, row: Array) -> Expr:
         """The linear predictor for one row of the design."""
-        terms = zip(row.tolist(), self.coefficients, strict=True)
-        return ex.add(ex.multiply([ex.number(x), sympy.Symbol(name)]) for x, name in terms if x)
+        used = row.nonzero()[0].tolist()
+        return ex.add(ex.multiply([ex.number(float(row[j])), sympy.Symbol(self.coefficients[j])]) for j in used)
 
     def expression(self, row: Array) -> Expr:
         return LINKS[self.link](self.linear(row))

@@ -25,7 +25,7 @@ from likelihood.toolkit import (
     read_formula,
     table_by_unit,
     unknown,
-    with_formulas,
+    with_origin,
 )
 
 from ..releases.data import Releases
@@ -44,7 +44,7 @@ class Origin(NamedTuple):
 
 def named_model(model: lk.Model, data: Releases, counted: Callable[[], Counted] | None = None) -> lk.Model:
     """A named hypothesis, with the calendar of the data."""
-    return with_formulas(model, {}, calendar(data), Origin(data, {}), counted)
+    return with_origin(model, calendar(data), Origin(data, {}), counted)
 
 
 def calendar(data: Releases) -> tuple[int, ...] | None:
@@ -79,7 +79,8 @@ class _Rate:
             self.variables = read_formula(text, [*BUILT_IN, "previous", "elapsed", *covariates]).names
         self.covariates = {name: covariates[name] for name in self.variables if name in covariates}
         self.first = min(slot.occasion for slot in slots)
-        self.examples = {self.name(slot): slot for slot in sorted(slots, key=lambda slot: -slot.occasion)}
+        self.names = {slot: self.name(slot) for slot in slots}
+        self.examples = {self.names[slot]: slot for slot in sorted(slots, key=lambda slot: -slot.occasion)}
 
     def name(self, slot: Slot) -> str:
         return name_of(slot, self.variables, self.covariates, self.data)
@@ -165,9 +166,9 @@ def formula_model(
     taken = {name for rate in rates.values() for name in rate.examples}
     predictors = {name: rate.predictor(links.get(name), bounded, taken) for name, rate in rates.items()}
     title = title_of({name: rates[name].text for name in rates}, {name: predictors[name].link for name in rates})
-    base = structure.model(lambda slot: rates[slot.rate].name(slot), title)
+    model = structure.model(lambda slot: rates[slot.rate].names[slot], title, predictors)
     origin = Origin(data, {name: rate.name for name, rate in rates.items()})
-    return with_formulas(base, predictors, calendar(data), origin, counted)
+    return with_origin(model, calendar(data), origin, counted)
 
 
 def known_covariates(given: Any, data: Releases) -> dict[str, Covariate]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import likelihood as lk
 from likelihood import LikelihoodError
-from likelihood.toolkit import Array, formula_place, identifier, opened_with, read_formula, with_formulas
+from likelihood.toolkit import Array, formula_place, identifier, opened_with, read_formula, with_origin
 
 from ..releases.data import Releases
 from ..releases.faults import check_covariates
@@ -129,4 +129,4 @@ def with_full_names(
             meanings[full_name(slot)].add(name)
             meanings[full_name(slot) + data.suffix(slot.group)].add(name)
     model = model.with_aliases({a: min(each) for a, each in meanings.items() if len(each) == 1 and a not in taken})
-    return with_formulas(model, {}, calendar(data), Origin(data, dict.fromkeys(variables.of_rate, naming), True))
+    return with_origin(model, calendar(data), Origin(data, dict.fromkeys(variables.of_rate, naming), True))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import likelihood as lk
-from likelihood.toolkit import MAX_CELLS
+from likelihood.toolkit import MAX_CELLS, Predictor, under_formulas
 
 from .data import Releases
 
@@ -39,12 +40,14 @@ def over_interval(survival: str, length: float) -> str:
     return survival if length == 1 else f"{survival}^{int(length) if length.is_integer() else length!r}"
 
 
-def declared(data: Releases, cells: Cells, name: str, aliases: Sequence[tuple[str, str]] = ()) -> lk.Model:
+def declared(
+    data: Releases, cells: Cells, name: str, aliases: Sequence[tuple[str, str]], predictors: Mapping[str, Predictor]
+) -> lk.Model:
     """`aliases` are (full name, parameter) pairs. Those that mean just one parameter are kept."""
     import pandas as pd
 
     frame = pd.DataFrame(cells, [data.label(row) for row in data.rows], list(data.columns), dtype=object)
-    model = lk.Model(frame, name=name)
+    model = under_formulas(frame, name, predictors)
     meanings: dict[str, set[str]] = {}
     for alias, parameter in aliases:
         meanings.setdefault(alias, set()).add(parameter)
@@ -76,13 +79,14 @@ class Structure(NamedTuple):
         self.cells(lambda slot: met.setdefault(slot, ""))
         return list(met)
 
-    def model(self, naming: Naming, name: str) -> lk.Model:
+    def model(self, naming: Naming, name: str, predictors: Mapping[str, Predictor] | None = None) -> lk.Model:
         check_size(self.data)
         aliases = []
 
+        @cache
         def recorded(slot: Slot) -> str:
             parameter, full = naming(slot), self.full_name(slot)
             aliases.extend([(full, parameter), (full + self.data.suffix(slot.group), parameter)])
             return parameter
 
-        return declared(self.data, self.cells(recorded), name, aliases)
+        return declared(self.data, self.cells(recorded), name, aliases, predictors or {})
