@@ -19,6 +19,7 @@ from ..lowering.outputs import Lowering
 from ..lowering.program import Program
 from .histories import DOT, Histories, distinct_rows
 from .matrices import Matrices
+from .programs import logarithms
 from .steps import Stepper
 
 
@@ -125,18 +126,18 @@ class Tally:
 
     def program(self, conditional: bool) -> tuple[Program, LinearMap]:
         """The program, and the map from its nodes to the logarithms of the cells."""
-        size = len(self.histories.counts)
-        cells = np.arange(size)
-        if self.stepper.study.matrices.signed:
-            checked = self.stepper.program(self.histories).joined(self.stepper.program(self._never_seen_again()))
-            return checked, LinearMap(cells, cells, 1.0, (checked.size, size))
+        size, stepper = len(self.histories.counts), self.stepper
+        if stepper.study.matrices.signed:
+            checked = stepper.program(self.histories).joined(stepper.program(self._never_seen_again()))
+            return checked, LinearMap(np.arange(size), np.arange(size), 1.0, (checked.size, size))
         if not conditional:
-            return self.stepper.program(self.histories), LinearMap(cells, cells, 1.0, (size, size))
+            return logarithms(stepper, self.histories, None)
         never, which = self.never_seen
-        both = self.stepper.program(self.histories, never)
-        signs = np.repeat([1.0, -1.0], size)
-        exponents = LinearMap(np.r_[cells, size + which], np.r_[cells, cells], signs, (both.size, size))
-        return both, exponents
+        program, both = logarithms(stepper, self.histories, never)
+        own = both.columns < size
+        seen = both.rows[~own][which]
+        nodes, cells = np.r_[both.rows[own], seen], np.r_[both.columns[own], np.arange(size)]
+        return program, LinearMap(nodes, cells, np.r_[both.values[own], -np.ones(size)], (program.size, size))
 
     def cells(
         self, lowering: Lowering, conditional: bool, spanning: Callable[[Array], tuple[Array, Array]]
@@ -151,8 +152,9 @@ class Tally:
     def check_possible(self, cells: Cells, points: Array) -> None:
         """Refuse a history that has probability 0 at all of some points inside the bounds."""
         with np.errstate(all="ignore"):
-            logs = cells.program.evaluate(points)[0][:, : len(self.histories.counts)]
-        impossible = np.flatnonzero(np.isneginf(logs).any(axis=0) & ~np.isfinite(logs).any(axis=0))
+            nodes, used = cells.program.evaluate(points)[0], cells.exponents.with_values(cells.exponents.values > 0)
+        is_zero, is_lost = used(1.0 * np.isneginf(nodes)) > 0, used(1.0 * ~np.isfinite(nodes)) > 0
+        impossible = np.flatnonzero(is_zero.any(axis=0) & is_lost.all(axis=0))
         if len(impossible):
             i = impossible[self.histories.record[impossible].argmin()]
             others = f" Nor can {len(impossible) - 1:,} others." if len(impossible) > 1 else ""

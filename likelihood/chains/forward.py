@@ -20,7 +20,7 @@ from .jets import Entries, Jet, accumulate, times
 # The forward probabilities are scaled back to a sum of 1 after so many steps.
 _RESCALED_EVERY = 12
 # Below this a float begins to lose its digits.
-_LEAST = 1e-290
+LEAST = 1e-290
 
 
 class Input(NamedTuple):
@@ -130,7 +130,7 @@ class Forward:
             if taken is not None:
                 taken.append(_Taken(step, jets, before, scale))
         total = forward[chunk.counted].sum(axis=0)
-        total[total < _LEAST] = 0.0
+        total[np.abs(total) < LEAST] = 0.0
         if taken is not None:
             taken.append(_Taken(chunk.steps[-1], [], forward, total))
         return np.asarray(logs + np.log(total))
@@ -228,17 +228,3 @@ def _add_step(
     for (one, other), weight in bends.items():
         block = (gradients[one] * weight[:, None]) @ gradients[other].swapaxes(1, 2)
         half[:, inputs[one].columns[:, None], inputs[other].columns] += block
-
-
-class NeverSeen(Forward):
-    """For histories with no sighting. Near 0 a logarithm has lost its digits, so it is taken from the `opposite`."""
-
-    def __init__(self, own: Forward, opposite: Forward) -> None:
-        super().__init__(own.inputs, own.chunks, own.parameters)
-        self.opposite = opposite
-
-    def evaluate(self, theta: Array) -> tuple[Array, Any]:
-        logs, state = super().evaluate(theta)
-        if (is_small := logs > -1e-2).any():
-            logs = np.where(is_small, np.log1p(-np.exp(self.opposite.evaluate(theta)[0])), logs)
-        return logs, state

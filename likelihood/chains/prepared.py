@@ -27,8 +27,8 @@ from ..maximising.problem import Problem
 from .cells import Tally
 from .drawing import Drawer, one_each, tallied
 from .entries import Entered
-from .forward import NeverSeen
 from .histories import DOT, Histories, check_beginnings, distinct_rows, read_histories, with_counts
+from .programs import never_seen_logs
 from .rates import Rates
 from .steps import Stepper
 
@@ -85,12 +85,8 @@ class PreparedChain(Prepared):
         if self.declaration.totals:
             of_row = np.zeros(len(cells.layout.shape.lengths), dtype=np.int64)
             of_row[cells.layout.rows] = self._total_of[self.study.animals.group[self.tally.histories.record]]
-            cells = self.with_totals(cells, self._log_unseen(self._never_seen_by_total), of_row)
+            cells = self.with_totals(cells, never_seen_logs(self.stepper, self._never_seen_by_total), of_row)
         self.pose(cells, self._region)
-
-    def _log_unseen(self, histories: Histories) -> Outputs:
-        program = NeverSeen(self.stepper.program(histories), self.stepper.program(None, histories))
-        return Outputs(program, np.arange(len(histories.counts)))
 
     @cached_property
     def _never_seen_by_total(self) -> Histories:
@@ -197,7 +193,7 @@ class PreparedChain(Prepared):
 
     @cached_property
     def log_unseen(self) -> Outputs:
-        return self._log_unseen(self.tally.never_seen[0])
+        return never_seen_logs(self.stepper, self.tally.never_seen[0])
 
     def seen_in(self, data: Data, rows: Any) -> Array:
         given, cell = self.tally.given, self.tally.cell

@@ -16,7 +16,7 @@ from .forward import Chunk, Form, Forward, Input, Step
 from .histories import DOT, NEVER, Histories
 from .rates import Rates, places_at
 from .slots import Slot
-from .study import Contexts
+from .study import INTERVAL, Contexts
 
 _CHUNK, _CHUNK_ENTRIES = 4096, 200_000
 # The linear predictors at which each link gives exactly 0 and exactly 1.
@@ -48,10 +48,20 @@ class Stepper:
             self._forms[key] = (self.entered.selected if selected else self.entered.form)(m, until_seen)
         return self._forms[key]
 
+    def extents(self, m: int) -> tuple[int, ...]:
+        """How many values each part of a context can take, as far as a matrix can tell."""
+        names = {name for slot in self.slots[m] for name in self.rates.slots.variables_of(slot)} | {*self.known[m]}
+        if INTERVAL in names or any(slot.rate == self.study.matrices.entry for slot in self.slots[m]):
+            names.add("time")
+        return self.study.extents(names)
+
     def step(
-        self, m: int, rows: slice, record: Array, cohort: Array, time: int, seen: Array, codes: Any = None
+        self, m: int, rows: slice, record: Array, cohort: Array, time: Any, seen: Array, codes: Any = None
     ) -> Step:
-        """With the `codes` of the histories, the start or the observation gives only what they select."""
+        """With the `codes` of the histories, the start or the observation gives only what they select.
+
+        The `time` may differ among them if the study has no measurements.
+        """
         study, matrix = self.study, self.study.matrices.all[m]
         at = Contexts(study.animals.group[record], cohort, np.full(len(record), time), seen.astype(np.int64))
         known: dict[str, Any] = {

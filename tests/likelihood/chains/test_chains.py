@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import likelihood as lk
+from likelihood.chains.tree import Tree
 from tests.support.chains import CJS, OCCUPANCY, assert_agrees, cjs_llf, expit, maximised, recaptured, sites, texts
 
 DIPPERS = pd.read_csv(Path(__file__).parents[3] / "models" / "datasets" / "dippers.csv", dtype={"history": str})
@@ -131,22 +132,27 @@ def test_three_states():
     assert sites("ABC").fit(drawn.history, drawn["count"], **FORMULAS).llf == pytest.approx(fit.llf)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_all_histories_sum_to_1_and_their_derivatives_are_autograds(seed):
+@pytest.mark.parametrize("as_tree", [True, False])
+@pytest.mark.parametrize("seed", range(2))
+def test_all_histories_sum_to_1_and_their_derivatives_are_autograds(seed, as_tree, monkeypatch):
+    if not as_tree:
+        monkeypatch.setattr("likelihood.chains.stretches._MOST_OCCASIONS", 0)
     histories = ["A" + "".join(rest) for rest in itertools.product("0ABC", repeat=3)]
     problem = sites("ABC").model(histories, **FORMULAS).prepared.bounded
+    assert isinstance(problem.cells.program, Tree) == as_tree
     random = np.random.default_rng(seed)
     b, order = random.normal(size=12), [COEFFICIENTS.index(name) for name in problem.space.free]
     logs, state = problem.cells.program.evaluate(b[None, order])
-    assert np.exp(logs).sum() == pytest.approx(1, abs=1e-13)
+    assert np.exp(problem.cells.exponents(logs)).sum() == pytest.approx(1, abs=1e-13)
     cells, weights = problem.cells.layout.histories.texts(problem.cells.layout.matrices), random.random(64)
-    gradient, hessian = problem.cells.program.derivatives(state, weights[None], np.zeros((1, 64)))
+    by_node = problem.cells.weights(weights[None])
+    gradient, hessian = problem.cells.program.derivatives(state, by_node, np.zeros_like(by_node))
 
     def total(b):
         return three_state_llf(cells, weights, b)
 
     np.testing.assert_allclose(gradient[0], autograd.grad(total)(b)[order], atol=1e-11)
-    np.testing.assert_allclose(weights @ problem.cells.program.jacobian(state)[0], gradient[0], atol=1e-11)
+    np.testing.assert_allclose(by_node[0] @ problem.cells.program.jacobian(state)[0], gradient[0], atol=1e-11)
     along = random.normal(size=12)
     np.testing.assert_allclose(
         hessian[0] @ along[order], autograd.hessian_vector_product(total)(b, along)[order], atol=1e-10

@@ -1,0 +1,122 @@
+"""Cutting histories into the stretches between the sightings that show the state, and growing their tree.
+
+After such a sighting the past no longer matters, as in an m-array. So the logarithm of a history's probability is a
+sum over its stretches, and few of those are distinct.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..lowering.linear import LinearMap
+from .forward import Step
+from .histories import DOT, NEVER, Histories
+from .steps import Stepper
+from .study import Contexts
+from .tree import Branches, Tree
+
+# A stretch is not rescaled, so a longer one might underflow. The others bound the memory.
+_MOST_OCCASIONS, _MOST_STEPS, _MOST_SLOPES = 60, 5_000_000, 20_000_000
+_NONE = -1
+
+
+class _Path(NamedTuple):
+    """`[history, occasion, turn]`: the place of the matrix that is met, and the state that is then known; or -1."""
+
+    matrix: Array
+    known: Array
+    steps: list[Step]
+
+
+def tree_of(stepper: Stepper, histories: Histories, until_seen: Array, is_cut: bool) -> tuple[Tree, LinearMap] | None:
+    """The program, and the map from its nodes to the histories' logarithms; or None where a tree would not pay.
+
+    Where `until_seen`, that is of the chance of any other history, as in `Stepper.program`.
+    """
+    study, size = stepper.study, len(histories.counts)
+    is_large = study.occasions > _MOST_OCCASIONS or histories.codes.size * stepper.observation > _MOST_STEPS
+    if study.means or study.matrices.signed or is_large or not stepper.parameters:
+        return None
+    states = len(study.matrices.states) + bool(until_seen.any())
+    path = _path(stepper, histories, until_seen)
+    met = path.matrix != _NONE
+    history, matrix = np.nonzero(met)[0], path.matrix[met]
+    known = np.where(is_cut & ~until_seen[history], path.known[met], _NONE)
+    is_first = np.r_[True, history[1:] != history[:-1]]
+    begins = is_first | np.r_[False, known[:-1] != _NONE]
+    roots = np.where(is_first, 0, np.roll(known, 1))[begins]
+    parent, own, depths, last = _grown(matrix, np.flatnonzero(begins), roots, states)
+    if len(parent) * states**2 * stepper.parameters > min(
+        _MOST_SLOPES, 1e6 + 3 * len(matrix) * states * stepper.parameters
+    ):
+        return None
+    ends, which = np.unique(last, return_inverse=True)
+    counted = np.ones((len(ends), states))
+    counted[which[until_seen[history[begins]]], :-1] = 0.0
+    tree = Tree(stepper.inputs, path.steps, Branches(parent, own, depths, ends, counted), stepper.parameters)
+    return tree, LinearMap(which, history[begins], 1.0, (len(ends), size))
+
+
+def _grown(matrix: Array, starts: Array, roots: Array, states: int) -> tuple[Array, Array, list[int], Array]:
+    """The parent and the matrix of each node, where each depth begins, and the last node of each stretch."""
+    lengths, count, node = np.diff(np.r_[starts, len(matrix)]), int(matrix.max()) + 1, roots.astype(np.int64)
+    keys, depths, growing = [np.arange(states) * count], [states], np.arange(len(starts))
+    for depth in range(lengths.max()):
+        growing = growing[lengths[growing] > depth]
+        distinct, which = np.unique(node[growing] * count + matrix[starts[growing] + depth], return_inverse=True)
+        node[growing] = depths[-1] + which
+        keys.append(distinct)
+        depths.append(depths[-1] + len(distinct))
+    parent, own = np.divmod(np.concatenate(keys), count)
+    return parent, own, depths, node
+
+
+def _path(stepper: Stepper, histories: Histories, until_seen: Array) -> _Path:
+    """On each occasion a history meets the start if it begins, then the observation, then the transitions."""
+    study, last = stepper.study, stepper.observation
+    matrices, times = study.matrices, np.arange(study.occasions)
+    first, end, after = (
+        histories.first(matrices)[:, None],
+        histories.last(matrices)[:, None],
+        histories.memory(matrices),
+    )
+    before = np.column_stack([np.full(len(first), NEVER), after[:, :-1]])
+    matrix, known = np.full((2, *histories.codes.shape, last + 1), _NONE, dtype=np.int32)
+    steps: list[Step] = []
+    for turn, m in enumerate([0, last, *range(1, last)]):
+        is_selected = m in (0, last)
+        is_met = study.is_met(matrices.all[m], first, times) & (times + (not is_selected) <= end)
+        for variant in np.unique(until_seen).tolist():
+            rows, time = np.nonzero(is_met & (until_seen == variant)[:, None])
+            if not len(rows):
+                continue
+            seen, codes = (before if is_selected else after)[rows, time].astype(np.int64), histories.codes[rows, time]
+            at = Contexts(study.animals.group[histories.record[rows]], first[rows, 0], time, seen)
+            keys = np.ravel_multi_index(at, stepper.extents(m), mode="clip")
+            keys = keys * (len(matrices.codes) + 1) + (codes - DOT if is_selected else 0)
+            _, examples, which = np.unique(keys, return_index=True, return_inverse=True)
+            count = steps[-1].histories.stop if steps else 0
+            matrix[rows, time, turn] = count + which
+            if is_selected:
+                known[rows, time, turn] = _state_shown(stepper, m)[codes]
+            record, places = histories.record[rows[examples]], slice(count, count + len(examples))
+            _, cohort, time, seen = (each[examples] for each in at)
+            step = stepper.step(m, places, record, cohort, time, seen, codes[examples] if is_selected else None)
+            steps.append(step._replace(form=stepper.form(m, is_selected, variant)))
+    return _Path(matrix, known, steps)
+
+
+def _state_shown(stepper: Stepper, m: int) -> Array:
+    """By code, and last for a dot: the one state in which an animal can be after the start or the observation."""
+    matrices = stepper.study.matrices
+    matrix, states = matrices.all[m], [set[int]() for _ in range(len(matrices.codes) + 1)]
+    for i, label in enumerate(matrix.rows):
+        for j in matrix.targets(i):
+            if m:
+                states[j].add(i)
+            elif label:
+                states[matrices.codes.index(label)].add(j)
+    return np.array([each.pop() if len(each) == 1 else _NONE for each in states])
