@@ -4,14 +4,16 @@ import autograd
 import autograd.numpy as anp
 import numpy as np
 from scipy.optimize import minimize
-from workloads import minus_llf, report, start_of
+from workloads import minus_llf, numbers_of, report, start_of
 
 OPTIONS = {"ftol": 1e-13, "gtol": 1e-6, "maxcor": 30}
 
 
-def prepare(workload, counts, released):
+def prepare(workload):
+    data = numbers_of(workload)
+
     def objective(x, table):
-        return minus_llf(anp, workload, x, table, released)
+        return minus_llf(anp, workload, x, table, data["released"])
 
     def one(table):
         with np.errstate(invalid="ignore"):
@@ -22,7 +24,7 @@ def prepare(workload, counts, released):
             np.linalg.inv(autograd.hessian(objective)(found.x, table))
         return -found.fun
 
-    return lambda: sum(map(one, counts))
+    return {"L-BFGS-B": lambda: {"llf": sum(map(one, data["counts"]))}}
 
 
 report(prepare)

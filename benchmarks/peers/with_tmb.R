@@ -1,33 +1,67 @@
-# TMB with nlminb, and its Hessian for the covariance. Run as: Rscript with_tmb.R WORKLOAD SECONDS FOLDER
+# TMB with nlminb, with and without its exact Hessian. Run as: Rscript with_tmb.R LIBRARY DATA WORKLOAD SECONDS [WAY]
+# The first two are folders. The timing and the output are those of `report` in workloads.py.
 suppressMessages(library(TMB))
 arguments <- commandArgs(trailingOnly = TRUE)
-workload <- arguments[1]
-seconds <- as.numeric(arguments[2])
-numbers <- function(name) scan(file.path(arguments[3], paste0(workload, name)), quiet = TRUE)
-dyn.load(dynlib(file.path(arguments[3], "with_tmb")))
+workload <- arguments[3]
+seconds <- as.numeric(arguments[4])
+slow <- 3
+numbers <- function(name) scan(file.path(arguments[2], paste0(workload, ".", name)), quiet = TRUE)
+dyn.load(dynlib(file.path(arguments[1], "with_tmb")))
 
-released <- numbers(".released")
-start <- numbers(".start")
-columns <- length(released) / ifelse(workload == "W2", 2, 1)
-counts <- matrix(numbers(".counts"), ncol = columns, byrow = TRUE)
-tables <- lapply(seq(1, nrow(counts), length(released)), function(i) counts[i:(i + length(released) - 1), ])
-data <- list(workload = as.integer(substring(workload, 2)), counts = tables[[1]], released = released)
+start <- numbers("start")
+if (workload == "W5") {
+  data <- list(u = numbers("u"), v = numbers("v"))
+  data$codes <- matrix(numbers("codes"), nrow = length(data$u), byrow = TRUE)
+} else if (workload == "W6") {
+  data <- list(animals = numbers("animals"))
+  data$codes <- matrix(numbers("codes"), nrow = length(data$animals), byrow = TRUE)
+} else {
+  released <- numbers("released")
+  rows <- length(released)
+  counts <- matrix(numbers("counts"), ncol = rows / ifelse(workload == "W2", 2, 1), byrow = TRUE)
+  tables <- lapply(seq(1, nrow(counts), rows), function(i) counts[i:(i + rows - 1), ])
+  data <- list(counts = tables[[1]], released = released)
+}
+data$workload <- as.integer(substring(workload, 2))
 model <- MakeADFun(data, list(x = start), DLL = "with_tmb", silent = TRUE)
 
-one <- function(table) {
-  model$env$data$counts <- table
-  found <- suppressWarnings(nlminb(start, model$fn, model$gr, control = list(iter.max = 2000, eval.max = 4000, rel.tol = 1e-12)))
-  if (workload != "W3") solve(model$he(found$par))
-  -found$objective
+maximum <- function(hessian) {
+  control <- list(iter.max = 2000, eval.max = 4000, rel.tol = 1e-12)
+  suppressWarnings(nlminb(model$par, model$fn, model$gr, hessian, control = control))
 }
-run <- function() sum(vapply(tables, one, 0))
 
-llf <- run()
-times <- c()
-end <- Sys.time() + seconds
-while (seconds > 0 && (length(times) == 0 || Sys.time() < end)) {
-  begun <- Sys.time()
-  run()
-  times <- c(times, as.numeric(Sys.time() - begun, units = "secs"))
+run <- function(hessian) {
+  if (workload == "W3") {
+    one <- function(table) {
+      model$env$data$counts <- table
+      -maximum(hessian)$objective
+    }
+    return(list(llf = sum(vapply(tables, one, 0))))
+  }
+  found <- maximum(hessian)
+  if (workload == "W7") {
+    limits <- sapply(seq_along(start), function(i) confint(tmbprofile(model, i, trace = FALSE)))
+    return(list(llf = -found$objective, limits = plogis(limits)))
+  }
+  solve(model$he(found$par))
+  list(llf = -found$objective)
 }
-cat(sprintf('{"llf": %.9f, "seconds": %.9f}\n', llf, if (length(times)) median(times) else 0))
+
+timed <- function(hessian) {
+  begun <- Sys.time()
+  found <- run(hessian)
+  found$seconds <- as.numeric(Sys.time() - begun, units = "secs")
+  found
+}
+
+ways <- list("gradient" = NULL, "Hessian" = model$he)
+for (way in if (length(arguments) > 4) arguments[5] else names(ways)) {
+  found <- timed(ways[[way]])
+  if (seconds > 0 && found$seconds < slow) {
+    times <- c()
+    while (sum(times) < seconds) times <- c(times, timed(ways[[way]])$seconds)
+    found$seconds <- median(times)
+  }
+  limits <- gsub("NA", "NaN", paste(found$limits, collapse = ", "))
+  cat(sprintf('{"way": "%s", "llf": %.9f, "limits": [%s], "seconds": %.9f}\n', way, found$llf, limits, found$seconds))
+}
