@@ -18,7 +18,7 @@ from .display import Summary
 from .errors import ConvergenceWarning, LikelihoodError, check_between, check_choice, unknown
 from .maximising.maxima import Maxima, Status
 from .maximising.starts import users_start
-from .model import Model
+from .model import Model, model_of
 from .result import goodness, predictions
 from .result.abundance import Abundance, abundance
 from .result.cautions import checked_data
@@ -109,7 +109,7 @@ class Fit:
     def to_frame(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """Columns `estimate`, `se`, `lower`, `upper`, and a `note` that explains any NaN."""
         frame = self.params.to_frame().assign(se=self.bse).join(self.conf_int(alpha, method))
-        return frame.assign(note=[REASONS[status] for status in self.estimates.parameters.status])
+        return frame.assign(note=[REASONS[status] for status in self.estimates.status])
 
     def derive(self, expr: Any) -> Derived:
         """A function of the parameters: a string, a sympy expression, or a Python function of a dict."""
@@ -162,11 +162,11 @@ class Fit:
 
     @property
     def nobs(self) -> int:
-        return self.estimates.prepared.sample_size(self.estimates.maxima.data)
+        return self.estimates.prepared.sample_size(self.estimates.data)
 
     @property
     def df_resid(self) -> int:
-        used = self.estimates.maxima.data.released[0] > 0
+        used = self.estimates.data.released[0] > 0
         return max(0, int(used[self.estimates.layout.rows].sum() - used.sum()) - self.n_estimable)
 
     @property
@@ -294,6 +294,11 @@ class Fit:
         return self.summary()._repr_html_()
 
 
+def parts_of(fit: Fit) -> list[Fit]:
+    """The fit of each block of rows that is fitted on its own. Most fits are one block."""
+    return [Fit(model_of(part.prepared), part) for part in fit.estimates.parts]
+
+
 def study_of(fit: Fit) -> tuple[pd.DataFrame, tuple[int, ...], Array]:
     """For a chain's fit: its histories as `simulate` gives them, the labels of the occasions, and the intervals."""
     prepared: Any = fit.estimates.prepared
@@ -310,9 +315,13 @@ def fitted(model: Model, counts: Any, released: Any, start_params: Any, bounded:
     fit = Fit(model, Estimates(prepared, Maxima(problem, data, start), information))
     if information == "expected" and not prepared.is_ordinary:
         _ = fit.estimates.covariance  # Says why there is none.
+    warn_of_doubts(fit)
+    return fit
+
+
+def warn_of_doubts(fit: Fit) -> None:
     if not fit.converged:
         message = "The fit did not converge: its numbers are where the search stopped, not estimates."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
     for message in fit.estimates.cautions:
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    return fit
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)

@@ -18,6 +18,7 @@ from .declaring.space import Bounds, Space, checked_names, name_parts
 from .declaring.template import read_template
 from .display import Block
 from .errors import LikelihoodError
+from .maximising.blocks import PreparedBlocks, prepared_for
 from .maximising.prepared import Prepared
 from .result.identifiability import Identifiability
 
@@ -56,7 +57,7 @@ class Model:
             declaration = Declaration.of(read_matrix(cells), None, name)
         else:
             declaration = Declaration.of_template(read_template(read_matrix(cells), data), name)
-        self.prepared = Prepared(declaration.with_unseen(conditional, totals).with_bounds(bounds))
+        self.prepared = prepared_for(declaration.with_unseen(conditional, totals).with_bounds(bounds))
 
     @classmethod
     def from_function(
@@ -66,6 +67,7 @@ class Model:
         from .lowering.traced import function_matrix
 
         space = Space(checked_names(parameters)).with_bounds(bounds)
+        space.check_size()
         return model_of(Prepared(Declaration.of(function_matrix(fn, space), bounds, name, space.names)))
 
     @property
@@ -106,9 +108,11 @@ class Model:
         `released` gives each row's total, which a row that does not sum to 1 needs. `bounded=False` lifts the
         default [0, 1] and keeps only the cell probabilities valid. `information` is "observed" or "expected".
         """
+        from .block_fit import fitted_by_blocks
         from .fit import fitted
 
-        return fitted(self, counts, released, start_params, bounded, information)
+        fit = fitted_by_blocks if isinstance(self.prepared, PreparedBlocks) else fitted
+        return fit(self, counts, released, start_params, bounded, information)
 
     def fit_many(
         self,
@@ -157,7 +161,7 @@ def model_of(prepared: Prepared) -> Model:
 def under_formulas(cells: Any, name: str, predictors: Mapping[str, Predictor]) -> Model:
     """For the catalogue, whose rates vary within a row: `Model(cells)`, with some of its rates held to formulas."""
     declaration = Declaration.of(read_matrix(cells), None, name)
-    return model_of(Prepared(declaration.with_predictors(predictors) if predictors else declaration))
+    return model_of(prepared_for(declaration.with_predictors(predictors) if predictors else declaration))
 
 
 def with_origin(

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .declaring.matrix import MAX_CELLS, as_rows, is_frame, is_sequence, label_text
     from .declaring.parser import NAME, expression
     from .declaring.rewriting import in_terms_of
-    from .declaring.space import name_parts
+    from .declaring.space import MAX_PARAMETERS, name_parts
     from .display import Block, Column, Heading, Key, Summarised, Summary, Table, Text
     from .display.blocks import printable
     from .display.html import blocks_as_html
@@ -53,7 +53,7 @@ if TYPE_CHECKING:
 __all__ = [  # noqa: RUF022
     # Errors, and the checks of input that raise them
     "check_between", "check_choice", "check_whole", "listed", "nearest", "shortened", "unknown",
-    "MAX_CELLS", "MAX_COUNT", "as_rows", "is_count", "is_frame", "is_sequence", "label_text",
+    "MAX_CELLS", "MAX_COUNT", "MAX_PARAMETERS", "as_rows", "is_count", "is_frame", "is_sequence", "label_text",
     # Tables
     "Block", "Column", "Heading", "Key", "Summarised", "Summary", "Table", "Text", "blocks_as_html", "printable",
     # Estimates and tests, shown as the engine shows its own
@@ -83,7 +83,7 @@ __getattr__, __dir__ = exports(
         "declaring.matrix": ["MAX_CELLS", "as_rows", "is_frame", "is_sequence", "label_text"],
         "declaring.parser": ["NAME", "expression"],
         "declaring.rewriting": ["in_terms_of"],
-        "declaring.space": ["name_parts"],
+        "declaring.space": ["MAX_PARAMETERS", "name_parts"],
         "display": ["Block", "Column", "Heading", "Key", "Summarised", "Summary", "Table", "Text"],
         "display.blocks": ["printable"],
         "display.html": ["blocks_as_html"],

@@ -65,6 +65,7 @@ class PreparedChain(Prepared):
 
     def __init__(self, declaration: Declaration, entered: Entered, given: Histories) -> None:
         self.declaration, self.space, self.entered, self.study = declaration, declaration.space, entered, entered.study
+        self.space.check_size()
         self.matrix = Matrix(declaration.matrix.shape, {}, source="a chain")
         self._region = region_of(self.space.free, self.space.conditions(bounded=True))
         self._lowering = lower_cells(declaration.matrix, self.space, self._region).lowering

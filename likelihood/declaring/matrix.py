@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -31,6 +31,8 @@ class Shape:
     column_labels: tuple[Any, ...] | None = None
     # The number of rows for each row of the table, if the model has one.
     repeats_every: int | None = None
+    # For a block of a larger matrix: where its rows are in that.
+    origins: tuple[int, ...] | None = None
 
     @cached_property
     def size(self) -> tuple[int, int]:
@@ -44,9 +46,18 @@ class Shape:
     def columns(self) -> tuple[Any, ...]:
         return self.column_labels or tuple(range(1, self.size[1] + 1))
 
+    def of_rows(self, rows: Sequence[int]) -> Shape:
+        """Some rows, at the full width."""
+        labels = tuple(self.row_labels[row] for row in rows) if self.row_labels else None
+        return Shape((self.size[1],) * len(rows), labels, self.column_labels, origins=tuple(rows))
+
+    def number(self, row: int) -> int:
+        """By which the user knows a row."""
+        return 1 + (self.origins[row] if self.origins else row)
+
     def place(self, row: int, column: int | None = None) -> str:
         """How a message names a row or a cell, such as "Row 3 (1965), column 2"."""
-        words = f"Row {_numbered(row, self.row_labels)}"
+        words = f"Row {_numbered(self.number(row), row, self.row_labels)}"
         if self.repeats_every == 1:
             words = f"Row {row + 1} (index {label_text(self.rows[row])} of `data`)"
         elif self.repeats_every:
@@ -56,11 +67,11 @@ class Shape:
             return words
         if column == self.size[1]:
             return f"{words}, never seen"
-        return f"{words}, column {_numbered(column, self.column_labels)}"
+        return f"{words}, column {_numbered(column + 1, column, self.column_labels)}"
 
 
-def _numbered(index: int, labels: tuple[Any, ...] | None) -> str:
-    return f"{index + 1} ({label_text(labels[index])})" if labels else str(index + 1)
+def _numbered(number: int, index: int, labels: tuple[Any, ...] | None) -> str:
+    return f"{number} ({label_text(labels[index])})" if labels else str(number)
 
 
 def label_text(label: object) -> str:

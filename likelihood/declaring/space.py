@@ -18,7 +18,8 @@ from .expressions import Expr
 from .parser import NAME, expression
 from .shares import is_share
 
-MAX_PARAMETERS = 2_500
+# The free parameters that can be taken at once, and those of a model whose blocks share none.
+MAX_PARAMETERS, MAX_IN_BLOCKS = 2_500, 25_000
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 Span = tuple[float, float]
@@ -81,7 +82,15 @@ class Space:
     row_bounds: tuple[tuple[Condition, bool], ...] = ()
 
     def __post_init__(self) -> None:
-        if len(self.names) - len(self.replaced) > MAX_PARAMETERS:
+        if len(self.names) - len(self.replaced) > MAX_IN_BLOCKS:
+            raise LikelihoodError(
+                f"The model has more free parameters than the limit of {MAX_PARAMETERS:,}, or {MAX_IN_BLOCKS:,} if its "
+                "rows fall into blocks that share none."
+            )
+
+    def check_size(self) -> None:
+        """For a model that is taken as a whole."""
+        if len(self.free) > MAX_PARAMETERS:
             raise LikelihoodError(f"The model has more free parameters than the limit of {MAX_PARAMETERS:,}.")
 
     @cached_property

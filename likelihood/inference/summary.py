@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..display import Block, Column, Heading, Table, Text
 from ..errors import listed
-from ..fit import Fit
+from ..fit import Fit, parts_of
 from ..maximising.maxima import Status
 from ..result.cautions import how_to_lift
 from ..result.intervals import hugs_a_bound
@@ -41,9 +41,10 @@ def derived_row(fit: Fit, name: str, what: Any, alpha: float = 0.05, method: str
 def estimate_rows(fit: Fit, alpha: float = 0.05, method: str | None = None) -> list[list[Any]]:
     """The parameters, then the estimable combinations of those that are confounded."""
     rows = [list(row) for row in fit.to_frame(alpha, method).itertuples(name=None)]
-    if fit.estimates.having(Status.CONFOUNDED):
-        found = fit.estimates.identifiability
-        rows += [derived_row(fit, found.written(expr), expr, alpha, method) for expr in found.combinations]
+    for part in parts_of(fit):
+        if part.estimates.having(Status.CONFOUNDED):
+            found = part.estimates.identifiability
+            rows += [derived_row(part, found.written(expr), expr, alpha, method) for expr in found.combinations]
     return rows
 
 
@@ -79,21 +80,21 @@ _EXPLANATIONS = {
 
 def remarks(fit: Fit, method: str | None = None) -> list[Block]:
     """Sentences on all that is out of the ordinary."""
-    maxima = fit.estimates.maxima
+    parts = fit.estimates.parts
     sentences = [*fit.estimates.cautions, *fit.estimates.prepared.notes(), *_bounded_coefficients(fit)]
     sentences += [
         text.format(listed(fit.estimates.having(s))) for s, text in _EXPLANATIONS.items() if fit.estimates.having(s)
     ]
-    own = fit.estimates.parameters
-    if method is None and (fit.estimates.having(Status.ON_BOUND) or hugs_a_bound(own.value, own.se, own.bounds).any()):
+    hugging = (hugs_a_bound(own.value, own.se, own.bounds).any() for own in (part.parameters for part in parts))
+    if method is None and (fit.estimates.having(Status.ON_BOUND) or any(hugging)):
         sentences.append("For an estimate on a bound or close to one, the interval is from the profile likelihood.")
-    if tight := maxima.tight_conditions(0):
+    if tight := [text for part in parts for text in part.maxima.tight_conditions(0)]:
         sentences.append(f"Met with equality, which the standard errors take as known: {listed(tight)}.")
-    if twin := rival_in_words(maxima):
+    if twin := "; ".join(filter(None, (rival_in_words(part.maxima) for part in parts))):
         sentences.append(
             f"Another maximum is just as high, at {twin}. An inequality between parameters can choose one."
         )
-    if not maxima.problem.bounded:
+    if not parts[0].maxima.problem.bounded:
         sentences.append("The fit is unbounded: an estimate may lie outside [0, 1].")
     if fit.estimates.information == "expected":
         sentences.append("Standard errors are from the expected information.")
@@ -105,6 +106,6 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
 def _bounded_coefficients(fit: Fit) -> list[str]:
     """Default bounds shape the interval of a coefficient even where they do not hold its estimate."""
     names = fit.model.prepared.declaration.held_like_rates
-    if not names or fit.estimates.cautions or not fit.estimates.maxima.problem.bounded:
+    if not names or fit.estimates.cautions or not fit.estimates.parts[0].maxima.problem.bounded:
         return []
     return [f"The default bounds keep the estimates and intervals of {listed(names)} in [0, 1]. {how_to_lift(names)}"]

@@ -32,6 +32,7 @@ class Prepared:
 
     def __init__(self, declaration: Declaration) -> None:
         self.declaration, self.space = declaration, declaration.space
+        self.space.check_size()
         self.matrix = conditioned(declaration.matrix) if declaration.conditional else declaration.matrix
         region = region_of(self.space.free, self.space.conditions(bounded=True))
         cells = lower_cells(self.matrix, self.space, region)

@@ -99,7 +99,7 @@ def _slip(model: Prepared, maxima: Maxima) -> str:
     if not maxima.tight_conditions(0) and (maxima.parameters.status <= Status.FIXED).all() and expected[full].sum() < 3:
         return ""
     first, *others = np.flatnonzero(full).tolist()
-    also = f" The same holds for row {listed(row + 1 for row in others)}." if others else ""
+    also = f" The same holds for row {listed(map(layout.shape.number, others))}." if others else ""
     return (
         f"{layout.shape.place(first)} was probably meant to be complete: its counts add up to the number released, "
         f"but its cells sum to {_row_sum(model, first)}, not to 1.{also} Check the cells. As they stand, the fit "

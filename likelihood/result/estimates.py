@@ -21,7 +21,7 @@ from .quantities import Quantities
 class Estimates:
     def __init__(self, prepared: Prepared, maxima: Maxima, information: str) -> None:
         self.prepared, self.maxima, self.information, self.c_hat = prepared, maxima, information, 1.0
-        self.layout, self.names = prepared.layout, prepared.space.names
+        self.layout, self.names, self.data = prepared.layout, prepared.space.names, maxima.data
 
     def with_dispersion(self, c_hat: float) -> Estimates:
         other = copy.copy(self)
@@ -44,8 +44,17 @@ class Estimates:
         problem = self.maxima.problem
         return self.quantities(self.maxima.parameters, lambda: problem.reported, problem.reported_bounds)
 
+    @property
+    def status(self) -> Array:
+        return np.asarray(self.maxima.parameters.status[0])
+
+    @property
+    def parts(self) -> list[Estimates]:
+        """The estimates of each block of rows that is fitted on its own."""
+        return [self]
+
     def having(self, *statuses: Status) -> tuple[str, ...]:
-        flags = np.isin(self.maxima.parameters.status[0], statuses)
+        flags = np.isin(self.status, statuses)
         return tuple(name for name, flag in zip(self.names, flags) if flag)
 
     @property
@@ -99,4 +108,4 @@ class Estimates:
     @property
     def table(self) -> Array:
         """The data as a rectangle, whatever cells the model allows."""
-        return self.layout.spread(self.maxima.data.counts[0], 0.0)
+        return self.layout.spread(self.data.counts[0], 0.0)

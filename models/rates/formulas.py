@@ -12,6 +12,7 @@ import likelihood as lk
 from likelihood import LikelihoodError
 from likelihood.toolkit import (
     LINKS,
+    MAX_PARAMETERS,
     Array,
     Counted,
     Factor,
@@ -76,7 +77,8 @@ class _Rate:
     def __init__(self, structure: Structure, slots: list[Slot], text: Any, covariates: dict[str, Covariate]) -> None:
         self.data, self.rate, self.text = structure.data, slots[0].rate, text
         with opened_with(formula_place(self.rate, text)):
-            self.variables = read_formula(text, [*BUILT_IN, "previous", "elapsed", *covariates]).names
+            self.formula = read_formula(text, [*BUILT_IN, "previous", "elapsed", *covariates])
+        self.variables = self.formula.names
         self.covariates = {name: covariates[name] for name in self.variables if name in covariates}
         self.first = min(slot.occasion for slot in slots)
         self.names = {slot: self.name(slot) for slot in slots}
@@ -84,6 +86,13 @@ class _Rate:
 
     def name(self, slot: Slot) -> str:
         return name_of(slot, self.variables, self.covariates, self.data)
+
+    @property
+    def is_crossed(self) -> bool:
+        """Whether the formula crosses some factors in full, as `group*time` does, so that each value is free."""
+        whole = {("name", variable) for variable in self.variables}
+        has_whole = any({(node.kind, node.value) for node in term} == whole for term in self.formula.terms)
+        return has_whole and not self.covariates and {"group", "time", "cohort"}.issuperset(self.variables)
 
     def _value(self, name: str, slot: Slot) -> str | float:
         """A factor's label, or a number."""
@@ -148,6 +157,15 @@ class _Rate:
         return replace(predictor, rates=tuple(self.examples), points=points, indices=indices)
 
 
+def _own_parameters(rates: Mapping[str, _Rate], links: Mapping[str, Any], bounded: bool) -> list[str]:
+    """The rates that go without coefficients, in a model too large to take at once: an intercept would tie the groups.
+
+    Where each value is free the model is the same, unless a link was asked for to bound an unbounded fit.
+    """
+    crossed = [name for name, rate in rates.items() if rate.is_crossed and (bounded or links.get(name) is None)]
+    return crossed if sum(len(rates[name].examples) for name in crossed) > MAX_PARAMETERS else []
+
+
 def formula_model(
     structure: Structure,
     formulas: Mapping[str, Any],
@@ -164,8 +182,10 @@ def formula_model(
     links = links_by_rate(link, formulas, slots)
     rates = {rate: _Rate(structure, each, formulas.get(rate, "~1"), known) for rate, each in slots.items()}
     taken = {name for rate in rates.values() for name in rate.examples}
-    predictors = {name: rate.predictor(links.get(name), bounded, taken) for name, rate in rates.items()}
-    title = title_of({name: rates[name].text for name in rates}, {name: predictors[name].link for name in rates})
+    own = _own_parameters(rates, links, bounded)
+    predictors = {name: rates[name].predictor(links.get(name), bounded, taken) for name in rates if name not in own}
+    shown = {name: links.get(name) or "logit" for name in own} | {name: each.link for name, each in predictors.items()}
+    title = title_of({name: rates[name].text for name in rates}, shown)
     model = structure.model(lambda slot: rates[slot.rate].names[slot], title, predictors)
     origin = Origin(data, {name: rate.name for name, rate in rates.items()})
     return with_origin(model, calendar(data), origin, counted)
