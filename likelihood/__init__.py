@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .model import Model
     from .result.significance import TestResult
     from .simulation.planning import plan
+    from .simulation.sets import fit_all
     from .simulation.study import study
     from .solving.solving import solve
     from .verification.proving import prove
@@ -29,7 +30,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Chain", "ConvergenceWarning", "Fit", "LikelihoodError", "Model", "TestResult",
-    "average", "compare", "lr_test", "plan", "plot_weights", "prove", "solve", "study", "variance_components", "verify",
+    "average", "compare", "fit_all", "lr_test", "plan", "plot_weights", "prove", "solve", "study",
+    "variance_components", "verify",
 ]  # fmt: skip
 
 __getattr__, __dir__ = exports(
@@ -44,6 +46,7 @@ __getattr__, __dir__ = exports(
         "inference.nesting": ["lr_test"],
         "simulation.planning": ["plan"],
         "result.significance": ["TestResult"],
+        "simulation.sets": ["fit_all"],
         "simulation.study": ["study"],
         "solving.solving": ["solve"],
         "verification.proving": ["prove"],

@@ -27,6 +27,11 @@ def _thread_pools() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def one_blas_thread() -> Any:
+    """A context in which BLAS starts no threads of its own."""
+    return _thread_pools().limit(limits=1)
+
+
 @contextmanager
 def numerics(size: int = 0) -> Iterator[None]:
     """Silence floating-point warnings, and keep BLAS to one thread for arrays of middling `size`.
@@ -36,7 +41,7 @@ def numerics(size: int = 0) -> Iterator[None]:
     """
     with np.errstate(all="ignore"):
         if 2_000 < size < 1_000_000:
-            with _thread_pools().limit(limits=1):
+            with one_blas_thread():
                 yield
         else:
             yield

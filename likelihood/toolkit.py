@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from .result.intervals import Interval, hugs_a_bound, wald
     from .result.quantities import estimate_text
     from .result.significance import p_text, table_of
+    from .simulation.executors import workers_of
     from .simulation.running import run
     from .verification.report import Verification
 
@@ -69,8 +70,8 @@ __all__ = [  # noqa: RUF022
     "curves_to_show", "has_abundance", "matrices_of", "means_of", "rate_values",
     # The study behind a chain's fit, and what plots share
     "study_of", "varies_alone", "COLOURS", "label_ticks", "plain", "prepared",
-    # Lazy names, the progress bar, and two types for annotations
-    "exports", "run", "Array", "Derived", "Verification",
+    # Lazy names, running tasks, and two types for annotations
+    "exports", "run", "workers_of", "Array", "Derived", "Verification",
 ]  # fmt: skip
 
 __getattr__, __dir__ = exports(
@@ -107,6 +108,7 @@ __getattr__, __dir__ = exports(
         "result.intervals": ["Interval", "hugs_a_bound", "wald"],
         "result.quantities": ["estimate_text"],
         "result.significance": ["p_text", "table_of"],
+        "simulation.executors": ["workers_of"],
         "simulation.running": ["run"],
         "verification.report": ["Verification"],
     },

@@ -25,6 +25,7 @@ from ..result.significance import TestResult
 from .drawing import source_like
 from .refitting import Reference, Refits, Refitter, drawn_and_fitted
 from .running import run
+from .splitting import tasks_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +81,7 @@ class Bootstrap(Summarised):
         twin = rival_in_words(maxima)
         self._reference = Reference(maxima.parameters.value[0], maxima.theta if twin else None)
         self._fit, self._source = fit, source_like(fit, seed)
-        self._chunks = self._source.chunks(n)
+        self._tasks = tasks_of(self._source.chunks(n), fit.model.prepared)
         self._refits = self._run([], executor, progress)
         self.errors: dict[int, str] = self._refits.errors
         if twin:
@@ -92,7 +93,7 @@ class Bootstrap(Summarised):
             self._fit.model.prepared, self._fit.estimates.maxima.problem.bounded, derived, reference=self._reference
         )
         work = partial(drawn_and_fitted, self._source, [refitter])
-        return Refits.joined([chunk[0] for chunk in run(work, self._chunks, executor, progress)])
+        return Refits.joined([chunk[0] for chunk in run(work, self._tasks, executor, progress)])
 
     @property
     def params(self) -> pd.DataFrame:
@@ -115,10 +116,10 @@ class Bootstrap(Summarised):
         """Percentile intervals."""
         return self.to_frame(alpha)[["lower", "upper"]]
 
-    def derive(self, expr: Any) -> Resampled:
+    def derive(self, expr: Any, *, executor: Executor | None = None) -> Resampled:
         """A function of the parameters, over the same replicates. They are fitted again for it."""
         derived = self._fit.derive(expr)
-        return Resampled(derived.name, derived.value, self._run([expr], None, None).value[:, -1])
+        return Resampled(derived.name, derived.value, self._run([expr], executor, None).value[:, -1])
 
     @property
     def _deviances(self) -> Array:

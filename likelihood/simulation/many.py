@@ -20,6 +20,7 @@ from ..maximising.prepared import Prepared
 from ..result.cautions import default_bounds_hold
 from .refitting import Refits, Refitter
 from .running import run
+from .splitting import spans, task_size
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,11 +45,14 @@ class ManyFits:
         if prepared.is_ordinary:
             tables, unread = _tables(prepared.layout, many_counts)
             totals, unreleased = _released(prepared.layout, released, len(tables))
-            step, refused = max(batch_size(problem), 20), unreleased | unread
-            self._tasks: list[Any] = [(tables[i : i + step], totals[i : i + step]) for i in range(0, len(tables), step)]
+            most, refused = min(max(batch_size(problem), 20), task_size(prepared, len(tables))), unreleased | unread
+            self._tasks: list[Any] = [(tables[i:j], totals[i:j]) for i, j in spans(len(tables), most)]
         else:
             self._tasks, refused = [([(counts, released)],) for counts in _listed(many_counts)], {}
-        self._refits = self._run(self._refitter, executor, progress)
+        # The executor may be closed by the time that the standard errors are asked for.
+        self._has_errors = executor is not None and (prepared.is_ordinary or information == "observed")
+        first = replace(self._refitter, information=information) if self._has_errors else self._refitter
+        self._refits = self._run(first, executor, progress)
         self.errors: dict[int, str] = self._refits.errors | refused
         suspects = prepared.declaration.held_like_rates if bounded else ()
         on_bound = dict(zip(problem.space.names, np.asarray(self._refits.on_bound.any(axis=0))))
@@ -70,11 +74,13 @@ class ManyFits:
 
     @cached_property
     def _errors(self) -> Array:
+        if self._has_errors:
+            return self._refits.se
         return self._run(replace(self._refitter, information=self._information), None, None).se
 
     @property
     def bse(self) -> pd.DataFrame:
-        """The standard errors, computed when first asked for."""
+        """The standard errors. Without an executor, they are computed when first asked for."""
         return self._frame(self._errors)
 
     @property

@@ -153,11 +153,11 @@ class Refitter:
 
 
 def drawn_and_fitted(
-    source: Source | HistorySource, refitters: Sequence[Refitter], number: int, size: int
+    source: Source | HistorySource, refitters: Sequence[Refitter], number: int, start: int, stop: int
 ) -> list[Refits]:
-    """One chunk of a `Source`, fitted by each of some models."""
+    """Part of a chunk of a `Source`, fitted by each of some models. Its stream is drawn from the beginning."""
     if not (isinstance(source, Source) and all(each.prepared.is_ordinary for each in refitters)):
-        data_sets = source.data_sets(number, size)
+        data_sets = source.data_sets(number, stop)[start:]
         return [refitter.each(data_sets) for refitter in refitters]
-    tables = source.draw(number, size).astype(float)
-    return [refitter(tables, np.tile(source.released, (size, 1))) for refitter in refitters]
+    tables = source.draw(number, stop)[start:].astype(float)
+    return [refitter(tables, np.tile(source.released, (len(tables), 1))) for refitter in refitters]

@@ -27,6 +27,7 @@ from .drawing import Source, source_of, truth_of
 from .planning import Plan
 from .refitting import Coverage, Reference, Refits, Refitter, drawn_and_fitted
 from .running import run
+from .splitting import tasks_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +92,8 @@ def study(
             else Plan(model, theta, expects.released).noncentrality_and_df(simple, fitted)[1]
         )
         refitters.append(Refitter(simple.prepared, bounded))
-    chunks = run(partial(drawn_and_fitted, source, refitters), source.chunks(n), executor, progress)
+    tasks = tasks_of(source.chunks(n), fitted.prepared)
+    chunks = run(partial(drawn_and_fitted, source, refitters), tasks, executor, progress)
     refits = [Refits.joined(part) for part in zip(*chunks)]
     # A tie in a few sparse replicates is a remark. One that the model always has is a warning too.
     tied, held = ties(refits[0], "the truth"), "" if limit is None else held_by_default(fitted.prepared, limit)

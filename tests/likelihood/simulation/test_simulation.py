@@ -113,7 +113,8 @@ def test_a_seed_gives_the_same_replicates_on_a_pool(pool):
 
 def test_a_seed_gives_the_same_replicates_on_a_cluster():
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options |= {"scheduler_kwargs": {"dashboard": False}}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         pd.testing.assert_frame_equal(replicates(client.get_executor()), replicates(None), check_exact=True)
 
