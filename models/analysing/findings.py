@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import likelihood as lk
@@ -118,10 +119,11 @@ def examine(
     c_hat: float | None,
     bootstrap: int | None,
     seed: Any,
+    executor: Executor | None,
 ) -> Findings:
     replicates = None if bootstrap is None else check_whole("bootstrap", bootstrap, 1, 1_000_000)
     found = dispersion(trusted(goodness.overall) if goodness.overall else None, c_hat)
-    search = Search(candidates, found.c_hat)
+    search = Search(candidates, found.c_hat, executor)
     ranking, best = rank(search.fits, True, found.c_hat), candidates.name(search.best)
     if ranking.top is None:
         return Findings(data, search, ranking, goodness, found, covariates, None, None)
@@ -130,7 +132,7 @@ def examine(
     findings = Findings(data, search, ranking._replace(best=best), goodness, found, covariates, best, fit, effects)
     if replicates is None:
         return findings
-    drawn = search.fits[best].bootstrap(replicates, seed)
+    drawn = search.fits[best].bootstrap(replicates, seed, executor=executor)
     return findings._replace(bootstrap=drawn.goodness_of_fit(), bootstrap_c_hat=drawn.c_hat)
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -69,18 +71,23 @@ def quietly(make: Callable[[str], Value], name: str) -> Value:
         return make(name)
 
 
-def fit_each(names: Iterable[str], fit: Callable[[str], lk.Fit]) -> tuple[dict[str, lk.Fit], dict[str, str]]:
+def fit_each(
+    names: Iterable[str], fit: Callable[[str], lk.Fit], executor: Executor | None = None
+) -> tuple[dict[str, lk.Fit], dict[str, str]]:
     """The fits, and the error of each model that could not be fitted. A progress bar shows once it takes a while."""
-    fits, errors = {}, {}
+    names = list(names)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lk.ConvergenceWarning)
+        results = dict(zip(names, run(partial(fit_or_error, fit), [(name,) for name in names], executor, None)))
+    fits = {name: result for name, result in results.items() if not isinstance(result, str)}
+    return fits, {name: result for name, result in results.items() if isinstance(result, str)}
 
-    def attempt(name: str) -> None:
-        try:
-            fits[name] = quietly(fit, name)
-        except lk.LikelihoodError as error:
-            errors[name] = str(error)
 
-    run(attempt, [(name,) for name in names], executor=None, progress=None)
-    return fits, errors
+def fit_or_error(fit: Callable[[Value], lk.Fit], model: Value) -> lk.Fit | str:
+    try:
+        return fit(model)
+    except lk.LikelihoodError as error:
+        return str(error)
 
 
 # Tests and overdispersion

@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
 from typing import NamedTuple
 
 import likelihood as lk
+from likelihood.toolkit import run, workers_of
 
-from .selection import CLOSE
+from .selection import CLOSE, fit_or_error
 
 
 class Term(NamedTuple):
@@ -83,13 +86,23 @@ def switched(model: Terms, term: Term) -> Terms | None:
     return model | {term} if len(term.variables) == 1 or term.main_effects <= model else None
 
 
-class Search:
-    """A term must lower AICc by 2 to be kept."""
+def _fitted(fit: Callable[..., lk.Fit], formulas: Mapping[str, str]) -> lk.Fit:
+    return fit(**formulas)
 
-    def __init__(self, candidates: Candidates, c_hat: float) -> None:
-        self.candidates, self.c_hat = candidates, c_hat
+
+class Search:
+    """A term must lower AICc by 2 to be kept.
+
+    Spare workers fit the models that come next if the present term is not switched. Such a fit counts only once the
+    search reaches it, so the result is the same with any number of workers.
+    """
+
+    def __init__(self, candidates: Candidates, c_hat: float, executor: Executor | None = None) -> None:
+        self.candidates, self.c_hat, self._executor = candidates, c_hat, executor
+        self._ahead: dict[Terms, lk.Fit | str] = {}
         self.fits: dict[str, lk.Fit] = {}
         self.errors: dict[str, str] = {}
+        self._fit_ahead([candidates.start, *candidates.always])
         self.best = min([candidates.start, *candidates.always], key=self._score)
         # For each term, the model from which it was last tried. To switch it there is no gain.
         self._tried_from: dict[Term, Terms] = {}
@@ -101,15 +114,33 @@ class Search:
         """None if it failed, or did not converge."""
         name = self.candidates.name(model)
         if name not in self.fits and name not in self.errors:
-            try:
-                # A term that adds nothing to the others is simply not kept, and a failure is reported in words.
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", UserWarning)
-                    warnings.simplefilter("ignore", lk.ConvergenceWarning)
-                    self.fits[name] = self.candidates.fit(**self.candidates.formulas(model))
-            except lk.LikelihoodError as error:
-                self.errors[name] = str(error)
+            self._fit_ahead([model])
+            result = self._ahead.pop(model)
+            if isinstance(result, str):
+                self.errors[name] = result
+            else:
+                self.fits[name] = result
         return self.fits[name] if name in self.fits and self.fits[name].converged else None
+
+    def _is_new(self, model: Terms) -> bool:
+        name = self.candidates.name(model)
+        return not (model in self._ahead or name in self.fits or name in self.errors)
+
+    def _fit_ahead(self, models: Sequence[Terms]) -> None:
+        new = list(filter(self._is_new, dict.fromkeys(models)))
+        tasks = [(self.candidates.formulas(model),) for model in new]
+        work = partial(fit_or_error, partial(_fitted, self.candidates.fit))
+        # A term that adds nothing to the others is simply not kept, and a failure is reported in words.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            warnings.simplefilter("ignore", lk.ConvergenceWarning)
+            self._ahead.update(zip(new, run(work, tasks, self._executor, False)))
+
+    def _next_models(self, terms: Sequence[Term]) -> list[Terms]:
+        """One for each worker, of those that are not yet fitted."""
+        others = (switched(self.best, term) for term in terms)
+        new = [model for model in others if model is not None and self._is_new(model)]
+        return new[: max(1, workers_of(self._executor))]
 
     def _score(self, model: Terms) -> float:
         fit = self.fit_of(model)
@@ -118,9 +149,11 @@ class Search:
     def _improved(self, terms: Sequence[Term]) -> bool:
         """One pass through the terms."""
         before = self.best
-        for term in terms:
+        for i, term in enumerate(terms):
             self._tried_from[term] = self.best
             other = switched(self.best, term)
+            if other is not None and self._is_new(other):
+                self._fit_ahead(self._next_models(terms[i:]))
             if other is not None and self._score(other) < self._score(self.best):
                 self.best = other
         return self.best != before

@@ -14,8 +14,8 @@ import likelihood as lk
 from likelihood.toolkit import Column, Summary, Table, printable
 
 from ..datasets import DATASETS
-from .options import RATE, RELEASE, banding, reading, writing
-from .running import BAD_INPUT, check_outputs, data_from, deliver, source_of
+from .options import RATE, RELEASE, banding, reading, sharing, writing
+from .running import BAD_INPUT, check_outputs, data_from, deliver, source_of, workers
 
 
 class _Main(click.Group):
@@ -73,6 +73,7 @@ def main() -> None:
 @click.option("--adjusted", is_flag=True, help="Add the bias-adjusted estimates of the closed forms.")
 @click.option("--covariances", is_flag=True, help="Add the covariances and correlations of the closed forms.")
 @click.option("--details", is_flag=True, help="Show the data, every model and every contingency table.")
+@sharing
 @writing
 @reading
 def analyze(**options: Any) -> None:
@@ -89,7 +90,8 @@ def analyze(**options: Any) -> None:
     from ..report.closed_forms import with_closed_forms
     from .jobs import analysis_of
 
-    analysis = analysis_of(data, options)
+    with workers(options["jobs"]) as executor:
+        analysis = analysis_of(data, options, executor)
     page = bool(options["html"] or options["figures"])
     report = analysis_report(data, analysis, options["details"], page, options["average"])
     deliver(with_closed_forms(report, analysis, options["adjusted"], options["covariances"]), options)
@@ -122,6 +124,7 @@ def analyze(**options: Any) -> None:
 @click.option(
     "--information", type=click.Choice(["observed", "expected"]), help="For standard errors; observed by default."
 )
+@sharing
 @writing
 @reading
 def fit(**options: Any) -> None:
@@ -148,7 +151,9 @@ def fit(**options: Any) -> None:
     job = job_from(source, options)
     inputs = (*job.files, *(() if job.data is None else job.data.files))
     check_outputs(options, inputs)
-    deliver(trees_report(job) if isinstance(job, TreesJob) else fit_report(job), options, inputs)
+    with workers(options["jobs"]) as executor:
+        report = trees_report(job, executor) if isinstance(job, TreesJob) else fit_report(job, executor)
+    deliver(report, options, inputs)
 
 
 @main.command()

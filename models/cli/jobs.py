@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +28,8 @@ from .trees import tree_job
 _CATALOGUE = ("model", "covariate", "covariates", "link", "conditional", "mixtures")
 
 
-def analysis_of(data: Data, options: dict[str, Any]) -> Analysis:
-    analyze: Callable[..., Analysis] = family_of(data).analyze
+def analysis_of(data: Data, options: dict[str, Any], executor: Executor | None) -> Analysis:
+    analyze: Callable[..., Analysis] = partial(family_of(data).analyze, executor=executor)
     if isinstance(data, Encounters | Recoveries) and (options["fpool"] or options["control"] is not None):
         raise LikelihoodError(f"{'--fpool' if options['fpool'] else '--control'} is for release-recapture data.")
     if isinstance(data, Encounters):

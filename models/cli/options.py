@@ -132,6 +132,10 @@ writing = _together(
     click.option("--figures", metavar="FOLDER", help="Write each plot as SVG, PDF and PNG at 600 dpi."),
 )
 
+sharing = click.option(
+    "--jobs", type=click.IntRange(1, 61), metavar="N", help="Share the fits among N processes. The output is the same."
+)
+
 RATE = click.FloatRange(0, 1, min_open=True, max_open=True)
 RELEASE = click.IntRange(1, 10**12)
 

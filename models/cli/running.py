@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,8 @@ from ..datasets import DATASETS, path_of
 from ..io import FLAGS, READ_OPTIONS
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from ..io.options import Data
     from ..report.content import Report
 
@@ -97,6 +100,19 @@ def data_from(source: str, options: dict[str, Any]) -> Data:
     return data.reduced(options["reduce"]) if options["reduce"] else data  # type: ignore[no-any-return]
 
 
+@contextmanager
+def workers(jobs: int | None) -> Iterator[Executor | None]:
+    """For `--jobs`. An interrupt ends the processes at once, and with no traceback from each."""
+    if jobs is None or jobs == 1:
+        yield None
+        return
+    import signal
+    from concurrent.futures import ProcessPoolExecutor
+
+    with ProcessPoolExecutor(jobs, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL)) as pool:
+        yield pool
+
+
 def _write_figures(folder: Path, pictures: dict[Path, bytes]) -> None:
     from ..io.files import write_whole
 
@@ -119,7 +135,7 @@ def deliver(report: Report, options: dict[str, Any], inputs: Iterable[Path] = ()
     given = {
         name: value
         for name, value in options.items()
-        if name not in (*_OUTPUTS, "figures") and value not in (None, ()) and value is not False
+        if name not in (*_OUTPUTS, "figures", "jobs") and value not in (None, ()) and value is not False
     }
     if "source" in given:
         given["source"] = Path(given["source"]).name

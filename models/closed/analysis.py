@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import Executor
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -28,11 +29,19 @@ _FOR_A_MIXTURE = 4
 _CAPTION = "Abundance: the animals caught and those never caught."
 
 
-def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = None, seed: Any = None) -> Analysis:
+def analyze(
+    data: Any,
+    c_hat: float | None = None,
+    *,
+    bootstrap: int | None = None,
+    seed: Any = None,
+    executor: Executor | None = None,
+) -> Analysis:
     """The number of animals, under the model of capture that the data favour and under its rivals.
 
     With covariates every model has Huggins's conditional likelihood, and without them the full one.
     `c_hat` is the overdispersion to allow for. `bootstrap` is a number of replicates for a test of the chosen model.
+    An `executor` shares out the fits and the replicates.
     """
     data = encounters_of(data, "closed")
     covariates, dots = covariates_of(data), data.marks == "."
@@ -43,7 +52,7 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
     candidates = Candidates(partial(_fitted, data, conditional), {"p": ()}, terms, named=partial(_name, terms))
     # The models of Otis et al. (1978) with one source of variation are always among those compared.
     candidates = candidates._replace(always=[frozenset([term]) for term in terms if term.variables[0] in LETTERS])
-    found = examine(data, candidates, Goodness(), covariates, c_hat, bootstrap, seed)
+    found = examine(data, candidates, Goodness(), covariates, c_hat, bootstrap, seed, executor)
     if found.fit is None:
         return words.concluded(found, [], _trust(found, conditional))
     capture = stated(found, "p", "capture")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Executor
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -23,16 +24,24 @@ _ASSUMED = (
 )
 
 
-def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = None, seed: Any = None) -> Analysis:
+def analyze(
+    data: Any,
+    c_hat: float | None = None,
+    *,
+    bootstrap: int | None = None,
+    seed: Any = None,
+    executor: Executor | None = None,
+) -> Analysis:
     """Survival over the whole study and in each interval, and what it depends on.
 
     `c_hat` is the overdispersion to allow for. `bootstrap` is a number of replicates for a test of the chosen model.
+    An `executor` shares out the fits and the replicates.
     """
     data = encounters_of(data, "known_fate")
     covariates = covariates_of(data)
     variables = [*(["time"] if data.occasions > 1 else []), *grouped(data), *covariates.tried]
     candidates = Candidates(partial(fit, data), {"S": ()}, terms_for("S", variables, ["group", "time"]))
-    found = examine(data, candidates, Goodness(), covariates, c_hat, bootstrap, seed)
+    found = examine(data, candidates, Goodness(), covariates, c_hat, bootstrap, seed, executor)
     trust = paragraph(_ASSUMED, dispersion_words(found.dispersion))
     if found.fit is None:
         return words.concluded(found, [], trust)

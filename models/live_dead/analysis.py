@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
@@ -16,10 +17,18 @@ from ..recapture.live_tests import live_tests
 from .fitting import fit
 
 
-def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = None, seed: Any = None) -> Analysis:
+def analyze(
+    data: Any,
+    c_hat: float | None = None,
+    *,
+    bootstrap: int | None = None,
+    seed: Any = None,
+    executor: Executor | None = None,
+) -> Analysis:
     """True survival, fidelity and reporting, what each depends on, and how far to trust that.
 
     `c_hat` is the overdispersion to allow for. `bootstrap` is a number of replicates for a test of the chosen model.
+    An `executor` shares out the fits and the replicates.
     """
     data = encounters_of(data, "live_dead")
     goodness, covariates, groups = live_tests(data, models_transients=True), covariates_of(data), grouped(data)
@@ -35,7 +44,7 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
     start = frozenset([*terms_for("p", ["time"]), *terms_for("S", ["new"] if goodness.transients else [])])
     rates, last = dict.fromkeys(["S", "p", "r", "F"], ()), terms_for("S", covariates.tried)
     candidates = Candidates(partial(fit, data), rates, terms, start, last=last, again=terms_for("S", groups))
-    found = examine(data, candidates, goodness, covariates, c_hat, bootstrap, seed)
+    found = examine(data, candidates, goodness, covariates, c_hat, bootstrap, seed, executor)
     if found.fit is None:
         return words.concluded(found, [], _trust(found))
     survival = stated(found, "S", "survival")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Executor
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -38,10 +39,18 @@ _CAUSES = {
 }
 
 
-def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = None, seed: Any = None) -> Analysis:
+def analyze(
+    data: Any,
+    c_hat: float | None = None,
+    *,
+    bootstrap: int | None = None,
+    seed: Any = None,
+    executor: Executor | None = None,
+) -> Analysis:
     """Survival by state, the moves among states, what each depends on, and how far to trust that.
 
     `c_hat` is the overdispersion to allow for. `bootstrap` is a number of replicates for a test of the chosen model.
+    An `executor` shares out the fits and the replicates.
     """
     data = encounters_of(data, "multistate")
     goodness, covariates = _goodness(data), covariates_of(data)
@@ -57,7 +66,7 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
     candidates = Candidates(
         partial(fit, data), rates, terms, frozenset(start), last=last, again=terms_for("S", factors[1:])
     )
-    found = examine(data, candidates, goodness, covariates, c_hat, bootstrap, seed)
+    found = examine(data, candidates, goodness, covariates, c_hat, bootstrap, seed, executor)
     if found.fit is None:
         return words.concluded(found, [], _trust(found))
     survival = stated(found, "S", "apparent survival")

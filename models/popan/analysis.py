@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import Executor
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -24,10 +25,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = None, seed: Any = None) -> Analysis:
+def analyze(
+    data: Any,
+    c_hat: float | None = None,
+    *,
+    bootstrap: int | None = None,
+    seed: Any = None,
+    executor: Executor | None = None,
+) -> Analysis:
     """The animals present on each occasion and in all, the recruits, and survival. It takes no individual covariates.
 
     `c_hat` is the overdispersion to allow for. `bootstrap` is a number of replicates for a test of the chosen model.
+    An `executor` shares out the fits and the replicates.
     """
     data = encounters_of(data, "popan")
     if data.occasions < 3:
@@ -40,7 +49,9 @@ def analyze(data: Any, c_hat: float | None = None, *, bootstrap: int | None = No
     # Entry is seldom even, and a wrong shape of it would pass for variation in capture.
     start = frozenset(terms_for("pent", ["time"]))
     candidates = Candidates(partial(fit, data), dict.fromkeys(["phi", "p", "pent"], ()), terms, start)
-    found = examine(data, candidates, goodness, Covariates((), columns.tried + columns.left), c_hat, bootstrap, seed)
+    found = examine(
+        data, candidates, goodness, Covariates((), columns.tried + columns.left), c_hat, bootstrap, seed, executor
+    )
     if found.fit is None:
         return words.concluded(found, [], _trust(found))
     unknown = {name: confounded(each) for name, each in found.ranking.fits.items()}

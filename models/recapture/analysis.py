@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from functools import partial
 
 import likelihood as lk
@@ -35,13 +36,15 @@ def analyze(
     fpool: bool = False,
     control: str | None = None,
     c_hat: float | None = None,
+    *,
+    executor: Executor | None = None,
 ) -> Analysis:
     """Survival by group, whether the groups and occasions differ, and how far to trust that.
 
     An experiment has a group called control, or one named by `control`, or a protocol other than complete histories.
     It is judged by RELEASE's sequence of models, which are unbounded unless `bounded`. Any other study is judged by the
     usual set of bounded models. `c_hat` is the overdispersion to allow for. With `fpool`, each 2 by 2 table counts by
-    its exact P-value, turned back into a chi-square.
+    its exact P-value, turned back into a chi-square. An `executor` shares out the fits.
     """
     check_data(data)
     check_size(data)
@@ -51,14 +54,14 @@ def analyze(
         data = data.with_control(control)
     tests = contingency_tests(data, fpool)
     if data.dotted:
-        return _of_usual_set(data, tests, {}, bounded, c_hat)
+        return _of_usual_set(data, tests, {}, bounded, c_hat, executor)
     names = [name for name in sequence(data) if data.protocol != "unknown" or name != "H0"]
     closed = OnDemand(names, partial(closed_form, data))
     if len(data.groups) == 1:
         is_experiment = data.protocol != "complete" and data.releases <= 2
     else:
         is_experiment = data.protocol != "complete" or data.named_control is not None
-    return (_of_experiment if is_experiment else _of_usual_set)(data, tests, closed, bounded, c_hat)
+    return (_of_experiment if is_experiment else _of_usual_set)(data, tests, closed, bounded, c_hat, executor)
 
 
 def _fitted(data: Recaptures, bounded: bool, name: str) -> lk.Fit:
@@ -91,9 +94,10 @@ def _of_usual_set(
     closed: Mapping[str, ClosedForm],
     bounded: bool,
     c_hat: float | None,
+    executor: Executor | None,
 ) -> Analysis:
     fitted = partial(_fitted, data, bounded)
-    found = usual_models.examine(data, tests, fitted, c_hat)
+    found = usual_models.examine(data, tests, fitted, c_hat, executor)
     choice = experiment.choose(data, tests, found.dispersion.c_hat if found.dispersion.given else 1.0)
     names, chosen, effects = _classical(data, choice.chosen), choice.chosen, None
     if data.dotted:
@@ -108,7 +112,7 @@ def _of_usual_set(
     differences = by_name([found.groups, found.unconfirmed_by, found.groups_otherwise, found.times])
     judged = _directions(tests) | by_name([found.transients, found.dispersion.test])
     sentences = [_impossible(data, closed), *conclusion.of_usual_set(data, found)]
-    trials = try_covariates(data, found.ranking, found.dispersion.c_hat)
+    trials = try_covariates(data, found.ranking, found.dispersion.c_hat, executor)
     sentences.append(trial_words(trials))
     differences |= trials.tests
     return Analysis(
@@ -143,13 +147,14 @@ def _of_experiment(
     closed: Mapping[str, ClosedForm],
     bounded: bool,
     c_hat: float | None,
+    executor: Executor | None,
 ) -> Analysis:
     goodness = tests.get("TEST 2 + 3")
     found = dispersion(trusted(goodness) if goodness else None, c_hat, estimate=False)
     choice = experiment.choose(data, tests, found.c_hat)
     several = len(data.groups) > 1
     shown = choice.effects_model if several else "H0"
-    fits, errors = fit_each(_classical(data, choice.chosen), partial(_fitted, data, bounded))
+    fits, errors = fit_each(_classical(data, choice.chosen), partial(_fitted, data, bounded), executor)
     ranking = rank(fits, bounded, found.c_hat)
     within = None
     if shown in fits:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -53,7 +54,7 @@ def _with(model: str, rate: str, covariate: str) -> str:
     return model_name(**formulas)
 
 
-def try_covariates(data: Recaptures, ranking: Ranking, c_hat: float) -> Trials:
+def try_covariates(data: Recaptures, ranking: Ranking, c_hat: float, executor: Executor | None) -> Trials:
     """Add the strongest effect, and test the rest beside it: one on survival alone would seem to be on capture too.
 
     An effect is kept if its P is below 5% divided by the number of those that are tried.
@@ -68,7 +69,7 @@ def try_covariates(data: Recaptures, ranking: Ranking, c_hat: float) -> Trials:
     errors: dict[str, str] = {}
     while True:
         wanted = {_with(model, *each): each for each in waiting}
-        made, failed = fit_each(wanted, partial(fit, data))
+        made, failed = fit_each(wanted, partial(fit, data), executor)
         fits, errors, trials = fits | made, errors | failed, {}
         for name, plain in made.items():
             rate, covariate = wanted[name]

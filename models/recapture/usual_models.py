@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import likelihood as lk
@@ -155,7 +156,11 @@ def _contrary(ranking: Ranking, groups: lk.TestResult | None) -> lk.TestResult |
 
 
 def examine(
-    data: Recaptures, tests: dict[str, lk.TestResult], fit: Callable[[str], lk.Fit], c_hat: float | None
+    data: Recaptures,
+    tests: dict[str, lk.TestResult],
+    fit: Callable[[str], lk.Fit],
+    c_hat: float | None,
+    executor: Executor | None = None,
 ) -> Findings:
     transients, trap = transients_test(data, tests), trap_dependence_test(tests)
     previous = trap is not None
@@ -166,7 +171,7 @@ def examine(
     sizes = {name: _coefficients(data, name) for name in names if varies(name, "phi", "t") or varies(name, "p", "t")}
     too_sparse = [name for name, size in sizes.items() if size * RECAPTURES_EACH > data.counts.sum()]
     too_large = [name for name, size in sizes.items() if size > MOST_COEFFICIENTS and name not in too_sparse]
-    fits, errors = fit_each([name for name in names if name not in too_sparse + too_large], fit)
+    fits, errors = fit_each([name for name in names if name not in too_sparse + too_large], fit, executor)
     ranking = _with_shown_effects(simplest(rank(fits, True, found.c_hat), "p"))
     # The groups are compared even where the model that does it is just beyond those limits.
     pair = without_and_with(ranking.best, "phi", "g", names) if ranking.best else None

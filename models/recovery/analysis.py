@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
@@ -41,10 +42,13 @@ _RATIOS = [("M3", "M2"), ("M2", "M1"), ("M3", "M1"), ("H01", "H02"), ("H02", "H1
 _YEARS = [("M2", "M1"), ("H02", "H1")]
 
 
-def analyze(data: Recoveries, bounded: bool = False, c_hat: float | None = None) -> Analysis:
+def analyze(
+    data: Recoveries, bounded: bool = False, c_hat: float | None = None, *, executor: Executor | None = None
+) -> Analysis:
     """Every model and test that the data allow. Estimates are unbounded, as in the literature, unless `bounded`.
 
     `c_hat` is the overdispersion to allow for. By default it is estimated if the most general model does not fit.
+    An `executor` shares out the fits.
     """
     check_data(data)
     check_size(data)
@@ -52,7 +56,7 @@ def analyze(data: Recoveries, bounded: bool = False, c_hat: float | None = None)
     names = available(data)
     if not names:
         return _without_adults(data, c_hat)
-    fits, errors = fit_each(names, partial(_fitted, data, bounded))
+    fits, errors = fit_each(names, partial(_fitted, data, bounded), executor)
     tests = _tests(data, names, fits)
     closed = {name: closed_form(data, name) for name in names if name in CLOSED}
     judged = {name: trusted(tests[f"fit {name}"]) for name in names if f"fit {name}" in tests}
@@ -64,7 +68,7 @@ def analyze(data: Recoveries, bounded: bool = False, c_hat: float | None = None)
     ranking = within = rank(fits, bounded, found.c_hat)
     strays = [name for name, each in fits.items() if not bounded and _strays(each)]
     if ranking.top in strays or not all(each.converged for each in fits.values()):
-        within = rank(fits | fit_each(fits, partial(_fitted, data, True))[0], True, found.c_hat)
+        within = rank(fits | fit_each(fits, partial(_fitted, data, True), executor)[0], True, found.c_hat)
     deciding = ranking if within.top == ranking.top else within
     best = deciding.best
     years = next((allowing_for(tests[f"{a} vs {b}"], found.c_hat) for a, b in _YEARS if a in names), None)
@@ -85,7 +89,7 @@ def analyze(data: Recoveries, bounded: bool = False, c_hat: float | None = None)
         held=best in strays,
         years=years,
         extremes=by_year,
-        groups=allowing_for(_groups_test(data, best), found.c_hat) if best and len(data.groups) > 1 else None,
+        groups=allowing_for(_groups_test(data, best, executor), found.c_hat) if best and len(data.groups) > 1 else None,
         pooling=allowing_for(trusted(tests["pooling"]), found.c_hat) if "pooling" in tests else None,
         new_birds=_new_birds_test(tests, found.c_hat),
         fit=judged.get(best or ""),
@@ -150,13 +154,13 @@ def _new_birds_test(tests: dict[str, lk.TestResult], c_hat: float) -> lk.TestRes
     return test if test.pvalue < ALPHA else None
 
 
-def _groups_test(data: Recoveries, name: str) -> lk.TestResult:
+def _groups_test(data: Recoveries, name: str, executor: Executor | None) -> lk.TestResult:
     """Whether the groups differ in survival, whatever their recovery rates. Both fits are bounded."""
 
     def fitted(which: str) -> lk.Fit:
         return fit_with_common_survival(data, name) if which == "common" else fit(data, name)
 
-    fits = fit_each(["common", "own"], fitted)[0]
+    fits = fit_each(["common", "own"], fitted, executor)[0]
     return replace(likelihood_ratio(fits, "common", "own"), name=f"equal survival in {name}")
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -55,17 +56,13 @@ _NO_PEARSON = (
 )
 
 
-def _fitted(job: Job) -> dict[str, lk.Fit]:
+def _fitted(job: Job, executor: Executor | None) -> dict[str, lk.Fit]:
     options = {key: job.settings[key] for key in ("bounded", "information") if key in job.settings}
-    fits = {}
-    for name, fit in job.hypotheses.items():
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", lk.ConvergenceWarning)  # The report says so.
-                fits[name] = fit(**options).with_dispersion(job.settings.get("c_hat", 1))
-        except LikelihoodError as error:
-            raise LikelihoodError(f"{name}: {error}" if len(job.hypotheses) > 1 else str(error)) from None
-    return fits
+    wanted = {name: partial(fit, **options) for name, fit in job.hypotheses.items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lk.ConvergenceWarning)  # The report says so.
+        fits = lk.fit_all(wanted, executor=executor) if len(wanted) > 1 else {name: wanted[name]() for name in wanted}
+    return {name: fit.with_dispersion(job.settings.get("c_hat", 1)) for name, fit in fits.items()}
 
 
 def _derivable(job: Job, fits: dict[str, lk.Fit]) -> dict[str, dict[str, Any]]:
@@ -118,11 +115,15 @@ def _laid_out(job: Job, name: str, rows: list[list[Any]], fit: lk.Fit) -> tuple[
     return estimate_blocks(frame, job.data, coefficients, labels, known), records
 
 
-def _bootstrap(job: Job, name: str, fit: lk.Fit, derived: dict[str, Any]) -> tuple[list[Block], Records, lk.TestResult]:
-    boot = fit.bootstrap(job.settings["bootstrap"], job.settings["seed"])
+def _bootstrap(
+    job: Job, name: str, fit: lk.Fit, derived: dict[str, Any], executor: Executor | None
+) -> tuple[list[Block], Records, lk.TestResult]:
+    boot = fit.bootstrap(job.settings["bootstrap"], job.settings["seed"], executor=executor)
     rows = [list(row) for row in boot.to_frame().itertuples(name=None)]
     rows += [
-        [label, q.value, q.se, *q.conf_int(), q.note] for label, expr in derived.items() for q in [boot.derive(expr)]
+        [label, q.value, q.se, *q.conf_int(), q.note]
+        for label, expr in derived.items()
+        for q in [boot.derive(expr, executor=executor)]
     ]
     opening, _, *closing = boot.summary().blocks
     tables, records = _laid_out(job, name, rows, fit)
@@ -151,12 +152,12 @@ def _links(fit: lk.Fit) -> list[Block]:
     return [Text(f"Links: {', '.join(links)}.")] if links else []
 
 
-def fit_report(job: Job) -> Report:
+def fit_report(job: Job, executor: Executor | None = None) -> Report:
     method = job.settings.get("intervals")
     check_choice("intervals", method, (None, "wald", "logit", "profile"))
     if "bootstrap" in job.settings:
         job.settings.setdefault("seed", 1)
-    fits = _fitted(job)
+    fits = _fitted(job, executor)
     derived = _derivable(job, fits)
     comparison = lk.compare(fits) if job.comparable and len(fits) > 1 else None
     best, sentence = ranking(fits) if comparison is not None else (next(iter(fits)), "")
@@ -181,7 +182,7 @@ def fit_report(job: Job) -> Report:
         blocks: list[Block] = [heading, headline(fit), *shown, *_links(fit), *remarks(fit, method), *size]
         estimates += records + size_records
         if "bootstrap" in job.settings and fit.converged:
-            more, records, test = _bootstrap(job, name, fit, derived[name])
+            more, records, test = _bootstrap(job, name, fit, derived[name], executor)
             blocks += more
             resampled += records
             tests.append(replace(test, name=f"bootstrap fit {name}".removesuffix(" model")))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import statistics
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -83,9 +84,9 @@ def _spread(parameter: str, values: list[float]) -> list[Any]:
     return [parameter, len(known), statistics.fmean(known), statistics.stdev(known), min(known), max(known)]
 
 
-def trees_report(job: TreesJob) -> Report:
+def trees_report(job: TreesJob, executor: Executor | None = None) -> Report:
     """The tables of `fit_report`, with a row for each data set where that has a section."""
-    report = fit_report(job)
+    report = fit_report(job, executor)
     fits, estimates = {row["model"]: row for row in report.tables["models"]()}, report.tables["estimates"]()
     sets, c_hat = [name for name in fits if name != POOLED], job.settings.get("c_hat", 1)
     each = [_g_squared(f"G2 {name}", [fits[name]], c_hat) for name in sets]
