@@ -54,7 +54,7 @@ def _parse(text: str) -> Expr:
         raise LikelihoodError(f"the text is longer than the limit of {MAX_CHARACTERS:,} characters")
     # Most cells are plain products of a few recurring factors, each of which needs parsing only once.
     factors = [_plain_factor(piece) for piece in text.split("*")]
-    if None not in factors:
+    if all(factor is not None for factor in factors):
         return ex.multiply(factors)
     return _Parser(text).whole()
 

@@ -36,6 +36,15 @@ class Evaluated(NamedTuple):
     products: Array
 
 
+class _Tree(NamedTuple):
+    """The map from products to the nodes of their tree; and the entries of that from nodes to pairs of factors."""
+
+    gather: LinearMap
+    node: Array
+    pair: Array
+    weight: Array
+
+
 class Products:
     def __init__(self, sums: Sequence[Polynomial], factors: int, position: Array) -> None:
         terms = [(i, c, monomial) for i, terms in enumerate(sums) for c, monomial in terms if monomial]
@@ -99,6 +108,15 @@ class Products:
         to_pairs = LinearMap(e.columns, which, e.values * self.coefficients[e.columns], (e.shape[1], len(pairs)))
         return to_pairs, *np.divmod(pairs, factors)
 
+    @property
+    def members(self) -> tuple[Array, Array]:
+        """Each sum, with each factor in it."""
+        return self._listed_slopes[1:]
+
+    def by_member(self, at: Evaluated) -> Array:
+        """`log_slopes`, at the `members`."""
+        return self._listed_slopes[0](at.products)
+
     @cached_property
     def _slope_map(self) -> VaryingMap:
         return VaryingMap(*self._listed_slopes[1:])
@@ -121,19 +139,27 @@ class Products:
         return int(lengths @ (lengths + 1) // 2)
 
     @cached_property
+    def _tree(self) -> _Tree:
+        return _tree_of(self.exponents)
+
+    @cached_property
     def _listed_pairs(self) -> tuple[LinearMap, Array, Array]:
-        """The pairs of factors that meet in a product, and the map from products to them, for half the Hessian."""
-        e = self.exponents
-        before = np.arange(len(e.rows)) - np.searchsorted(e.columns, e.columns)
-        later = np.repeat(np.arange(len(e.rows)), before + 1)
-        earlier = later - (np.arange(len(later)) - np.searchsorted(later, later))
-        power = e.values[later]
-        weight = np.where(later == earlier, power * (power - 1) / 2, power * e.values[earlier])
-        later, earlier, weight = (x[weight != 0] for x in (later, earlier, weight))
+        """The pairs of factors that meet in a product, and the map from the tree to them, for half the Hessian."""
+        gather, node, pair, weight = self._tree
+        node, pair, weight = (x[weight != 0] for x in (node, pair, weight))
         # The lower node first: few nodes are low, so the product with their derivatives is small.
-        low, high = np.sort([e.rows[later], e.rows[earlier]], axis=0).astype(np.int64)
-        pairs, which = np.unique(low * self.size[1] + high, return_inverse=True)
-        return LinearMap(e.columns[later], which, weight, (e.shape[1], len(pairs))), *np.divmod(pairs, self.size[1])
+        one, other = np.divmod(pair, self.size[1])
+        pairs, which = np.unique(np.minimum(one, other) * self.size[1] + np.maximum(one, other), return_inverse=True)
+        return LinearMap(node, which, weight, (gather.shape[1], len(pairs))), *np.divmod(pairs, self.size[1])
+
+    @property
+    def pairs(self) -> tuple[Array, Array]:
+        """The two factors of each pair that meet in a product."""
+        return self._listed_pairs[1:]
+
+    def by_pair(self, at: Evaluated, weights: Array) -> Array:
+        """Half of `log_curvature`, at the `pairs`."""
+        return self._listed_pairs[0](self._tree.gather(at.products * self.add.T(weights)))
 
     @cached_property
     def _bend_map(self) -> VaryingMap:
@@ -141,14 +167,15 @@ class Products:
 
     def projected_curvature(self, at: Evaluated, weights: Array, tangents: Array) -> Array:
         """`curvature` between the factors' derivatives `[batch, node, parameter]`, without forming it."""
-        to_pairs, one, other = self._listed_pairs
-        bends = to_pairs(at.products * self.add.T(weights)) / at.factors[:, one] / at.factors[:, other]
+        one, other = self.pairs
+        bends = self.by_pair(at, weights) / at.factors[:, one] / at.factors[:, other]
         half: Array = tangents[:, self._bend_map.rows].swapaxes(1, 2) @ self._bend_map(bends, tangents)
         return half + half.swapaxes(1, 2)
 
     @cached_property
     def _pairs(self) -> tuple[LinearMap, LinearMap]:
-        return _pair_maps(self.exponents)
+        gather, node, pair, weight = self._tree
+        return gather, LinearMap(node, pair, weight, (gather.shape[1], self.size[1] ** 2))
 
     @cached_property
     def _dense_pairs(self) -> Array | None:
@@ -178,7 +205,7 @@ class Products:
         return hessian
 
 
-def _pair_maps(exponents: LinearMap) -> tuple[LinearMap, LinearMap]:
+def _tree_of(exponents: LinearMap) -> _Tree:
     """Two maps whose composition adds each product to every pair of its factors, in one triangle.
 
     With the commonest factors first, the products of a model share their beginnings and form a tree. The first
@@ -211,4 +238,4 @@ def _pair_maps(exponents: LinearMap) -> tuple[LinearMap, LinearMap]:
         nodes += len(example)
     product, above = map(np.concatenate, zip(*below))
     owner, pair, weight = map(np.concatenate, zip(*pairs))
-    return LinearMap(product, above, 1.0, (products, nodes)), LinearMap(owner, pair, weight, (nodes, factors**2))
+    return _Tree(LinearMap(product, above, 1.0, (products, nodes)), owner, pair, weight)

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array, diagonal
 from .linear import LinearMap
 from .links import Links
+from .paired import Paired, pairing_cost
 from .products import Evaluated, Products
 
 
@@ -44,6 +45,9 @@ class Outputs(NamedTuple):
         values, state = self.program.evaluate(theta)
         return values[:, self.nodes], self.program.jacobian(state)[:, self.nodes]
 
+
+# The entries of a Hessian over all the nodes: from which listing pairs is faster, and beyond which it is too large.
+_WORTH_PAIRING, _MOST_DENSE = 6_000, 50_000_000
 
 Slopes = tuple[Array, Array] | None
 
@@ -104,7 +108,15 @@ class Layers:
 
     @cached_property
     def _goes_forward(self) -> bool:
-        return self._costs[0] > max(2 * self._costs[1], 1000)
+        return self._costs[0] > min(max(2 * self._costs[1], 1000), _MOST_DENSE)
+
+    @cached_property
+    def _paired(self) -> Paired | None:
+        if len(self.layers) != 1 or self.is_direct or self._costs[0] < _WORTH_PAIRING:
+            return None
+        products = self.layers[0][0]
+        is_cheap = pairing_cost(self.linear, products) < min(4 * self._costs[0], self._costs[1], _MOST_DENSE)
+        return Paired(self.linear, products) if is_cheap else None
 
     @property
     def cost(self) -> int:
@@ -133,8 +145,20 @@ class Layers:
         return jacobian
 
     def derivatives(self, state: State, first: Array, second: Array) -> tuple[Array, Array]:
+        if self._paired is not None:
+            return self._by_pairs(self._paired, state, first, second)
         method = self._forward_first if self._goes_forward else self._backward_only
         return method(state, first, second)
+
+    def _by_pairs(self, paired: Paired, state: State, first: Array, second: Array) -> tuple[Array, Array]:
+        """For one layer of products, with few parameters in each factor."""
+        (evaluated, slopes), n = state.layers[0], len(self.offsets)
+        outer = _through(slopes, first[:, n:], second[:, n:])
+        slope, bend = _through(
+            state.slopes, first[:, :n] + paired.products.backward(evaluated, outer[0]), second[:, :n]
+        )
+        rises = np.ones_like(slope) if state.slopes is None else state.slopes[0]
+        return self.linear.T(slope), paired.hessian(evaluated, rises, *outer, bend)
 
     def _forward_first(self, state: State, first: Array, second: Array) -> tuple[Array, Array]:
         """For many nodes and few parameters: the nodes' derivatives are found, and the Hessian is a sum over them."""
