@@ -18,8 +18,8 @@ import likelihood as lk
 
 
 def array_bootstrap():
-    """The default 1,000 replicates, for 40 years of banding adults and young."""
-    years, ages, random = 40, ("adult", "young"), np.random.default_rng(1)
+    """The default 1,000 replicates, for 60 years of banding adults and young."""
+    years, ages, random = 60, ("adult", "young"), np.random.default_rng(1)
     cells = recovery_cells(np, np.full(years - 1, 0.65), np.full(years, 0.075))
     cells = np.column_stack([cells, 1 - cells.sum(axis=1)])
     counts = {age: random.multinomial(2000, cells)[:, :-1] for age in ages}
@@ -29,7 +29,7 @@ def array_bootstrap():
 
 def chain_bootstrap():
     fit = multistate.fit(load("sites"), S="~state", p="~state")
-    return lambda executor: fit.bootstrap(160, seed=1, executor=executor, progress=False).params
+    return lambda executor: fit.bootstrap(80, seed=1, executor=executor, progress=False).params
 
 
 def set_of_models():
