@@ -31,6 +31,23 @@ def recaptured(occasions, groups):
     return Recaptures({g: drawn(cells) for g in range(groups)}, dict.fromkeys(range(groups), [2000] * (occasions - 1)))
 
 
+def colonies(occasions, groups):
+    """Each group has its own survival and capture."""
+    rates = RANDOM.uniform([0.55, 0.3], [0.8, 0.5], (groups, 2))
+    counts = [drawn(recapture_cells(np, phi, np.full(occasions - 1, p))) for phi, p in rates]
+    return Recaptures(dict(enumerate(counts)), dict.fromkeys(range(groups), [2000] * (occasions - 1)))
+
+
+def fit_colonies(name):
+    data = colonies(30, 200)
+    return lambda: str(recapture.fit(data, name).summary())
+
+
+def analyze_colonies():
+    data = colonies(30, 200)
+    return lambda: str(recapture.analyze(data).summary())
+
+
 def fit_years(years):
     data = banded(years)
     return lambda: recovery.fit(data, "H1").cov_params()
@@ -123,6 +140,8 @@ CASES = {
     **{f"analyze, two ages, {n} years": (analyze_years, n) for n in (10, 30, 100)},
     **{f"phi(g t) p(g t), {k} occasions, {g} groups": (fit_groups, k, g) for k in (10, 30) for g in (1, 10)},
     **{f"analyze, 10 occasions, {g} groups": (analyze_groups, 10, g) for g in (1, 10)},
+    **{f"phi({x}) p({x}), 30 occasions, 200 groups": (fit_colonies, f"phi({x}) p({x})") for x in ("g", "g+t", "g*t")},
+    "analyze, 30 occasions, 200 groups": (analyze_colonies,),
     "multistate, 3 states, 10 occasions, by state": (multistate, 3, 10, False),
     "multistate, 3 states, 10 occasions, by time": (multistate, 3, 10, True),
     **{f"multistate, 2 states, {k} occasions": (multistate, 2, k, False) for k in (15, 30, 60)},

@@ -114,7 +114,8 @@ class Declaration:
     @cached_property
     def held_like_rates(self) -> tuple[str, ...]:
         """The parameters that have the default bounds, though they are evidently not probabilities."""
-        space, found = self.space, coefficients_in(self.matrix)
+        space = self.space
+        found = set() if space.declared.keys() >= set(space.free) else coefficients_in(self.matrix)
         if self.written is not self.matrix:
             found |= {name for name in coefficients_in(self.written) if not space.meaning(name).is_Number}
         return tuple(name for name in space.names if name in found and name not in space.declared)

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Container, Iterable, Mapping
+from itertools import repeat
 from typing import Any, TypeAlias, TypeVar
 
 import sympy
@@ -52,7 +53,10 @@ def number(value: Any) -> Expr:
 
 def _split(parts: Iterable[Expr], operation: Any) -> tuple[list[Expr], list[Expr]]:
     """The numbers and the other operands of a flattened sum or product."""
-    flat = [inner for part in parts for inner in (part.args if type(part) is operation else (part,))]
+    flat = list(parts)
+    if len(flat) <= MAX_OPERATIONS and not any(map(isinstance, flat, repeat((operation, sympy.Number)))):
+        return [], flat
+    flat = [inner for part in flat for inner in (part.args if type(part) is operation else (part,))]
     if len(flat) > MAX_OPERATIONS:
         raise LikelihoodError(f"the expression has more than {MAX_OPERATIONS:,} operations")
     return [part for part in flat if part.is_Number], [part for part in flat if not part.is_Number]
@@ -192,10 +196,11 @@ class Rebuilder:
         if expr.is_Symbol:
             result = self.values[expr.name] if expr.name in self.values else sympy.Symbol(expr.name)
         else:
-            result = rebuilt(expr, list(map(self, expr.args)))
+            done = map(self._done.get, map(id, expr.args))
+            result = rebuilt(expr, [each[1] if each else self(part) for each, part in zip(done, expr.args)])
         result = self._built.setdefault(result, result)
         self._done[id(expr)] = expr, result
-        self._heights[id(expr)] = 1 + max((self._heights[id(part)] for part in expr.args), default=0)
+        self._heights[id(expr)] = 1 + max(map(self._heights.__getitem__, map(id, expr.args)), default=0)
         return result
 
 

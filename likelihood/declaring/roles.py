@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import sympy
 
@@ -14,7 +15,11 @@ from .matrix import Matrix
 
 def coefficients_in(matrix: Matrix) -> set[str]:
     """The names under a function such as logistic or exp, in an exponent, or multiplying a covariate."""
-    return _under_functions(matrix.entries.values()) | _slopes(matrix)
+    cells = dict.fromkeys(matrix.entries.values())
+    factors = dict.fromkeys(chain.from_iterable(map(sympy.Mul.make_args, cells)))
+    forms = filter(None, map(ex.linear_form, [*cells, *ex.parts_of(factors)]))
+    has_multipliers = any(abs(slope) != 1 for form in forms for name, slope in form.items() if name)
+    return _under_functions(factors) | (_slopes(matrix) if has_multipliers else set())
 
 
 def _under_functions(exprs: Iterable[Expr]) -> set[str]:

@@ -102,8 +102,8 @@ class Cells:
         # Random sums of cells span the same space, and there need be only a few more than parameters.
         random, height = np.random.default_rng(6), len(point) * 3 // 2 + 100
         targets, weights = random.integers(height, size=(4, e.shape[1])), random.normal(size=(4, e.shape[1]))
-        maps = [LinearMap(factor, t[cell], power * w[cell], (e.shape[0], height)) for t, w in zip(targets, weights)]
-        mixed: Array = np.sum([m.dense for m in maps], axis=0).T @ slopes
+        entries = np.tile(factor, 4), targets[:, cell].ravel(), (power * weights[:, cell]).ravel()
+        mixed: Array = LinearMap(*entries, (e.shape[0], height)).dense.T @ slopes
         return mixed
 
     def with_totals(self, slopes: Array, total: Array, point: Array) -> Array:
