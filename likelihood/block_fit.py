@@ -9,7 +9,7 @@ import numpy as np
 
 from .declaring.matrix import is_sequence
 from .errors import check_choice, unknown
-from .fit import Fit, parts_of, warn_of_doubts
+from .fit import Fit, parts_of, series_of, square_of, warn_of_doubts
 from .maximising.blocks import PreparedBlocks
 from .maximising.maxima import Maxima, Status
 from .maximising.starts import users_start
@@ -28,23 +28,25 @@ class BlockFit(Fit):
     @property
     def params(self) -> pd.Series:
         values = (part.maxima.parameters.value[0] for part in self.estimates.parts)
-        return self._series(self.estimates.by_parameter(values), "estimate")
+        return series_of(self.model, self.estimates.by_parameter(values), "estimate")
 
     @property
     def bse(self) -> pd.Series:
-        return self._series(self.estimates.by_parameter(part.parameters.se for part in self.estimates.parts), "se")
+        return series_of(
+            self.model, self.estimates.by_parameter(part.parameters.se for part in self.estimates.parts), "se"
+        )
 
     def cov_params(self) -> pd.DataFrame:
         known = np.where(self.estimates.status <= Status.FIXED, 0.0, np.nan)
         covariance = known + known[:, None]
         for places, part in zip(self.estimates.places, parts_of(self)):
             covariance[np.ix_(places, places)] = part.cov_params()
-        return self._square(covariance)
+        return square_of(self.model, covariance)
 
     def corr_params(self) -> pd.DataFrame:
         se = self.bse.to_numpy()
         with np.errstate(invalid="ignore"):
-            return self._square(self.cov_params().to_numpy() / se / se[:, None])
+            return square_of(self.model, self.cov_params().to_numpy() / se / se[:, None])
 
     def conf_int(
         self, alpha: float = 0.05, method: str | None = None, names: Iterable[str] | None = None

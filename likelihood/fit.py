@@ -47,6 +47,18 @@ def index_of(labels: tuple[Any, ...]) -> pd.Index:
     return _shared_index(labels).view()
 
 
+def series_of(model: Model, values: Any, name: str) -> pd.Series:
+    import pandas as pd
+
+    return pd.Series(np.array(values), index_of(model.parameters), name=name, copy=False)
+
+
+def square_of(model: Model, values: Array) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(values, index_of(model.parameters), index_of(model.parameters), copy=False)
+
+
 class Fit:
     """The result of `Model.fit`."""
 
@@ -55,34 +67,24 @@ class Fit:
 
     # The estimates
 
-    def _series(self, values: Any, name: str) -> pd.Series:
-        import pandas as pd
-
-        return pd.Series(np.array(values), index_of(self.model.parameters), name=name, copy=False)
-
-    def _square(self, values: Array) -> pd.DataFrame:
-        import pandas as pd
-
-        return pd.DataFrame(values, index_of(self.model.parameters), index_of(self.model.parameters), copy=False)
-
     @property
     def params(self) -> pd.Series:
         """The estimates by name. NaN for those in `confounded`, and for any that has no finite estimate."""
-        return self._series(self.estimates.maxima.parameters.value[0], "estimate")
+        return series_of(self.model, self.estimates.maxima.parameters.value[0], "estimate")
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors. NaN also on a bound, where the others' are those with it held there."""
-        return self._series(self.estimates.parameters.se, "se")
+        return series_of(self.model, self.estimates.parameters.se, "se")
 
     def cov_params(self) -> pd.DataFrame:
-        return self._square(self.estimates.maxima.parameters.covariance(self.estimates.covariance)[0])
+        return square_of(self.model, self.estimates.maxima.parameters.covariance(self.estimates.covariance)[0])
 
     def corr_params(self) -> pd.DataFrame:
         se = self.estimates.parameters.se
         with np.errstate(invalid="ignore"):
-            return self._square(
-                self.estimates.maxima.parameters.covariance(self.estimates.covariance)[0] / se / se[:, None]
+            return square_of(
+                self.model, self.estimates.maxima.parameters.covariance(self.estimates.covariance)[0] / se / se[:, None]
             )
 
     def conf_int(
