@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -121,6 +122,7 @@ class ClosedForm(Summarised):
         both = self._params | self._extras
         return frame_of({key: each for key, each in both.items() if "/" in key or ("-" in key and "(" not in key)})
 
+    @cached_property
     def _by_rate(self) -> dict[str, dict[int, Estimate]]:
         rates: dict[str, dict[int, Estimate]] = {}
         products = {self._as_rates[key]: each for key, each in self._extras.items() if key in self._as_rates}
@@ -132,7 +134,7 @@ class ClosedForm(Summarised):
 
     def mean(self, rate: str, occasions: Iterable[int] | None = None) -> Estimate:
         """The average of a rate such as "S" or "S_young", over all occasions that have one or over those given."""
-        rates = self._by_rate()
+        rates = self._by_rate
         if rate not in rates:
             raise unknown("rate", rate, rates)
         chosen = list(rates[rate] if occasions is None else occasions)
@@ -146,7 +148,7 @@ class ClosedForm(Summarised):
         return (undefined("survival is not below 1") if mean.value >= 1 else -1 / mean.log()).named("mean life span")
 
     def _all(self) -> dict[str, Estimate]:
-        means = {f"mean {rate}": self.mean(rate) for rate, each in self._by_rate().items() if len(each) > 1}
+        means = {f"mean {rate}": self.mean(rate) for rate, each in self._by_rate.items() if len(each) > 1}
         return self._params | self._extras | means
 
     def full_frame(self, c_hat: float = 1.0) -> pd.DataFrame:
