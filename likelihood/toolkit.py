@@ -13,6 +13,7 @@ from .lazy import exports
 
 if TYPE_CHECKING:
     from .arrays import Array
+    from .declaring.collector import collector_paused
     from .declaring.counted import Counted
     from .declaring.counts import MAX_COUNT, is_count
     from .declaring.expressions import evaluate, names_in
@@ -65,7 +66,7 @@ __all__ = [  # noqa: RUF022
     # The formula mechanism, for rates that vary within a row
     "FUNCTIONS", "check_variable", "mentions", "read_formula", "Factor", "Level", "levels_of", "table_by_unit",
     "LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for",
-    "links_of", "origin_of", "under_formulas", "with_origin", "Counted",
+    "links_of", "origin_of", "under_formulas", "with_origin", "collector_paused", "Counted",
     # What a report asks of any model
     "curves_to_show", "has_abundance", "matrices_of", "means_of", "rate_values",
     # The study behind a chain's fit, and what plots share
@@ -78,6 +79,7 @@ __getattr__, __dir__ = exports(
     __name__,
     {
         "arrays": ["Array"],
+        "declaring.collector": ["collector_paused"],
         "declaring.counted": ["Counted"],
         "declaring.counts": ["MAX_COUNT", "is_count"],
         "declaring.expressions": ["evaluate", "names_in"],

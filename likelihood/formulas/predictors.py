@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -86,7 +87,12 @@ def formula_place(rate: str, text: object) -> str:
 
 def identifier(label: object) -> str:
     """A label as part of the name of a parameter."""
-    return re.sub(r"[\W_²³¹⁰⁴-⁹]+", "_", str(label)).strip("_")
+    return _as_identifier(str(label))
+
+
+@lru_cache(maxsize=1024)
+def _as_identifier(text: str) -> str:
+    return re.sub(r"[\W_²³¹⁰⁴-⁹]+", "_", text).strip("_")
 
 
 def unused(name: str, taken: set[str]) -> str:

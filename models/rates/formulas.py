@@ -19,6 +19,7 @@ from likelihood.toolkit import (
     Level,
     Predictor,
     check_choice,
+    collector_paused,
     formula_place,
     levels_of,
     opened_with,
@@ -166,6 +167,7 @@ def _own_parameters(rates: Mapping[str, _Rate], links: Mapping[str, Any], bounde
     return crossed if sum(len(rates[name].examples) for name in crossed) > MAX_PARAMETERS else []
 
 
+@collector_paused()
 def formula_model(
     structure: Structure,
     formulas: Mapping[str, Any],

@@ -7,7 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 import likelihood as lk
-from likelihood.toolkit import MAX_CELLS, Predictor, under_formulas
+from likelihood.toolkit import MAX_CELLS, Predictor, collector_paused, under_formulas
 
 from .data import Releases
 
@@ -79,14 +79,17 @@ class Structure(NamedTuple):
         self.cells(lambda slot: met.setdefault(slot, ""))
         return list(met)
 
+    @collector_paused()
     def model(self, naming: Naming, name: str, predictors: Mapping[str, Predictor] | None = None) -> lk.Model:
         check_size(self.data)
-        aliases = []
+        met: dict[tuple[str, str, str], None] = {}
 
         @cache
         def recorded(slot: Slot) -> str:
-            parameter, full = naming(slot), self.full_name(slot)
-            aliases.extend([(full, parameter), (full + self.data.suffix(slot.group), parameter)])
+            parameter = naming(slot)
+            met[self.full_name(slot), slot.group, parameter] = None
             return parameter
 
-        return declared(self.data, self.cells(recorded), name, aliases, predictors or {})
+        cells = self.cells(recorded)
+        aliases = [(full + end, parameter) for full, group, parameter in met for end in ("", self.data.suffix(group))]
+        return declared(self.data, cells, name, aliases, predictors or {})
