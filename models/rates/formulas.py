@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,7 +83,11 @@ class _Rate:
         self.variables = self.formula.names
         self.covariates = {name: covariates[name] for name in self.variables if name in covariates}
         self.first = min(slot.occasion for slot in slots)
-        self.names = {slot: self.name(slot) for slot in slots}
+        # Many slots differ only in what the formula does not look at.
+        by_animal = not {"age", "elapsed", "new", "previous", "cohort"}.isdisjoint(self.variables)
+        kinds = slots if by_animal else list(map(attrgetter("occasion", "group"), slots))
+        names = {kind: self.name(slot) for kind, slot in dict(zip(kinds, slots)).items()}
+        self.names = dict(zip(slots, map(names.__getitem__, kinds)))
         self.examples = {self.names[slot]: slot for slot in sorted(slots, key=lambda slot: -slot.occasion)}
 
     def name(self, slot: Slot) -> str:

@@ -19,11 +19,13 @@ from .closed_forms import APPROXIMATE
 from .contingency_tests import contingency_tests
 from .data import Recaptures
 from .fitting import check_data, closed_form, fit
-from .hypotheses import sequence
+from .hypotheses import Hypothesis, sequence
 from .individuals import trial_words, try_covariates
 
 # The tests and closed forms cover the whole sequence; the engine fits no more of a long one than this.
 _MOST_FITTED = 30
+# Nor, unless the tests choose it, one with more parameters than this.
+_MOST_PARAMETERS = 750
 # The models among which one group's `chosen` is, each with its name in the usual set.
 _ONE_GROUP = {name: name for name in ("phi(.) p(.)", "phi(.) p(t)", "phi(t) p(.)")} | {"phi(t) p(t)": "H0"}
 _FIT_TESTS = ("TEST 2", "TEST 3", "TEST 2 + 3")
@@ -72,6 +74,15 @@ def _fitted(data: Recaptures, bounded: bool, name: str) -> lk.Fit:
 
 def _classical(data: Recaptures, chosen: str) -> list[str]:
     return [] if data.protocol == "unknown" else list(dict.fromkeys([*list(sequence(data))[:_MOST_FITTED], chosen]))
+
+
+def _too_large(data: Recaptures, chosen: str, shown: str) -> list[str]:
+    def size(hypothesis: Hypothesis) -> int:
+        by_group = hypothesis.phi + max(0, hypothesis.p - 1)
+        return 2 * (data.occasions - 1) + by_group * (len(data.groups) - 1)
+
+    models, others = sequence(data), [name for name in _classical(data, chosen) if name not in (chosen, shown, "H0")]
+    return [name for name in others if size(models[name]) > _MOST_PARAMETERS]
 
 
 def _impossible(data: Recaptures, closed: Mapping[str, ClosedForm]) -> str:
@@ -154,7 +165,9 @@ def _of_experiment(
     choice = experiment.choose(data, tests, found.c_hat)
     several = len(data.groups) > 1
     shown = choice.effects_model if several else "H0"
-    fits, errors = fit_each(_classical(data, choice.chosen), partial(_fitted, data, bounded), executor)
+    too_large = _too_large(data, choice.chosen, shown)
+    names = [name for name in _classical(data, choice.chosen) if name not in too_large]
+    fits, errors = fit_each(names, partial(_fitted, data, bounded), executor)
     ranking = rank(fits, bounded, found.c_hat)
     within = None
     if shown in fits:
@@ -178,7 +191,13 @@ def _of_experiment(
     sentences.append(wording.failure_words(ranking, errors))
     if data.protocol == "unknown":
         sentences.append(APPROXIMATE)
-    if len(closed) > _MOST_FITTED:
+    if too_large:
+        first = too_large[0]
+        sentences.append(
+            f"The models of the sequence from {first} on have over {_MOST_PARAMETERS} parameters, so they are ranked "
+            "only if the tests choose them. The tests and the closed forms cover them all."
+        )
+    elif len(closed) > _MOST_FITTED:
         sentences.append(f"Only the first {_MOST_FITTED} models of the sequence are ranked; `fit` gives any other.")
 
     between = by_name([choice.overall, choice.remainder if choice.chosen != "H0" else None])
