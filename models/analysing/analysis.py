@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
@@ -76,12 +77,14 @@ class Analysis(Summarised):
     plots: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     # By model, the parameters that have no estimate although its fit shows one.
     confounded: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # The tables of estimates that have been made. Their profile intervals take longer than the fit.
+    _frames: dict[str, pd.DataFrame] = field(default_factory=dict, init=False)
 
     def figures(self) -> dict[str, Callable[..., Any]]:
         """A function for each of the `tables` that has a plot. It takes matplotlib axes, or none, and returns them."""
         return dict(self.plots)
 
-    @property
+    @cached_property
     def as_concluded(self) -> Analysis:
         """With the fits that the conclusion rests on in `comparison` and `to_frame`, where those are the bounded."""
         if self.bounded_ranking is None:
@@ -119,7 +122,9 @@ class Analysis(Summarised):
         if name not in self.fits:
             raise unknown("model", name, {*self.fits, *self.closed_forms})
         fit = self.shown_fit(name)
-        frame = estimates_frame(estimate_rows(fit))
+        if name not in self._frames:
+            self._frames[name] = estimates_frame(estimate_rows(fit))
+        frame = self._frames[name]
         if not isinstance(self.data, Releases):
             return withheld(frame, self.confounded.get(name, ()))
         rates = ~frame.index.isin(getattr(fit, "coefficients", ()))
