@@ -52,7 +52,9 @@ def prepared_chain(matrices: Matrices, observed: Observed, said: Said) -> Prepar
         others |= dict.fromkeys(named_totals, others.pop(said.totals))
     title = " ".join(f"{rate}({said.formulas.get(rate, '.')})" for rate in rate_names)
     title = said.name or ", ".join([title, *map(str, said.constraints)])
-    declaration = constrained_chain(declaration, rates, [*fixed, *said.constraints], others, title)
+    if fixed or said.constraints or others:
+        declaration = constrained_chain(declaration, rates, [*fixed, *said.constraints], others, None)
+    declaration = replace(declaration, name=title)
     return PreparedChain(declaration, entered, study.histories)
 
 

@@ -10,7 +10,7 @@ import sympy
 from ..declaring import expressions as ex
 from ..declaring.expressions import Expr
 from ..lowering.compiler import LOG_OF_BASE
-from ..lowering.links import jet_of
+from ..lowering.links import jet_of, value_of
 from ..lowering.stable import stabilised
 
 
@@ -93,6 +93,8 @@ class Entries:
                     jet = _bent(
                         _chained(times(jet.value, part.value), [(part.value, jet), (jet.value, part)]), 1.0, jet, part
                     )
+            elif not parts[0].first:
+                jet = Jet(parts[0].value ** detail if kind == "power" else value_of(detail, parts[0].value), {}, {})
             else:
                 x, n = parts[0].value, detail
                 value, slope, bend = (

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..lowering.linear import LinearMap
+from ..lowering.linear import LinearMap, VaryingMap
 from ..lowering.mapped import derivatives_of
 from ..lowering.program import Outputs
 from .forward import LEAST, Step
@@ -60,7 +60,10 @@ class Tree:
             )
             for start, stop in pairwise(branches.depths)
         ]
+        rows = branches.matrix[:, None] * self.states + np.arange(self.states)
+        self._by_node = VaryingMap(np.repeat(np.arange(nodes), self.states), rows.ravel())
         grown = np.arange(self.states, nodes)
+        self._by_parent = VaryingMap(np.repeat(branches.parent[grown], self.states), rows[grown].ravel())
         self._by_matrix = LinearMap(grown, branches.matrix[grown], 1.0, (nodes, self.count))
 
     def evaluate(self, theta: Array) -> tuple[Array, _State]:
@@ -73,11 +76,11 @@ class Tree:
                 matrices[:, step.histories, i, j] = jet.value
             for entry in step.form.unguarded:
                 invalid |= np.atleast_2d(jets[entry].value < -1e-12).any(axis=1)
-        matrices = matrices[:, self.branches.matrix]
+        matrices = matrices.take(self.branches.matrix, 1)
         forward = np.empty((len(theta), len(self.branches.parent), 1, self.states))
         forward[:, : self.states, 0] = np.eye(self.states)
         for level, parents, _, _ in self._levels:
-            np.matmul(forward[:, parents], matrices[:, level], out=forward[:, level])
+            np.matmul(forward.take(parents, 1), matrices[:, level], out=forward[:, level])
         totals = np.vecdot(forward[:, :, 0][:, self.branches.ends], self.branches.counted)
         totals[np.abs(totals) < LEAST] = 0.0
         totals[invalid] = np.nan
@@ -98,22 +101,26 @@ class Tree:
             taken.append((step, jets, gradients))
         return taken, slopes
 
+    def _times_slopes(self, into: VaryingMap, vectors: Array, slopes: Array) -> Array:
+        """Each node's vector times the slopes of its matrix, over their first axis of states."""
+        batch = len(vectors)
+        product = into(vectors.reshape(batch, -1), slopes.reshape(batch, self.count * self.states, -1))
+        return product.reshape(batch, -1, self.states, self.parameters)
+
     def _tangents(self, state: _State, slopes: Array) -> Array:
-        """The derivatives of the forward probabilities, `[batch, node, state, parameter]`, from those by node."""
-        batch, nodes = slopes.shape[:2]
-        tangents = state.forward[:, self.branches.parent] @ slopes.reshape(batch, nodes, self.states, -1)
-        tangents = tangents.reshape(batch, nodes, self.states, self.parameters)
+        """The derivatives of the forward probabilities, `[batch, node, state, parameter]`."""
+        tangents = self._times_slopes(self._by_node, state.forward.take(self.branches.parent, 1), slopes)
         tangents[:, : self.states] = 0.0
         for level, parents, _, _ in self._levels[1:]:
-            tangents[:, level] += state.matrices[:, level].mT @ tangents[:, parents]
+            tangents[:, level] += state.matrices[:, level].mT @ tangents.take(parents, 1)
         return np.asarray(tangents)
 
     def _jacobian(self, state: _State, tangents: Array) -> Array:
-        summed = (self.branches.counted[:, None] @ tangents[:, self.branches.ends])[:, :, 0]
+        summed = (self.branches.counted[:, None] @ tangents.take(self.branches.ends, 1))[:, :, 0]
         return np.asarray(summed / state.totals[:, :, None])
 
     def jacobian(self, state: _State) -> Array:
-        return self._jacobian(state, self._tangents(state, self._slopes(state)[1][:, self.branches.matrix]))
+        return self._jacobian(state, self._tangents(state, self._slopes(state)[1]))
 
     def _backward(self, state: _State, first: Array) -> Array:
         """What each state of each node adds to the weighted total of the logarithms, `[batch, node, state, 1]`."""
@@ -125,15 +132,16 @@ class Tree:
 
     def derivatives(self, state: _State, first: Array, second: Array) -> tuple[Array, Array]:
         taken, slopes = self._slopes(state)
-        slopes, backward = slopes[:, self.branches.matrix], self._backward(state, first)
+        backward = self._backward(state, first)
         tangents, batch = self._tangents(state, slopes), len(first)
         # Each matrix with the matrices before it.
-        onward = (backward.mT[:, :, None] @ slopes).reshape(batch, -1, self.parameters)
-        half = tangents[:, self.branches.parent].reshape(batch, -1, self.parameters).mT @ onward
+        onward = self._times_slopes(self._by_parent, backward[:, self.states :], slopes.swapaxes(2, 3))
+        earlier = tangents.take(self._by_parent.rows, 1)
+        half = earlier.reshape(batch, -1, self.parameters).mT @ onward.reshape(batch, -1, self.parameters)
         jacobian = self._jacobian(state, tangents)
         half += jacobian.mT @ (jacobian * ((second - first) / 2)[:, :, None])
         # Each matrix with itself, weighted by what each of its entries adds.
-        by_node = state.forward[:, self.branches.parent].mT * backward.mT
+        by_node = state.forward.take(self.branches.parent, 1).mT * backward.mT
         by_entry, by_input = self._by_matrix(by_node.transpose(0, 2, 3, 1)), np.zeros_like(state.inputs)
         for step, jets, gradients in taken:
             by_rate: dict[str, Array] = {}

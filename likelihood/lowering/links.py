@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from ..arrays import Array
-from ..declaring.expressions import with_two_derivatives
+from ..declaring.expressions import logistic, with_two_derivatives
 from .products import TINY
 
 # None for no function, a number for a power, "log of base" within x^y, or a sympy function.
@@ -33,8 +33,11 @@ def _log_of_base(x: Array) -> Jet:
 
 
 def _logistic(x: Array) -> Jet:
-    value, complement = 1 / (1 + np.exp(-x)), 1 / (1 + np.exp(x))
-    return value, value * complement, value * complement * (complement - value)
+    odds_against = np.exp(-x)
+    value = 1 / (1 + odds_against)
+    complement = np.fmin(odds_against * value, 1.0)  # Far to the left the product is infinity times 0.
+    slope = value * complement
+    return value, slope, slope * (complement - value)
 
 
 def _logit(x: Array) -> Jet:
@@ -82,6 +85,11 @@ def jet_of(link: Link) -> Callable[[Array], Jet]:
     x = sympy.Dummy(real=True)
     function: Callable[[Array], Jet] = sympy.lambdify(x, with_two_derivatives(link, x), ["scipy", "numpy"])
     return function
+
+
+def value_of(link: Link, x: Array) -> Any:
+    """The function alone."""
+    return 1 / (1 + np.exp(-x)) if link is logistic else jet_of(link)(x)[0]
 
 
 class Links:
