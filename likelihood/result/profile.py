@@ -77,6 +77,16 @@ class Springs:
         )
         self.outward = np.where(has_run_off, np.sign(value - generic[0]), 0.0)
 
+    def drawn_in(self, points: Array) -> Array:
+        """With what has run off brought back in proportion. Far out on a link, a pull has no grip."""
+        problem = self.maxima.problem
+        out = (points - problem.scales.centre) * problem.region.unbounded
+        out[np.abs(out) < 8 * problem.unit] = 0.0
+        if not out.any() or 0 not in self.maxima.geometry:
+            return points
+        furthest = np.abs(out / problem.unit).max(axis=1, keepdims=True, initial=4.0)
+        return problem.starts.made_valid(points - out * (1 - 4 / furthest))
+
     @cached_property
     def other_starts(self) -> Array:
         """A neutral point; and for a model that may have several peaks, starts as for the maximum itself."""
@@ -85,12 +95,12 @@ class Springs:
         if not (self.se > 0).all():  # On a bound a quantity may have no slope to be pulled by.
             starts.append(problem.ranks.points)
         if 0 in maxima.found.ties:
-            ties = maxima.found.ties[0]
+            ties = self.drawn_in(maxima.found.ties[0])
             distinct = np.unique((ties / problem.unit).round(2), axis=0, return_index=True)[1]
             count = affordable(_OTHER_STARTS if problem.is_rugged else 2, problem)
             starts += [ties[distinct[:count]], problem.starts.scattered(count)]
             if problem.is_rugged:
-                starts.append(problem.starts.beside_bounds(maxima.theta[0])[:count])
+                starts.append(problem.starts.beside_bounds(self.drawn_in(maxima.theta)[0])[:count])
                 starts.append(problem.starts.steep(count))
         return np.vstack(starts)
 
@@ -141,7 +151,9 @@ class _Limit:
         # Where lnL has one peak and the estimate is not on a bound, any climb finds the profile.
         self.is_simple = springs.maxima.problem.is_log_concave and springs.se[which] > 0
         # The furthest point known to be inside the interval, and the nearest that seems outside.
-        self.near = Rest(self.centre, 0.0, True, springs.maxima.theta[0])
+        self.near = self.estimate = Rest(self.centre, 0.0, True, springs.maxima.theta[0])
+        is_on_bound = not springs.se[which] > 0 and not springs.outward[which]
+        self.first_start = springs.drawn_in(springs.maxima.theta)[0] if is_on_bound else self.estimate.theta
         self.far: Rest | None = None
         self.has_pressed = False
 
@@ -162,7 +174,8 @@ class _Limit:
             # The spring stops short of its target by as much as balances the slope.
             reach = wanted + slope / (2 * stiffness)
             points = [latest] if self.is_simple else [self.near] if self.far is None else [self.near, self.far]
-            pull = Pull(self.which, self.centre + self.side * reach, stiffness, np.array([p.theta for p in points]))
+            starts = np.array([self.first_start if point is self.estimate else point.theta for point in points])
+            pull = Pull(self.which, self.centre + self.side * reach, stiffness, starts)
             latest = yield pull
             if not self.is_simple and (self.is_at_limit(latest) or self.is_stuck(latest, wanted)):
                 latest = self.better(latest, (yield pull._replace(starts=self.springs.other_starts)), pull)
