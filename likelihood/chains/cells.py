@@ -146,7 +146,7 @@ class Tally:
         none, matrices = np.zeros(0, dtype=np.int64), self.stepper.study.matrices
         return HistoryCells(
             self.layout, program, exponents, np.zeros(exponents.shape[1]), none, none, [], lowering, None, False, none,
-            has_one_path=matrices.has_one_path, spanning=spanning,
+            has_one_path=matrices.has_one_path, has_curves=self.stepper.rates.has_curves, spanning=spanning,
         )  # fmt: skip
 
     def check_possible(self, cells: Cells, points: Array) -> None:

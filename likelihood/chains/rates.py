@@ -72,6 +72,12 @@ class Rates:
         self.equations = {name: self._equation(name) for name in self._linear}
         self.predictors = {rate: self._completed(predictor) for rate, predictor in self.predictors.items()}
 
+    @property
+    def has_curves(self) -> bool:
+        """Whether anything depends on a number that is more than a flag."""
+        numbers = {name for predictor in self.predictors.values() for name in predictor.design.extents}
+        return bool(numbers.difference(_FLAGS) or self.study.means)
+
     def columns(self, slot: Slot, at: Contexts, names: Collection[str]) -> dict[str, Column]:
         """Some variables in some contexts, with each measurement at its mean."""
         study, matrix, size = self.study, self.slots.matrix_of(slot), len(at.time)

@@ -58,6 +58,8 @@ class Cells:
     totals: Totals | None = None
     # Whether a history shows the state at each sighting, with one state to be seen in: there are no classes to mix.
     has_one_path: bool = False
+    # Whether a rate may follow a number, such as a weight or a year, and so could be a step in it.
+    has_curves: bool = True
 
     # Whether the nodes are logarithms already, as those of long histories must be.
     in_logs: ClassVar[bool] = False

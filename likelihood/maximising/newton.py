@@ -19,6 +19,9 @@ _STIFFEST = 1e12
 _EXACT_GAIN = 1e-17
 _DAMPING, _MOST_DAMPING = 0.003, 3.0
 FEASIBLE = 1e-11
+# Where a rate goes to its bound under a link, lnL has an exponential tail. Each step there repeats the last, and gains
+# 1/e as much. Once the gain is this small, up to so many further steps are taken at once.
+_TAIL_GAIN, _MOST_SAVED = 0.05, 5.0
 
 
 class Solution(NamedTuple):
@@ -150,7 +153,8 @@ def climb(objective: Objective, theta: Array) -> Solution:
     value, evaluation = objective.evaluate(theta)
     moving, last_gain, reach = np.isfinite(value), np.full(batch, np.inf), np.full(batch, 2.0)
     damping_share, has_limits = np.full((batch, 1), _DAMPING), objective.guards_limits and bool(objective.limits())
-    for steps_left in reversed(range(MAX_STEPS)):
+    last_change = np.zeros(theta.shape)
+    for steps_left in reversed(range(min(MAX_STEPS, objective.most_steps or MAX_STEPS))):
         gradient, information = objective.derivatives(evaluation)
         change, gain, pivot, unit = _newton_step(bounds, theta, gradient, information, damping_share)
         length = np.maximum.reduce(np.abs(change / unit), 1, initial=0.0)
@@ -175,12 +179,20 @@ def climb(objective: Objective, theta: Array) -> Solution:
             rows, theta, value, change, gain, length, reach, damping_share, unit = (
                 field[going] for field in (rows, theta, value, change, gain, length, reach, damping_share, unit)
             )
+            last_gain, last_change = last_gain[going], last_change[going]
         too_long, start, last_value = length > reach, theta, value
         if np.count_nonzero(too_long):
             change *= np.minimum(1.0, reach / length)[:, None]
+        step = change
+        if np.count_nonzero(on_tail := (gain < _TAIL_GAIN) & (np.abs(gain / last_gain - 0.4) < 0.15)):
+            creeping = on_tail[:, None] & (np.abs(change / last_change - 1) < 0.2) & (np.abs(change / unit) > 0.05)
+            creeping &= np.isinf(bounds.upper - bounds.lower) & ~bounds.relative
+            saved = creeping.any(axis=1) * np.log(gain / objective.creeping_gain).clip(0.0, _MOST_SAVED)
+            step, gain = np.where(creeping, change * (1 + saved[:, None]), change), gain * np.exp(-saved)
         theta, value, evaluation, whole, moving = _line_search(
-            objective, bounds, theta, value, change, evaluation if has_limits else None
+            objective, bounds, theta, value, step, evaluation if has_limits else None
         )
+        last_change = change
         reach, last_gain = np.where(whole & too_long, reach + reach, 2.0), gain
         if np.count_nonzero(whole) < len(whole):  # A step that had to be shortened sets the length of the next.
             taken = np.maximum.reduce(np.abs((theta - start) / unit), 1, initial=0.0)

@@ -126,6 +126,8 @@ class Objective(NamedTuple):
     guards_limits: bool = False
     # A climb whose steps no longer shrink fast stops once one gains less than this.
     creeping_gain: float = 1e-10
+    # The most steps of a climb, if they are to be fewer than usual.
+    most_steps: int | None = None
 
     def take(self, rows: Array) -> Objective:
         parts = [

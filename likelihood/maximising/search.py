@@ -21,6 +21,8 @@ TIE = 1e-8
 _APART = 1e-6
 _ROUNDS = (8, 24)
 _STEEP = 48
+# A climb from a further start that takes longer than this is creeping along a ridge. Only the best is taken further.
+_BRIEF_STEPS = 70
 
 
 class Search(NamedTuple):
@@ -92,8 +94,9 @@ def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts
     count, solution = len(starts), found.solution
     fresh = problem.objective(data.take(rows))
     each = np.arange(len(rows)).repeat(count)
+    brief = fresh._replace(most_steps=_BRIEF_STEPS)
     others = checked(
-        problem, data.take(rows[each]), maximise_rows(problem, fresh, each, np.tile(starts, (len(rows), 1)))
+        problem, data.take(rows[each]), maximise_rows(problem, brief, each, np.tile(starts, (len(rows), 1)))
     )
     theta = others.theta.reshape(len(rows), count, -1)
     values = np.nan_to_num(others.value, nan=-np.inf, posinf=-np.inf).reshape(len(rows), count)

@@ -31,11 +31,13 @@ class Starts:
         self.count = int(np.clip(4e6 // (cells.effort + 1), 12 if cells.effort < 5e6 else 0, 64))
         with numerics():
             points = self._candidates()
-            points = points[self.valid(points)]
-            self.points = points if len(points) else self._interior_point()
-            if (allowed := self._allowed(self.points)).any():
-                self.points = self.points[allowed]
-            self.logs = cells.logs(cells.program.evaluate(self.points)[0])
+            logs = cells.logs(cells.program.evaluate(points)[0])
+            if not (kept := np.isfinite(logs).all(axis=1)).any():
+                points = self._interior_point()
+                logs, kept = cells.logs(cells.program.evaluate(points)[0]), np.ones(len(points), dtype=bool)
+            if (allowed := kept & self._allowed(points)).any():
+                kept = allowed
+            self.points, self.logs = points[kept], logs[kept]
 
     def best(self, weights: Array) -> Array:
         """For each data set, the candidate with the highest likelihood."""
@@ -56,7 +58,8 @@ class Starts:
         """
         scales = self.problem.scales
         is_coefficient = np.isinf(scales.lower) & np.isinf(scales.upper)
-        if is_coefficient.sum() < 2 or len(self.problem.cells.layout.shape.lengths) <= 2 * len(is_coefficient):
+        cells = self.problem.cells
+        if is_coefficient.sum() < 2 or not cells.has_curves or len(cells.layout.shape.lengths) <= 2 * len(scales.unit):
             return np.empty((0, len(is_coefficient)))
         random = np.random.default_rng(5)
         levels = random.uniform(0.1, 0.9, (count, len(is_coefficient)))
