@@ -39,14 +39,16 @@ class Totals(NamedTuple):
 
 
 def _log_arrangements(unseen: Array, seen: Array) -> Array:
-    """ln Γ(N + 1) - ln Γ(N - s + 1), by the beta function, which keeps its digits when N is vast."""
+    """ln Γ(N + 1) - ln Γ(N - s + 1). For a vast N the difference would lose its digits, so it is Stirling's series."""
     from scipy.special import betaln, gammaln
 
-    return np.asarray(np.where(seen > 0, gammaln(seen) - betaln(unseen + 1, seen), 0.0))
+    low, high = unseen + 0.5, unseen + seen + 0.5
+    series = seen * (np.log(high) - 1) + low * np.log1p(seen / low) + (1 / low - 1 / high) / 24
+    return np.where(unseen > 1e4, series, np.where(seen > 0, gammaln(seen) - betaln(unseen + 1, seen), 0.0))
 
 
 def _arrangements_slopes(unseen: Array, seen: Array) -> tuple[Array, Array]:
-    """Its two derivatives. For a vast N the differences would lose their digits, so they are taken from the series."""
+    """Its two derivatives, likewise."""
     from scipy.special import digamma, zeta
 
     low, high = unseen + 0.5, unseen + seen + 0.5

@@ -153,7 +153,7 @@ def climb(objective: Objective, theta: Array) -> Solution:
     value, evaluation = objective.evaluate(theta)
     moving, last_gain, reach = np.isfinite(value), np.full(batch, np.inf), np.full(batch, 2.0)
     damping_share, has_limits = np.full((batch, 1), _DAMPING), objective.guards_limits and bool(objective.limits())
-    last_change = np.zeros(theta.shape)
+    last_stride = np.zeros(theta.shape)
     for steps_left in reversed(range(min(MAX_STEPS, objective.most_steps or MAX_STEPS))):
         gradient, information = objective.derivatives(evaluation)
         change, gain, pivot, unit = _newton_step(bounds, theta, gradient, information, damping_share)
@@ -179,26 +179,37 @@ def climb(objective: Objective, theta: Array) -> Solution:
             rows, theta, value, change, gain, length, reach, damping_share, unit = (
                 field[going] for field in (rows, theta, value, change, gain, length, reach, damping_share, unit)
             )
-            last_gain, last_change = last_gain[going], last_change[going]
+            last_gain, last_stride = last_gain[going], last_stride[going]
         too_long, start, last_value = length > reach, theta, value
         if np.count_nonzero(too_long):
             change *= np.minimum(1.0, reach / length)[:, None]
-        step = change
+        step, stride = change, change / unit
         if np.count_nonzero(on_tail := (gain < _TAIL_GAIN) & (np.abs(gain / last_gain - 0.4) < 0.15)):
-            creeping = on_tail[:, None] & (np.abs(change / last_change - 1) < 0.2) & (np.abs(change / unit) > 0.05)
-            creeping &= np.isinf(bounds.upper - bounds.lower) & ~bounds.relative
-            saved = creeping.any(axis=1) * np.log(gain / objective.creeping_gain).clip(0.0, _MOST_SAVED)
-            step, gain = np.where(creeping, change * (1 + saved[:, None]), change), gain * np.exp(-saved)
+            repeats = on_tail[:, None] & (np.abs(stride / last_stride - 1) < 0.2) & (np.abs(stride) > 0.05)
+            step, gain = _along_tail(objective, bounds, theta, value, change, gain, repeats)
         theta, value, evaluation, whole, moving = _line_search(
             objective, bounds, theta, value, step, evaluation if has_limits else None
         )
-        last_change = change
+        last_stride = stride
         reach, last_gain = np.where(whole & too_long, reach + reach, 2.0), gain
         if np.count_nonzero(whole) < len(whole):  # A step that had to be shortened sets the length of the next.
             taken = np.maximum.reduce(np.abs((theta - start) / unit), 1, initial=0.0)
             reach, moving = np.where(whole, reach, np.clip(2 * taken, 1e-3, 2.0)), whole | (value > last_value)
     assert result is not None
     return result
+
+
+def _along_tail(
+    objective: Objective, bounds: _StepBounds, theta: Array, value: Array, change: Array, gain: Array, repeats: Array
+) -> tuple[Array, Array]:
+    """The steps with the part that `repeats` taken several times, where that climbs; and the gain of the last."""
+    repeats = repeats & np.isinf(bounds.upper - bounds.lower)
+    saved = repeats.any(axis=1) * np.log(gain / objective.creeping_gain).clip(0.0, _MOST_SAVED)
+    if not (saved > 0).any():
+        return change, gain
+    longer = np.where(repeats, change * (1 + saved[:, None]), change)
+    climbs = (saved > 0) & (objective.evaluate(bounds.moved(theta, longer))[0] > value + gain / 2)
+    return np.where(climbs[:, None], longer, change), np.where(climbs, gain * np.exp(-saved), gain)
 
 
 def _near_the_top(gain: Array, last_gain: Array, damping_share: Array, creeping: float) -> tuple[Array, Array]:
