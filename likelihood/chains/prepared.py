@@ -188,7 +188,8 @@ class PreparedChain(Prepared):
             ]:
                 sentences.append(f"The estimates of {rate} are at the mean of {listed(measured)}.")
         names = (name for m in range(len(self.entered.matrices)) for name in self.entered.known(m))
-        if columns := [name for name in dict.fromkeys(names) if name in self.study.means]:
+        # A column that happens to be named like a rate takes its place, which must not go unsaid.
+        if columns := [name for name in dict.fromkeys(names) if name in self.study.means and name in self.study.data]:
             sentences.append(f"Known from `data`, and not estimated: {listed(columns)}.")
         return sentences
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, numerics
-from ..errors import LikelihoodError
+from ..errors import LikelihoodError, listed
 from ..lowering.mapped import Mapped, Summed, inverse_of_complement
 from ..lowering.program import Outputs
 from ..maximising.maxima import Status
@@ -59,8 +59,16 @@ def abundance(estimates: Estimates, rows: Any) -> Abundance:
     )
     on_bound = size if size.status[0] == Status.ON_BOUND else None
     return Abundance(
-        float(size.value[0]), float(size.se[0]), round(sum(least.values())), REASONS[size.status[0]], on_bound
+        float(size.value[0]), float(size.se[0]), round(sum(least.values())), _note(estimates, size), on_bound
     )
+
+
+def _note(estimates: Estimates, size: Quantities) -> str:
+    """A capture rate that is held at 1 can make a total look far better known than it is."""
+    held = estimates.having(Status.ON_BOUND)
+    if size.status[0] == Status.ESTIMATED and held:
+        return f"SE conditional on {listed(held, 4)}, held on a bound"
+    return REASONS[size.status[0]]
 
 
 def _measured(estimates: Estimates, parts: Outputs, weights: Array, least: float) -> Quantities:
@@ -80,4 +88,4 @@ def _horvitz_thompson(estimates: Estimates, seen: Array) -> Abundance:
     if np.isinf(inverse).any():
         return Abundance(math.nan, math.nan, round(seen.sum()), REASONS[Status.DIVERGES])
     variance = estimates.c_hat * counts @ (inverse * (inverse - 1)) + size.se[0] ** 2
-    return Abundance(float(size.value[0]), math.sqrt(variance), round(seen.sum()), REASONS[size.status[0]])
+    return Abundance(float(size.value[0]), math.sqrt(variance), round(seen.sum()), _note(estimates, size))

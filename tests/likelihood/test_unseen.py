@@ -125,6 +125,7 @@ def test_a_group_with_no_recaptures_has_no_finite_total_and_leaves_the_other_its
     histories, counts, sex = ["01", "10", "10", "01", "11"], [7, 9, 20, 25, 15], list("MMFFF")
     fit = closed(totals="N").fit(histories, counts, {"sex": sex}, p="~sex")
     alone = closed(totals="N").fit(histories[2:], counts[2:])
+    assert "conditional on p_M" in fit.abundance([2, 3, 4]).note
     assert fit.converged and fit.to_frame().note["N_M"] == "diverges"
     assert (fit.params["N_F"], fit.bse["N_F"]) == pytest.approx((alone.params["N"], alone.bse["N"]), rel=1e-5)
 
