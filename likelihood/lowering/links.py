@@ -106,6 +106,11 @@ class Links:
         """The values, and their two derivatives unless no column has a function."""
         if not self.groups:
             return x, None
+        link, columns = self.groups[0]
+        if len(columns) == x.shape[1]:
+            values, first, second = jet_of(link)(x)
+            if np.shape(first) == np.shape(second) == x.shape:  # A derivative that is constant comes as one number.
+                return values, (first, second)
         values, first, second = x.copy(), np.ones_like(x), np.zeros_like(x)
         for link, columns in self.groups:
             values[:, columns], first[:, columns], second[:, columns] = jet_of(link)(x[:, columns])
