@@ -21,7 +21,7 @@ _DAMPING, _MOST_DAMPING = 0.003, 3.0
 FEASIBLE = 1e-11
 # Where a rate goes to its bound under a link, lnL has an exponential tail. Each step there repeats the last, and gains
 # 1/e as much. Once the gain is this small, up to so many further steps are taken at once.
-_TAIL_GAIN, _MOST_SAVED = 0.05, 5.0
+_TAIL_GAIN, _MOST_SAVED = 0.5, 5.0
 
 
 class Solution(NamedTuple):

@@ -156,6 +156,8 @@ class _Limit:
         self.first_start = springs.drawn_in(springs.maxima.theta)[0] if is_on_bound else self.estimate.theta
         self.far: Rest | None = None
         self.has_pressed = False
+        # The last point that no other start could better.
+        self.confirmed: Rest | None = None
 
     def distance(self, rest: Rest) -> float:
         return self.side * (rest.value - self.centre)
@@ -177,8 +179,10 @@ class _Limit:
             starts = np.array([self.first_start if point is self.estimate else point.theta for point in points])
             pull = Pull(self.which, self.centre + self.side * reach, stiffness, starts)
             latest = yield pull
-            if not self.is_simple and (self.is_at_limit(latest) or self.is_stuck(latest, wanted)):
-                latest = self.better(latest, (yield pull._replace(starts=self.springs.other_starts)), pull)
+            is_doubtful = self.is_at_limit(latest) or self.is_stuck(latest, wanted)
+            if is_doubtful and not self.is_simple and not self.was_confirmed(latest):
+                best = self.better(latest, (yield pull._replace(starts=self.springs.other_starts)), pull)
+                self.confirmed, latest = latest if best is latest else None, best
             gone = self.distance(latest)
             slope = max(0.0, 2 * stiffness * (reach - gone)) if latest.settled else 0.0
             if self.is_at_limit(latest) and slope:
@@ -225,6 +229,12 @@ class _Limit:
 
     def is_at_limit(self, rest: Rest) -> bool:
         return rest.settled and abs(rest.deviance - self.critical) < 2e-4
+
+    def was_confirmed(self, rest: Rest) -> bool:
+        """Whether it is all but the same as a point that was, close to the limit."""
+        if self.confirmed is None or not abs(self.confirmed.deviance - self.critical) < 0.02 * self.critical:
+            return False
+        return abs(rest.value - self.confirmed.value) < 0.02 * self.distance(self.confirmed)
 
     def is_stuck(self, rest: Rest, wanted: float) -> bool:
         """Whether a pull told nothing new."""
