@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..lowering.linear import LinearMap
 from .forward import Step
-from .histories import DOT, NEVER, Histories
+from .histories import DOT, NEVER, Histories, distinct_rows
 from .steps import Stepper
 from .study import Contexts
 from .tree import Branches, Tree
@@ -98,15 +98,24 @@ def _path(stepper: Stepper, histories: Histories, until_seen: Array) -> _Path:
             keys = np.ravel_multi_index(at, stepper.extents(m), mode="clip")
             keys = keys * (len(matrices.codes) + 1) + (codes - DOT if is_selected else 0)
             _, examples, which = np.unique(keys, return_index=True, return_inverse=True)
+            record, (_, cohort, when, seen) = histories.record[rows[examples]], (each[examples] for each in at)
+            step = stepper.step(m, slice(None), record, cohort, when, seen, codes[examples] if is_selected else None)
             count = steps[-1].histories.stop if steps else 0
-            matrix[rows, time, turn] = count + which
+            step, same = _distinct(step._replace(form=stepper.form(m, is_selected, variant)), len(examples), count)
+            steps.append(step)
+            matrix[rows, time, turn] = count + same[which]
             if is_selected:
                 known[rows, time, turn] = _state_shown(stepper, m)[codes]
-            record, places = histories.record[rows[examples]], slice(count, count + len(examples))
-            _, cohort, time, seen = (each[examples] for each in at)
-            step = stepper.step(m, places, record, cohort, time, seen, codes[examples] if is_selected else None)
-            steps.append(step._replace(form=stepper.form(m, is_selected, variant)))
     return _Path(matrix, known, steps)
+
+
+def _distinct(step: Step, size: int, first: int) -> tuple[Step, Array]:
+    """With one of each set of contexts that have the same rates and numbers, placed from `first`; and which each is."""
+    known = {name: np.broadcast_to(values, size) for name, values in step.known.items()}
+    kept, which = distinct_rows(np.zeros(size), *(each.places for each in step.inputs.values()), *known.values())
+    inputs = {name: each._replace(places=each.places[kept]) for name, each in step.inputs.items()}
+    known = {name: values[kept] if np.ndim(step.known[name]) else step.known[name] for name, values in known.items()}
+    return Step(step.form, slice(first, first + len(kept)), inputs, known), which
 
 
 def _state_shown(stepper: Stepper, m: int) -> Array:
