@@ -36,14 +36,16 @@ class Trial:
         counts[pivots] = -product(rows[: len(pivots)], counts, prime) % prime
         self.point = equations.at(theta, counts, prime)
         assert not self.point.score.any()
-        self.forms = dict(zip(sums, product(np.array(list(sums.values())), counts, prime).tolist()))
+        self.sums, self.counts = sums, counts
 
     def value(self, expr: Expr) -> int:
         """Of a rational expression in the forms."""
 
         def of(part: Expr, operands: list[int]) -> int:
+            if part.is_Symbol:
+                return int(product(self.sums[part], self.counts, self.prime))
             if part.is_Atom:
-                return self.forms[part] if part.is_Symbol else residue(exact(part), self.prime)
+                return residue(exact(part), self.prime)
             if part.is_Pow:
                 return pow(operands[0], int(part.exp), self.prime)
             return (sum(operands) if part.is_Add else math.prod(operands)) % self.prime

@@ -101,6 +101,7 @@ def solved(equations: Sequence[Known], unknowns: Sequence[Expr]) -> dict[Expr, E
     """Each unknown in the forms. Equations in the fewest unknowns go first, and of those the shortest."""
     values: dict[Expr, Expr] = {}
     waiting = [(left, right) for left, right in equations if not left.is_Number]
+    waiting.sort(key=lambda equation: (_has_sum_of_products(equation[0]), len(equation[0].free_symbols)))
     while remaining := set(unknowns) - values.keys():
         step = _next_step(waiting, values, remaining)
         if step is None:
@@ -113,15 +114,21 @@ def solved(equations: Sequence[Known], unknowns: Sequence[Expr]) -> dict[Expr, E
     return values
 
 
+def _has_sum_of_products(expr: Expr) -> bool:
+    """The solution of such an equation is seldom short."""
+    return any(len(term.free_symbols) > 1 for each in expr.atoms(sympy.Add) for term in each.args)
+
+
 def _next_step(
     equations: list[tuple[Expr, Expr]], values: Mapping[Expr, Expr], unknowns: set[Expr]
 ) -> tuple[Expr, Expr] | None:
     """An unknown that some equation gives, in terms of the forms and perhaps of other unknowns."""
     holding = {symbol: value.free_symbols & unknowns for symbol, value in values.items()}
 
-    def order(equation: tuple[Expr, Expr]) -> tuple[int, int]:
+    def order(equation: tuple[Expr, Expr]) -> int:
         names = equation[0].free_symbols
-        return len(set().union(*(holding.get(name, {name}) for name in names))), len(names)
+        # A ratio of two unknowns is as good as one unknown, and shorter than a cell that holds many known rates.
+        return max(2, len(set().union(*(holding.get(name, {name}) for name in names))))
 
     for equation in sorted(equations, key=order):
         left = equation[0].xreplace(values)

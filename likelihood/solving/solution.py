@@ -99,6 +99,8 @@ class Solution:
             blocks += [Heading("Estimates", 2), Key(self._lines(self._formulas.estimate_lines()), " = ")]
             if confounded := self._model.identifiability().confounded:
                 blocks.append(Text(f"Confounded, and so with no estimates of their own: {listed(confounded, 40)}."))
+            if self.note:
+                blocks.append(Text(self.note))
         if self._statistics:
             blocks += [Heading("Sufficient statistics", 2), Key([self._explained(each) for each in self._statistics])]
         if self._formulas is not None:

@@ -17,9 +17,10 @@ from ..errors import listed
 from ..model import Model, check_model
 from .checking import Trial, root_in
 from .circuit import NotRational
-from .covariance import Bracket, bracket_sum, brackets
+from .covariance import Bracket, bracket_sum, brackets, length
 from .equations import Equations, independent
 from .estimators import Known, Products, plain, solved
+from .factoring import factored
 from .forms import Forms, find_forms
 from .modular import PRIMES, echelon
 from .shortening import Sums
@@ -28,6 +29,7 @@ from .statistics import Naming, sufficient_sums
 from .writing import Formulas
 
 MAX_CELLS, MAX_PARAMETERS, MAX_STATISTICS, MAX_OPERATIONS = 1_000, 120, 160, 20_000
+MAX_DEGREE = 400
 _PRIME = PRIMES[0]
 
 
@@ -87,6 +89,8 @@ class _Search:
         )
         self.naming = Naming(self.layout, self.space.names)
         self.targets = self._targets()
+        # The targets that are 1 less a root. For these the search finds and proves the root.
+        self.complements: set[str] = set()
         self.atoms = self._atoms()
         nodes = np.r_[self.equations.cells, self.equations.nodes_of(self.atoms)]
         points = min(len(self.layout.rows), MAX_STATISTICS) + 8
@@ -119,7 +123,7 @@ class _Search:
         return [atom for atom in atoms if not atom.is_Number][: 6 * len(symbols) + 20]
 
     def solution(self) -> Solution:
-        degree = 4 * (self.dimension + self.layout.shape.size[0]) + 10
+        degree = min(4 * (self.dimension + self.layout.shape.size[0]) + 10, MAX_DEGREE)
         forms = find_forms(self.equations, degree, _PRIME, self.random) if self.dimension else None
         if forms is None:
             return self._without_formulas(
@@ -128,23 +132,40 @@ class _Search:
             )
         sums = Sums(forms.sums)
         estimates = self._estimates(forms, sums.forms)
-        if estimates is None or not all(map(root_in, estimates.values())):
+        if not estimates or not all(map(root_in, estimates.values())):
             return self._without_formulas(
                 f"No closed form was found for the parameters. The fitted cells have one, of degree {len(sums.forms)}, "
                 "but the parameters could not be had from them by linear steps and plain roots."
+            )
+        if any(root_in(each) % 2 == 0 for each in estimates.values()) and (signed := self._may_be_negative()):
+            return self._without_formulas(
+                f"No closed form was found for the parameters. They need a root, whose sign is open because "
+                f"{listed(signed)} may be negative. Write the model in parameters that cannot be."
             )
         short = {name: sums.shortest(estimate) for name, estimate in estimates.items()}
         relative = self._proved(sums, estimates, short, brackets(estimates, sums.forms, forms.multiples))
         if relative is None:
             return self._without_formulas("No closed form was found: a candidate failed its proof at fresh counts.")
         needed = set().union(*(each.free_symbols for each in (*short.values(), *map(bracket_sum, relative.values()))))
+        if note := self._left_out():
+            needed |= set(sums.forms)
         symbols = [symbol for symbol in sums.weights if symbol in needed]
         totals = {symbol for symbol, multiple in zip(sums.forms, forms.multiples) if multiple < 0}
         totals |= {symbol for each in short.values() for symbol in sympy.denom(each).free_symbols - {*sums.forms}}
         written = self.naming.written(
             np.array([sums.weights[s] for s in symbols]), np.array([s in totals for s in symbols])
         )
-        return Solution(self.model, Formulas(short, estimates, relative, dict(zip(symbols, written))), self.naming, "")
+        formulas = Formulas(short, estimates, relative, dict(zip(symbols, written)), self.complements)
+        return Solution(self.model, formulas, self.naming, note)
+
+    def _left_out(self) -> str:
+        """A note, if something can be estimated that is no function of the targets."""
+        nodes, rank = self.equations.nodes_of(list(self.targets.values())), self.model.identifiability().rank
+        theta = self.random.integers(1, _PRIME, len(self.space.free))
+        slopes = self.equations.at(theta, 0 * self.equations.counts, _PRIME).slopes[nodes]
+        if (given := len(independent(slopes, _PRIME))) >= rank:
+            return ""
+        return f"This gives {given} of the {rank} quantities that can be estimated. The rest are no simple products."
 
     def _proved(
         self, sums: Sums, estimates: dict[str, Expr], short: dict[str, Expr], relative: dict[tuple[str, str], Bracket]
@@ -161,11 +182,11 @@ class _Search:
                 continue
             options = [relative.get((one, other))]
             if short[one] != estimates[one] or short[other] != estimates[other]:
-                options.append(sums.nested_bracket(short[one], short[other]))
+                options.append(sums.poisson_bracket(short[one], short[other]))
             upheld = [each for each in options if each and [trial.bracket(each) for trial in trials] == right]
             if not upheld:
                 return None
-            proved[one, other] = min(upheld, key=lambda each: sympy.count_ops(bracket_sum(each)) if upheld[1:] else 0)
+            proved[one, other] = min(upheld, key=length) if upheld[1:] else upheld[0]
         return proved
 
     def _without_formulas(self, note: str) -> Solution:
@@ -200,12 +221,28 @@ class _Search:
         if all(target in direct for target in targets.values()):
             return {name: direct[target] for name, target in targets.items()}
         known += self._cells(products, forms)
+        turned = self._turned(known)
+        self.complements = {name for name, target in targets.items() if target in turned}
+        self.targets |= {name: 1 - targets[name] for name in self.complements}
+        targets |= {name: 1 - targets[name] for name in self.complements}
         fixed = self._held()
         unknowns = [sympy.Symbol(name) for name in self.space.free if sympy.Symbol(name) not in fixed]
-        values = solved([Known(left.xreplace(fixed), right) for left, right in known], unknowns)
+        values = solved([Known(left.xreplace(fixed).xreplace(turned), right) for left, right in known], unknowns)
         if values is None:
             return None
-        return {name: direct.get(t) or sympy.factor(t.xreplace(values | fixed)) for name, t in targets.items()}
+        return {
+            name: direct.get(target) or factored(target.xreplace(fixed).xreplace(turned).xreplace(values))
+            for name, target in targets.items()
+        }
+
+    def _turned(self, known: list[Known]) -> dict[Expr, Expr]:
+        """1 - p in place of each p of which only a power of 1 - p is known, as in the testing of pooled samples."""
+        lefts = {left for left, _ in known}
+        bases = {left.base for left in lefts if left.is_Pow} - lefts
+        return {p: 1 - p for p in map(sympy.Symbol, self.space.free) if 1 - p in bases and p not in lefts}
+
+    def _may_be_negative(self) -> list[str]:
+        return [name for name in self.space.free if self.space.bounds(name, bounded=True)[0] < 0]
 
     def _cells(self, products: Products, forms: Forms) -> Iterator[Known]:
         for cell, position in enumerate(zip(self.layout.rows.tolist(), self.layout.columns.tolist())):

@@ -119,9 +119,8 @@ class Naming:
             return [(1, block)]
         if terms := self._difference(weights, 1) or self._difference(weights, 2):
             return terms
-        return [
-            (1, self._name(self._numbered("U"), weights, "a weighted sum" if np.abs(weights).max() > 1 else "a sum"))
-        ]
+        words = "a sum" if np.isin(weights, (0, 1)).all() else "a weighted sum"
+        return [(1, self._name(self._numbered("U"), weights, words))]
 
     def _with_totals(self, weights: Array) -> list[tuple[int, Statistic]]:
         """The never seen are the totals less those seen."""

@@ -17,6 +17,7 @@ from ..declaring.space import name_parts
 from .checking import root_in
 from .covariance import Bracket, bracket_sum
 from .estimators import plain
+from .factoring import factored
 
 VAR, COV = sympy.Function("var"), sympy.Function("cov")
 
@@ -30,13 +31,24 @@ class Formulas:
         as_solved: Mapping[str, Expr],
         brackets: Mapping[tuple[str, str], Bracket],
         written: Mapping[Expr, Expr],
+        complements: Collection[str],
     ) -> None:
-        """`as_solved` are the same estimates before they were shortened, as the brackets may hold them."""
+        """`as_solved` are the same estimates before they were shortened, as the brackets may hold them.
+
+        For the `complements`, the estimates and brackets are those of 1 less the parameter.
+        """
         self.estimates, self.as_solved, self.brackets, self.written = estimates, as_solved, brackets, written
         self.named = {name: plain(expression(name, "Closed form")) for name in estimates}
+        self.complements = complements
+
+    def _turned(self, name: str, value: Expr) -> Expr:
+        return 1 - value if name in self.complements else value
+
+    def _sign(self, one: str, other: str) -> int:
+        return -1 if (one in self.complements) != (other in self.complements) else 1
 
     def estimates_in_statistics(self) -> dict[str, Expr]:
-        return {name: self._in_statistics(estimate) for name, estimate in self.estimates.items()}
+        return {name: self._turned(name, self._in_statistics(each)) for name, each in self.estimates.items()}
 
     def _in_statistics(self, estimate: Expr) -> Expr:
         """Under one root; and multiplied out, if that is shorter."""
@@ -47,11 +59,14 @@ class Formulas:
         return rational.xreplace(self.written) ** sympy.Rational(1, root)
 
     def covariances_in_statistics(self) -> dict[tuple[str, str], Expr]:
-        estimates = self.estimates_in_statistics()
-        return {
-            (one, other): estimates[one] * estimates[other] * bracket_sum(bracket).xreplace(self.written)
-            for (one, other), bracket in self.brackets.items()
-        }
+        estimates, found = {name: self._in_statistics(each) for name, each in self.estimates.items()}, {}
+        for (one, other), bracket in self.brackets.items():
+            options = [estimates[one] * estimates[other] * bracket_sum(bracket).xreplace(self.written)]
+            for inside in self._cancelling(one, other):
+                terms = (inside * weight * bracket_sum({sympy.S.One: each}) for weight, each in bracket.items())
+                options.append(sympy.Add(*terms).xreplace(self.written))
+            found[one, other] = self._sign(one, other) * _shortest(options)
+        return found
 
     def estimate_lines(self) -> list[tuple[Expr, Expr]]:
         return [(self.named[name], estimate) for name, estimate in self.estimates_in_statistics().items()]
@@ -61,23 +76,47 @@ class Formulas:
         lines = []
         for one, other in sorted(self.brackets, key=lambda pair: pair[0] != pair[1]):
             a, b = self.named[one], self.named[other]
-            bracket: Bracket = {}
-            for weight, terms in self.brackets[one, other].items():
-                number, short = self._shortened(weight)
-                bracket.setdefault(short, {}).update({form: number * c for form, c in terms.items()})
-            total = bracket_sum(bracket).xreplace(self.written)
-            if all(term.could_extract_minus_sign() for term in sympy.Add.make_args(total)):
-                value = sympy.Mul(-1, a, b, -total)
-            else:
-                value = a * b * total
-            lines.append((VAR(a) if one == other else COV(a, b), value))
+            sign, bracket = sympy.Integer(self._sign(one, other)), self.brackets[one, other]
+            options = [self._line(self._turned(one, a) * self._turned(other, b), sign, bracket)]
+            options += [self._line(sympy.S.One, sign * inside, bracket) for inside in self._cancelling(one, other)]
+            lines.append((VAR(a) if one == other else COV(a, b), _shortest(options)))
         return lines
+
+    def _cancelling(self, one: str, other: str) -> list[Expr]:
+        """The product of two estimates, in each way of writing it, if either has a difference above.
+
+        That stands below in the weights, and cancels when the product is multiplied in. Otherwise the covariance would
+        be 0/0 where the estimate is 0.
+        """
+        sums = set().union(*(sympy.numer(self.estimates[name]).atoms(sympy.Add) for name in (one, other)))
+        if not any(term.could_extract_minus_sign() for each in sums for term in each.args):
+            return []
+        return list(dict.fromkeys(each[one] * each[other] for each in (self.as_solved, self.estimates)))
+
+    def _line(self, outside: Expr, inside: Expr, bracket: Bracket) -> Expr:
+        """The product of all three, with `inside` multiplied into each weight."""
+        shortened: Bracket = {}
+        for weight, terms in bracket.items():
+            number, short = self._shortened(inside * weight)
+            merged = shortened.setdefault(short, {})
+            for form, c in terms.items():
+                merged[form] = merged.get(form, 0) + number * c
+        total = bracket_sum(shortened).xreplace(self.written)
+        if all(term.could_extract_minus_sign() for term in sympy.Add.make_args(total)):
+            return sympy.Mul(-1, outside, -total)
+        return outside * total
 
     @cached_property
     def _shares(self) -> list[tuple[Expr, Expr]]:
-        """The estimates that have a sum below, and 1 less each: by name, and in the forms."""
-        ratios = {self.named[name]: each for name, each in self.as_solved.items() if sympy.denom(each).has(sympy.Add)}
-        return [*ratios.items(), *((1 - name, sympy.factor(1 - each)) for name, each in ratios.items())]
+        """The estimates that have a sum below, and 1 less each that has a sum anywhere: by name, and in the forms."""
+        shares, complements = [], []
+        for name, each in dict.fromkeys([*self.as_solved.items(), *self.estimates.items()]):
+            named, (above, below) = self._turned(name, self.named[name]), sympy.fraction(each)
+            if below.has(sympy.Add):
+                shares.append((named, each))
+            if each.has(sympy.Add) and root_in(each) == 1:
+                complements.append((1 - named, factored(below - above) / below))
+        return shares + complements
 
     def _shortened(self, weight: Expr) -> tuple[Expr, Expr]:
         """A number and the rest, with an estimate's name in place of its formula wherever that leaves less to write."""
@@ -95,6 +134,10 @@ class Formulas:
     def _length(self, weight: Expr) -> int:
         factors = (factor.as_base_exp() for factor in sympy.Mul.make_args(weight))
         return sum(abs(power) * len(base.free_symbols & self.written.keys()) for base, power in factors)
+
+
+def _shortest(options: list[Expr]) -> Expr:
+    return min(options, key=sympy.count_ops) if options[1:] else options[0]
 
 
 def _term_order(term: Expr) -> tuple[Any, ...]:

@@ -43,6 +43,8 @@ MODELS = {
     "a table": lambda: lk.Model([["k*effort*p"], ["p"]], data={"effort": [0.5]}),
     "a function": lambda: lk.Model.from_function(lambda x: [[x["a"] * x["b"], x["a"] * (1 - x["b"])]], ["a", "b"]),
     "two years apart": lambda: lk.Model([["f1", "S^2*f2"], [None, "f2"]]),
+    "inbreeding": lambda: lk.Model([["p^2 + F*p*(1-p)", "2*p*(1-p)*(1-F)", "(1-p)^2 + F*p*(1-p)"]]),
+    "pooled samples": lambda: lk.Model([["1 - (1-p)^3"], ["k*(1-p)^3"], ["1 - (1-q)^2"]]),
     "names like the statistics'": lambda: lk.Model([["N1", "R1*C1"], [None, "C1"]]),
 }
 
@@ -82,6 +84,53 @@ def test_a_decomposable_table_is_written_in_its_margins():
     found = lk.solve(lk.Model(THREE_WAY))
     assert [sympy.count_ops(each) for each in found.estimates.values()] == [1] * 5
     assert len(found.covariance) == 5 and found.covariance["a1", "b1"] == 0
+
+
+def test_a_three_way_table_with_three_levels_is_written_in_its_margins():
+    def shares(name):
+        return f"{name}1", f"{name}2", f"(1 - {name}1 - {name}2)"
+
+    cells = [f"{c}*{a}*{b}" for c, k in zip(shares("c"), "uvw") for a in shares(f"a{k}") for b in shares(f"b{k}")]
+    assert [sympy.count_ops(each) for each in lk.solve(lk.Model([cells])).estimates.values()] == [1] * 14
+
+
+def test_the_share_of_a_route_is_a_share_of_two_petersen_estimates():
+    seen = ("{0}*{1}", "{0}*(1-{1})", "(1-{0})*{1}")
+    cells = [f"s*{route}*{each.format(*rates)}" for route, rates in (("E", "ab"), ("(1-E)", "cd")) for each in seen]
+    found, first, second = lk.solve(lk.Model([cells])), 50 * 40 / 30, 25 * 35 / 20
+    estimates = found.estimator([[30, 20, 10, 20, 5, 15]], [200])
+    assert [estimates["s"], estimates["E"]] == pytest.approx([(first + second) / 200, first / (first + second)])
+    assert max(map(sympy.count_ops, found.estimates.values())) <= 8
+    assert "var(E) = E^2*(1 - E)^2*(" in repr(found)
+
+
+def test_prevalence_from_pooled_samples_is_thompsons():
+    """Thompson (1962): p = 1 - (1 - x/n)^(1/k), with the variance (1 - (1-p)^k)/(n k^2 (1-p)^(k-2))."""
+    found, p = lk.solve(lk.Model([["1 - (1-p)^10"]])), 1 - 0.7**0.1
+    assert found.estimator([[30]], [100]) == pytest.approx({"p": p})
+    assert found.covariances([[30]], [100])["p", "p"] == pytest.approx(0.3 / (100 * 10**2 * (1 - p) ** 8))
+    assert "var(p) = (1 - p)^2*(" in repr(found)
+
+
+def test_no_root_is_given_whose_sign_is_open():
+    found = lk.solve(lk.Model([["x^2"]], bounds={"x": (-1, 0)}))
+    assert not found.found and "x may be negative" in found.note
+
+
+def test_a_difference_has_its_variance_where_it_is_0():
+    found = lk.solve(lk.Model([["p"], ["p + d"]]))
+    assert found.covariances([[20], [10]], [100, 50])["d", "d"] == pytest.approx(0.16 / 100 + 0.16 / 50)
+
+
+def test_a_variance_is_written_in_1_less_the_estimate_where_that_is_shorter():
+    found = lk.solve(lk.Model([["p", "(1-p)*p"]], conditional=True))
+    assert "var(p) = (1 - p)^2*(1/n1 + 1/n2)" in repr(found)
+
+
+def test_it_says_when_something_estimable_is_left_out_and_keeps_the_statistics_sufficient():
+    found = lk.solve(lk.Model([["1 - (1-a)*(1-b)"], ["c*a*b"]]))
+    assert found.found and "1 of the 2 quantities" in repr(found)
+    assert {symbol.name for symbol in found.statistics} == {"N1", "N2", "n1_1", "n2_1"}
 
 
 def test_it_prints_like_the_handbook():
