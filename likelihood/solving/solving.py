@@ -98,7 +98,7 @@ class _Search:
         self.span = self.slopes[:, : len(self.layout.rows)]
         self.dimension = len(echelon(self.span, _PRIME)[1])
         if self.dimension > MAX_STATISTICS:
-            raise _NoAnswer(f"the model has more sufficient statistics than the limit of {MAX_STATISTICS}.")
+            raise _NoAnswer(f"the sufficient statistics, with the rows' totals, pass the limit of {MAX_STATISTICS}.")
 
     def _targets(self) -> dict[str, Expr]:
         """What can be estimated, in terms of the free parameters. A function such as a logarithm of it is left out."""
