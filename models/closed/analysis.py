@@ -46,7 +46,7 @@ def analyze(
     data = encounters_of(data, "closed")
     covariates, dots = covariates_of(data), data.marks == "."
     conditional = bool(covariates.tried or (dots != dots[0]).any())
-    variables = ["time", "seen_before", *grouped(data), *covariates.tried]
+    variables = [*_sources(data), *grouped(data), *covariates.tried]
     variables += ["mixture"] if data.occasions >= _FOR_A_MIXTURE else []
     terms = terms_for("p", variables)
     candidates = Candidates(partial(_fitted, data, conditional), {"p": ()}, terms, named=partial(_name, terms))
@@ -63,6 +63,17 @@ def analyze(
     results = [_size_words(found, tables["abundance"]), _rival_words(found, tables["abundance by model"])]
     results.append(words.rate_paragraph(found, capture, "occasions"))
     return words.concluded(found, results, _trust(found, conditional), [capture], tables)
+
+
+def _sources(data: Encounters) -> list[str]:
+    """Those of time and behaviour that leave the size with an estimate.
+
+    Where it has none, the full likelihood peaks at the number caught, and a model can come first by that alone.
+    """
+    caught = data.marks == "1"
+    if caught.sum(axis=1).max() == 1:
+        return ["seen_before"] if (data.counts[caught[:, :-1].any(axis=1)] > 0).any() else []
+    return ["time", "seen_before"] if data.occasions > 2 else ["time"]
 
 
 def _fitted(data: Encounters, conditional: bool, p: str) -> lk.Fit:
@@ -121,8 +132,12 @@ def _rival_words(found: Findings, sizes: pd.DataFrame) -> str:
 
 
 def _trust(found: Findings, conditional: bool) -> str:
+    sources = _sources(found.data)
+    removal = "No animal was caught twice, so the size rests on a decline in catches, and on equal effort throughout."
+    two = "Two occasions cannot show a response to capture, so marked and unmarked animals must be caught alike."
     return paragraph(
         "Every model assumes that no animal came, left or died, and that no mark was lost. That is not tested.",
+        removal if "time" not in sources else two if "seen_before" not in sources else "",
         "Every likelihood is conditional on capture (Huggins 1989)." if conditional else "",
         dispersion_words(found.dispersion),
     )

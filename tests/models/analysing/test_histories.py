@@ -182,3 +182,19 @@ def test_popan_is_not_analysed_on_two_occasions():
 def test_a_table_refuses_the_fit_of_another_family():
     with pytest.raises(lk.LikelihoodError, match=r"popan\.fit"):
         popan.abundance(known_fate.fit(Encounters(FATES, kind="known_fate")))
+
+
+def test_two_occasions_give_about_lincoln_and_petersens_size():
+    analysis = closed.analyze(Encounters({"10": 50, "01": 30, "11": 17}, kind="closed"))
+    assert set(analysis.fits) == {"M0", "Mt"}
+    assert analysis.tables["abundance"].estimate[0] == pytest.approx(67 * 47 / 17, rel=0.03)
+    assert "cannot show a response to capture" in " ".join(analysis.conclusion)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_removal_study_has_no_rival_that_is_the_number_caught(sign):
+    """Catches that halve exactly: Zippin's estimate is 800."""
+    analysis = closed.analyze(Encounters({"100": sign * 400, "010": sign * 200, "001": sign * 100}, kind="closed"))
+    assert not any("t" in name for name in analysis.fits)
+    assert analysis.tables["abundance"].estimate[0] == pytest.approx(800, rel=0.005)
+    assert "equal effort" in " ".join(analysis.conclusion)
