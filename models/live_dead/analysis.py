@@ -32,11 +32,13 @@ def analyze(
     """
     data = encounters_of(data, "live_dead")
     goodness, covariates, groups = live_tests(data, models_transients=True), covariates_of(data), grouped(data)
+    # Groups are often ages at marking, which differ in the first interval and not after it.
+    crossed = ["new", *groups]
     terms = [
-        *terms_for("S", ["new", *groups]),
-        *terms_for("r", ["new", *groups]),
+        *terms_for("S", ["new", *groups], crossed),
+        *terms_for("r", ["new", *groups], crossed),
         *terms_for("S", ["time"]),
-        *terms_for("F", ["new", *groups]),
+        *terms_for("F", ["new", *groups], crossed),
         *terms_for("p", ["time", *groups]),
         *terms_for("r", ["time"]),
     ]
