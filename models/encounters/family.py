@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import likelihood as lk
 from likelihood import LikelihoodError
-from likelihood.toolkit import mentions, unknown
+from likelihood.toolkit import mentions, shortened, unknown
 
 from ..rates.covariates import for_chain, read_covariates
 from ..rates.model_names import spelled_out
@@ -64,6 +65,13 @@ def read_call(hypothesis: str | None, keywords: Mapping[str, Any], rates: Sequen
     left, formulas, link = spelled_out(hypothesis, formulas, options.get("covariates"), options.get("link"), rates)
     if left is not None:
         raise LikelihoodError(f'Give either formulas, as in {rates[0]}="~time", or a name such as "{rates[0]}(t)".')
+    for rate, formula in formulas.items():
+        if not isinstance(formula, str) and not (
+            isinstance(formula, Real) and (rate == "N" or 0 <= float(formula) <= 1)
+        ):
+            raise LikelihoodError(
+                f'{rate} is {shortened(formula)}. Give a formula such as "~time", or fix it at a number from 0 to 1.'
+            )
     return Call(formulas, options | {"link": link})
 
 
@@ -103,7 +111,7 @@ def _covariates(given: Any, data: Encounters, formulas: Mapping[str, Any]) -> di
 
 def _title(rate: str, formula: Any) -> str:
     """A fixed rate is "F(=1)", since "F(1)" is a constant."""
-    return f"{rate}({formula.strip()})" if isinstance(formula, str) else f"{rate}(={formula})"
+    return f"{rate}({formula.strip()})" if isinstance(formula, str) else f"{rate}(={formula:.15g})"
 
 
 def totals_by_group(data: Encounters) -> dict[str, str]:

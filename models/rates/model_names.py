@@ -11,6 +11,7 @@ from likelihood import LikelihoodError
 from likelihood.toolkit import LINKS, shortened, unknown
 
 _SHORT = {"g": "group", "t": "time"}
+_FIXED = re.compile(r"=\s*([0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)")
 _TOKEN = re.compile(r"""  "[^"]*" | '[^']*' | `[^`]*` | \w+ | .  """, re.VERBOSE | re.DOTALL)
 
 # A rate, and the variables of one of its main effects or interactions.
@@ -44,14 +45,16 @@ def _parts(name: str) -> list[tuple[str, str]]:
     raise LikelihoodError(f'{shortened(name)} is not the name of a model. Write it as in "phi(g+t) p(.)".')
 
 
-def formulas_named(name: str, rates: Iterable[str], covariates: Any = None) -> tuple[dict[str, str], dict[str, str]]:
+def formulas_named(name: str, rates: Iterable[str], covariates: Any = None) -> tuple[dict[str, Any], dict[str, str]]:
     """The formula of each rate in a name, and any links: `phi(g+t) p(.)`, or `phi(~flood, log) p(~1)`.
 
     Outside a formula that has its `~`, `g` and `t` are short for group and time, unless a covariate is called so.
+    A rate that is fixed, as in `F(=1)`, has that number.
     """
     own = list(covariates.keys()) if hasattr(covariates, "keys") else []
     short = {letter: word for letter, word in _SHORT.items() if letter not in own}
-    rates, formulas, links = list(rates), {}, {}
+    formulas: dict[str, Any] = {}
+    rates, links = list(rates), {}
     for written, text in _parts(name):
         rate = "phi" if written in ("Phi", "φ") else written
         if rate not in rates:
@@ -61,6 +64,9 @@ def formulas_named(name: str, rates: Iterable[str], covariates: Any = None) -> t
         before, comma, link = text.rpartition(",")
         if comma and link.strip() in LINKS:
             text, links[rate] = before.strip(), link.strip()
+        if fixed := _FIXED.fullmatch(text):
+            formulas[rate] = float(fixed[1])
+            continue
         if text == ".":
             text = "1"
         if not text.startswith("~"):

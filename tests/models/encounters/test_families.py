@@ -194,3 +194,15 @@ def test_the_bootstrap_draws_studies_like_the_data(family, data):
 def test_an_impossible_history_is_refused(histories, options, message):
     with pytest.raises(lk.LikelihoodError, match=message):
         Encounters(histories, **options)
+
+
+def test_the_name_of_a_fit_with_a_fixed_rate_gives_that_fit():
+    fixed = live_dead.fit(load("geese"), F=1)
+    named = live_dead.fit(load("geese"), fixed.model.name)
+    assert (named.model.name, named.params["F"], named.llf) == (fixed.model.name, 1, pytest.approx(fixed.llf))
+
+
+@pytest.mark.parametrize("value", [2, -0.1, float("nan"), [1, 1]])
+def test_a_rate_is_fixed_at_a_probability(value):
+    with pytest.raises(lk.LikelihoodError, match=r"F is .* from 0 to 1"):
+        live_dead.model(load("geese"), F=value)
