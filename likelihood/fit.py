@@ -94,6 +94,7 @@ class Fit:
 
         `method` is "wald", "logit" or "profile". The default stays inside the bounds: logit between two, log
         beside one, Wald's with none, and the profile for an estimate within half a standard error of a bound.
+        An unknown total has the interval of `abundance`.
         """
         import pandas as pd
 

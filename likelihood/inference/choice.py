@@ -11,7 +11,9 @@ import numpy as np
 
 from ..errors import LikelihoodError, listed
 from ..fit import Fit
-from ..result.intervals import Interval, within_bounds
+from ..result.abundance import Abundance
+from ..result.derived import Derived
+from ..result.intervals import Interval, log_normal_se, within_bounds
 from ..result.quantities import estimate_text, name_of
 from .nesting import check_comparable
 
@@ -78,10 +80,13 @@ class Average:
     se: float
     note: str
     _bounds: tuple[float, float]
+    _is_total: bool = False
 
     def conf_int(self, alpha: float = 0.05) -> Interval:
-        """On the logit scale for a probability, and Wald's for a quantity with no bounds."""
-        return Interval(*within_bounds(np.array(self.value), np.array(self.se), np.array(self._bounds), alpha).tolist())
+        """On the logit scale for a probability, log-normal for the number unseen, and Wald's with no bounds."""
+        value, se, bounds = np.array(self.value), np.array(self.se), np.array(self._bounds)
+        spread = log_normal_se(value, se, bounds[0]) if self._is_total else se
+        return Interval(*within_bounds(value, spread, bounds, alpha).tolist())
 
     def __repr__(self) -> str:
         return estimate_text(self.name, self.value, self.se, self.note)
@@ -90,7 +95,8 @@ class Average:
 def average(fits: Fits, expr: Any, c_hat: float | None = None) -> Average:
     """A quantity averaged over models by their weights. `expr` is as in `derive`, or a dict with one for each fit.
 
-    The variance is the weighted mean of (variance + squared distance from the average), as in MARK.
+    It may also be "abundance". The variance is the weighted mean of (variance + squared distance from the average),
+    as in MARK.
     """
     named = _named(fits, c_hat)
     weights = compare(named).weight
@@ -101,7 +107,7 @@ def average(fits: Fits, expr: Any, c_hat: float | None = None) -> Average:
         if isinstance(expr, Mapping) and name not in expr:
             raise LikelihoodError(f"`expr` has no entry for the model {name}.")
         try:
-            derived[name] = named[name].derive(expr[name] if isinstance(expr, Mapping) else expr)
+            derived[name] = _quantity(named[name], expr[name] if isinstance(expr, Mapping) else expr)
         except LikelihoodError as error:
             raise LikelihoodError(f"Model {name}: {error}") from None
     value, se = np.array([(each.value, each.se) for each in derived.values()]).T
@@ -114,6 +120,16 @@ def average(fits: Fits, expr: Any, c_hat: float | None = None) -> Average:
         for name, each in derived.items()
         if math.isnan(each.se) or (each.se > 0 and each.note and weights[name] >= _NEGLIGIBLE)
     )
-    bounds = np.vstack([each.quantities.bounds for each in derived.values()])
+    bounds = np.array([_bounds(each) for each in derived.values()])
+    is_total = all(isinstance(each, Abundance) or each.quantities.is_total[0] for each in derived.values())
     title = "average" if isinstance(expr, Mapping) else name_of(expr)
-    return Average(title, mean, spread, note, (bounds[:, 0].min(), bounds[:, 1].max()))
+    return Average(title, mean, spread, note, (bounds[:, 0].min(), bounds[:, 1].max()), is_total)
+
+
+def _quantity(fit: Fit, expr: Any) -> Derived | Abundance:
+    is_abundance = isinstance(expr, str) and expr == "abundance" and expr not in fit.model.parameters
+    return fit.abundance() if is_abundance else fit.derive(expr)
+
+
+def _bounds(quantity: Derived | Abundance) -> list[float]:
+    return [quantity.seen, math.inf] if isinstance(quantity, Abundance) else quantity.quantities.bounds[0].tolist()

@@ -14,7 +14,7 @@ from ..lowering.mapped import Mapped, Summed, inverse_of_complement
 from ..lowering.program import Outputs
 from ..maximising.maxima import Status
 from .estimates import Estimates
-from .intervals import Interval, within_bounds
+from .intervals import Interval, log_normal_se, within_bounds
 from .quantities import REASONS, Quantities, estimate_text
 
 
@@ -34,9 +34,9 @@ class Abundance:
         bounds = np.array([[self.seen, np.inf]])
         if self._on_bound is not None:
             return Interval(*self._on_bound.intervals(alpha, "profile", np.array([0]), bounds)[0].tolist())
-        unseen = self.value - self.seen
-        log_se = math.sqrt(math.log1p((self.se / unseen) ** 2)) if unseen > 0 else self.se
-        return Interval(*within_bounds(np.array(self.value), np.array(unseen * log_se), bounds[0], alpha).tolist())
+        value = np.array(self.value)
+        se = log_normal_se(value, np.array(self.se), bounds[0, 0])
+        return Interval(*within_bounds(value, se, bounds[0], alpha).tolist())
 
     def __repr__(self) -> str:
         return estimate_text("abundance", self.value, self.se, self.note) + f", of which {self.seen:,} were seen"

@@ -32,8 +32,9 @@ class Derived:
     def __init__(self, estimates: Estimates, what: Any) -> None:
         maxima = estimates.maxima
         outputs, bounds = maxima.problem.quantity(what)
-        self.quantities = estimates.quantities(maxima.measure(outputs, bounds), partial(Outputs, *outputs), bounds)
         self.estimates, self.what, self.name = estimates, what, name_of(what)
+        measured = maxima.measure(outputs, bounds)
+        self.quantities = estimates.quantities(measured, partial(Outputs, *outputs), bounds, [self.name.strip()])
         self.value, self.se = float(self.quantities.value[0]), float(self.quantities.se[0])
         self.note: str = REASONS[self.quantities.status[0]]
         if self.note == REASONS[Status.ON_BOUND] and not np.isfinite(self.value):

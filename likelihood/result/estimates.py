@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -28,8 +28,11 @@ class Estimates:
         other.c_hat = c_hat
         return other
 
-    def quantities(self, measured: Measured, outputs: Callable[[], Outputs], bounds: Array) -> Quantities:
-        return Quantities(self.maxima, self.covariance, self.c_hat, measured, outputs, bounds)
+    def quantities(
+        self, measured: Measured, outputs: Callable[[], Outputs], bounds: Array, names: Sequence[str] = ("",)
+    ) -> Quantities:
+        is_total = np.array([name in (self.prepared.declaration.totals or ()) for name in names], dtype=bool)
+        return Quantities(self.maxima, self.covariance, self.c_hat, measured, outputs, bounds, is_total)
 
     @cached_property
     def _unscaled_covariance(self) -> Array:
@@ -42,7 +45,7 @@ class Estimates:
     @property
     def parameters(self) -> Quantities:
         problem = self.maxima.problem
-        return self.quantities(self.maxima.parameters, lambda: problem.reported, problem.reported_bounds)
+        return self.quantities(self.maxima.parameters, lambda: problem.reported, problem.reported_bounds, self.names)
 
     @property
     def status(self) -> Array:

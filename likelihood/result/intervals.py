@@ -52,3 +52,10 @@ def hugs_a_bound(value: Array, se: Array, bounds: Array) -> Array:
     """Within half a standard error of a bound, an interval on the logit scale takes in nearly everything."""
     near: Array = np.minimum(value - bounds[..., 0], bounds[..., 1] - value) < se / 2
     return near
+
+
+def log_normal_se(value: Array, se: Array, seen: Array) -> Array:
+    """The `se` with which `within_bounds` takes the number unseen as log-normal (Burnham et al. 1987; Chao 1989)."""
+    unseen = value - seen
+    with np.errstate(all="ignore"):
+        return np.where(unseen > 0, unseen * np.sqrt(np.log1p((se / unseen) ** 2)), se)

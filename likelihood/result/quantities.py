@@ -13,7 +13,7 @@ from ..display import ESTIMATE, Column
 from ..errors import check_choice
 from ..lowering.program import Outputs
 from ..maximising.maxima import Maxima, Measured, Status
-from .intervals import hugs_a_bound, normal_quantile, wald, within_bounds
+from .intervals import hugs_a_bound, log_normal_se, normal_quantile, wald, within_bounds
 from .profile import profile_limits
 
 if TYPE_CHECKING:
@@ -40,8 +40,10 @@ class Quantities:
         measured: Measured,
         outputs: Callable[[], Outputs],
         bounds: Array,
+        is_total: Array,
     ) -> None:
-        """`outputs` is called only for a profile."""
+        """`outputs` is called only for a profile. `is_total` marks the unknown totals."""
+        self.is_total = is_total & np.isinf(bounds[:, 1])
         self.maxima, self.covariance, self.c_hat = maxima, covariance, c_hat
         self.measured, self.outputs, self.bounds = measured, outputs, bounds
         self.value, self.status = measured.value[0], measured.status[0]
@@ -57,8 +59,10 @@ class Quantities:
         value, se, status = self.value[chosen], self.se[chosen], self.status[chosen]
         if method == "wald":
             return wald(value, se, alpha)
-        limits = within_bounds(value, se, (default_bounds if method == "logit" else self.bounds)[chosen], alpha)
-        wanted = method == "profile" or (method is None and hugs_a_bound(value, se, self.bounds[chosen]))
+        is_total = self.is_total[chosen]
+        spread = np.where(is_total, log_normal_se(value, se, self.bounds[chosen, 0]), se)
+        limits = within_bounds(value, spread, (default_bounds if method == "logit" else self.bounds)[chosen], alpha)
+        wanted = method == "profile" or (method is None and hugs_a_bound(value, se, self.bounds[chosen]) & ~is_total)
         on_bound = (status == Status.ON_BOUND) & (method != "logit")
         profiled = np.isfinite(value) & (on_bound | ((status == Status.ESTIMATED) & wanted))
         if method == "profile":

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import likelihood as lk
-from likelihood.toolkit import Block, Text, estimates_frame, estimates_table, has_abundance, name_parts
+from likelihood.toolkit import Block, Text, estimates_frame, estimates_table, has_abundance
 
 from ..encounters.data import Encounters
 from .content import Records, estimate_records
@@ -30,10 +30,7 @@ def abundance_of(name: str, fit: lk.Fit, data: Any) -> tuple[list[Block], Record
     """For a reader and for a program; nothing if the model has no abundance."""
     if not has_abundance(fit.model):
         return [], []
-    blocks, records = _laid_out(name, {group: fit.abundance(rows) for group, rows in _parts(data).items()}, data)
-    if isinstance(data, Encounters) and any(name_parts(each)[0] == "N" for each in fit.model.parameters):
-        blocks.append(Text("The estimate is that of N. This interval is MARK's; N's own is made as a rate's is."))
-    return blocks, records
+    return _laid_out(name, {group: fit.abundance(rows) for group, rows in _parts(data).items()}, data)
 
 
 def mean_abundance(name: str, fits: Mapping[str, lk.Fit], data: Any) -> tuple[list[Block], Records]:

@@ -206,3 +206,30 @@ def test_the_name_of_a_fit_with_a_fixed_rate_gives_that_fit():
 def test_a_rate_is_fixed_at_a_probability(value):
     with pytest.raises(lk.LikelihoodError, match=r"F is .* from 0 to 1"):
         live_dead.model(load("geese"), F=value)
+
+
+def marks_interval(size, se, seen):
+    """Burnham et al. (1987, page 212)."""
+    spread = np.exp(1.959964 * np.sqrt(np.log1p((se / (size - seen)) ** 2)))
+    return pytest.approx([seen + (size - seen) / spread, seen + (size - seen) * spread])
+
+
+@pytest.mark.parametrize("family", [closed, popan])
+def test_a_total_has_one_interval(family):
+    fit = family.fit(dippers("popan").pooled())
+    expected = marks_interval(fit.params["N"], fit.bse["N"], 294)
+    assert list(fit.abundance().conf_int()) == expected
+    assert list(fit.conf_int().loc["N"]) == expected
+    assert list(fit.derive("N").conf_int()) == expected
+    assert list(lk.average([fit], "N").conf_int()) == expected
+
+
+def test_hugginss_abundance_is_averaged_over_models():
+    fits = {name: closed.fit(load("voles"), name, conditional=True) for name in ("M0", "Mb")}
+    weights = lk.compare(fits).weight[list(fits)].to_numpy()
+    sizes, errors = np.array([(fit.abundance().value, fit.abundance().se) for fit in fits.values()]).T
+    size = weights @ sizes
+    se = np.sqrt(weights @ (errors**2 + (sizes - size) ** 2))
+    mean = lk.average(fits, "abundance")
+    assert (mean.value, mean.se) == pytest.approx((size, se))
+    assert list(mean.conf_int()) == marks_interval(size, se, fits["M0"].abundance().seen)
