@@ -66,7 +66,6 @@ _IN_BRACKETS = (
     (r"\bto\b", "to is by the state moved to"),
     (r"\bmixture\b", "mixture is by class of animals"),
     (r"\bage\b", "age is by age, or by time since marking"),
-    (r"\bprevious\b", "previous sets apart the animals seen on the occasion before"),
     (r"^\(=", "= fixes the rate"),
     (r"\btrend\b", "trend is a steady change over time"),
     (r"\+", "+ adds effects"),
