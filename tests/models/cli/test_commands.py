@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from likelihood.models import load, read
+from likelihood.models import Encounters, load, read
 from likelihood.models.cli import main
 from likelihood.models.datasets import DATASETS
 
@@ -26,11 +26,15 @@ def test_help_and_version_import_nothing_heavy():
     assert lk.__version__ in subprocess.check_output([sys.executable, "-m", "likelihood", "--version"], text=True)
 
 
-@pytest.mark.parametrize("name", [name for name, each in DATASETS.items() if "Simulated" not in each.title])
+@pytest.mark.parametrize("name", DATASETS)
 def test_every_data_set_is_analysed_and_verified(run, name):
     assert name in run("datasets").stdout
-    for command in ("analyze", name, "--details"), ("verify", name):
-        text = run(*command).stdout
+    texts = [run("analyze", name, "--details").stdout]
+    if isinstance(load(name), Encounters):
+        assert "closed form" in run("verify", name, code=2).stderr
+    else:
+        texts.append(run("verify", name).stdout)
+    for text in texts:
         assert max(map(len, text.splitlines())) <= 80
         assert "nan" not in text.lower().split()
 
