@@ -91,7 +91,8 @@ def read_study(matrices: Matrices, given: Observed, said: Said) -> tuple[Study, 
     if matrices.entry and occasions < 2:
         raise LikelihoodError("`entry` needs two occasions or more.")
     reading.check_aligned(data, histories=given.histories, counts=given.counts)
-    columns = reading.column_names(data, occasions)
+    labels = reading.read_labels(given.occasions, occasions)
+    columns = reading.column_names(data, labels)
     by_level = read_by_level(given.covariates, columns, occasions)
     others = {name: each for name, each in given.covariates.items() if name not in by_level} if by_level else None
     by_occasion = reading.read_by_occasion(others if by_level else given.covariates, occasions)
@@ -116,7 +117,6 @@ def read_study(matrices: Matrices, given: Observed, said: Said) -> tuple[Study, 
         if name in animals.factors or isinstance(by_occasion.get(name), Factor):
             raise LikelihoodError(f"{name} stands in a matrix, so it must be numbers, but it is text.")
     intervals = reading.read_intervals(given.intervals, occasions)
-    labels = reading.read_labels(given.occasions, occasions)
     study = Study(matrices, histories, animals, by_occasion, intervals, data, labels, given.conventions, by_level)
     return study, rates, formulas
 

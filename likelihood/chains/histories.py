@@ -169,8 +169,14 @@ class Animals:
         return np.asarray(values[record, occasion if values.shape[1] > 1 else 0])
 
 
-def column_names(data: Any, occasions: int) -> dict[str, dict[int, Any]]:
-    """For each variable of the data, its columns by occasion from 0. One that does not vary is under -1."""
+def column_names(data: Any, occasions: Sequence[int]) -> dict[str, dict[int, Any]]:
+    """For each variable of the data, its columns by occasion from 0. One that does not vary is under -1.
+
+    Columns are numbered from 1, or by the labels of the `occasions`, such as years, where those cannot be confused.
+    """
+    position = {t + 1: t for t in range(len(occasions))}
+    if position.keys().isdisjoint(occasions):
+        position |= {label: t for t, label in enumerate(occasions)}
     if data is None:
         return {}
     labels = {str(label): label for label in data.columns}
@@ -179,8 +185,10 @@ def column_names(data: Any, occasions: int) -> dict[str, dict[int, Any]]:
     found = {name: {-1: label} for name, label in labels.items()}
     for name, label in labels.items():
         match = re.fullmatch(r"(.*[^0-9])([0-9]{1,4})", name)
-        if match and match[1] not in labels and 1 <= int(match[2]) <= occasions:
-            found.setdefault(match[1], {})[int(match[2]) - 1] = label
+        if match and match[1] not in labels and int(match[2]) in position:
+            first = found.setdefault(match[1], {}).setdefault(position[int(match[2])], label)
+            if first != label:
+                raise LikelihoodError(f"The columns {first} and {label} are for the same occasion. Rename one.")
     return found
 
 

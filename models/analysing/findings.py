@@ -37,9 +37,11 @@ class Covariates(NamedTuple):
 def covariates_of(data: Encounters) -> Covariates:
     """Columns `w1`, `w2` and so on are one covariate if each interval has one. What names the groups is none."""
     columns: dict[str, list[str]] = {}
+    needed = max(2, data.occasions - 1)
+    numberings = range(1, needed + 1), data.times[:needed]
     for name in map(str, data.data.columns):
         stem = re.sub(r"\d+$", "", name)
-        by_occasion = stem not in data.data and all(f"{stem}{t}" in data.data for t in range(1, max(3, data.occasions)))
+        by_occasion = stem not in data.data and any(all(f"{stem}{t}" in data.data for t in each) for each in numberings)
         columns.setdefault(stem if by_occasion else name, []).append(name)
     own = [name for name in columns if name not in data.data or not _labels_groups(data, name)]
     tried = [name for name in own if _can_be_tried(data, name)][:_MOST_COVARIATES]

@@ -233,3 +233,17 @@ def test_hugginss_abundance_is_averaged_over_models():
     mean = lk.average(fits, "abundance")
     assert (mean.value, mean.se) == pytest.approx((size, se))
     assert list(mean.conf_int()) == marks_interval(size, se, fits["M0"].abundance().seen)
+
+
+def test_a_covariate_by_time_may_be_numbered_by_year():
+    weights = np.random.default_rng(5).normal(size=(3, 60))
+    histories = ["101010", "110000", "101100", "101011"] * 15
+
+    def study(numbers):
+        table = {f"w{number}": each for number, each in zip(numbers, weights)}
+        return Encounters(histories, kind="known_fate", data=table, intervals=[1, 2, 1], first_year=2001)
+
+    by_year = known_fate.analyze(study([2001, 2002, 2004])).fits["S(w)"]
+    assert by_year.llf == pytest.approx(known_fate.fit(study([1, 2, 3]), S="~w").llf)
+    with pytest.raises(lk.LikelihoodError, match="w1 and w2001 are for the same occasion"):
+        known_fate.fit(study([1, 2001, 2002]), S="~w")
