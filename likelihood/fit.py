@@ -130,7 +130,8 @@ class Fit:
     def abundance(self, rows: Any = None) -> Abundance:
         """The animals seen and unseen, in all rows or some: a mask, labels, or positions from 0.
 
-        It needs a model with `conditional=True` or unknown totals. For a chain, the rows are those of its histories.
+        It needs a model with `conditional=True` or unknown totals. For a chain, the rows are those of its histories,
+        and a label is one from the animals' table, such as a group's.
         """
         return abundance(self.estimates, rows)
 

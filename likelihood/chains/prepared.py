@@ -96,8 +96,8 @@ class PreparedChain(Prepared):
         if len(never.counts) > self._total_of.max() + 1:
             raise LikelihoodError(
                 "An unknown total needs all the animals of a group to have had the same chances, since nothing is "
-                "known of those never seen. With measurements, or dots that differ among animals, use "
-                "`conditional=True`."
+                "known of those never seen. Leave out measurements and dots that differ among animals; or, for a "
+                "closed population, use `conditional=True` (--conditional)."
             )
         return never.take(np.argsort(study.animals.group[never.record]))
 
@@ -197,9 +197,19 @@ class PreparedChain(Prepared):
     def log_unseen(self) -> Outputs:
         return never_seen_logs(self.stepper, self.tally.never_seen[0])
 
+    def _labelled(self, label: str) -> Array:
+        """A mask of the animals that have a label in their table. Columns that hold it must agree."""
+        table = {} if self.study.data is None else self.study.data
+        masks = {tuple(mask) for name in table if (mask := table[name].isin([label])).any()}
+        if len(masks) != 1:
+            cause = "columns of the animals' table give it to different animals" if masks else "no animal has it"
+            raise LikelihoodError(f"`rows` is the label {label!r}, but {cause}. Give a mask of the histories.")
+        return np.array(masks.pop())
+
     def seen_in(self, data: Data, rows: Any) -> Array:
         given, cell = self.tally.given, self.tally.cell
-        counts = np.abs(given.counts) * chosen_rows(rows, range(1, len(cell) + 1))
+        chosen = self._labelled(rows)[given.record] if isinstance(rows, str) else rows
+        counts = np.abs(given.counts) * chosen_rows(chosen, range(1, len(cell) + 1))
         if not self.declaration.totals:
             never, which = self.tally.never_seen
             return np.bincount(which[cell], counts, len(never.counts))

@@ -247,3 +247,13 @@ def test_a_covariate_by_time_may_be_numbered_by_year():
     assert by_year.llf == pytest.approx(known_fate.fit(study([1, 2, 3]), S="~w").llf)
     with pytest.raises(lk.LikelihoodError, match="w1 and w2001 are for the same occasion"):
         known_fate.fit(study([1, 2001, 2002]), S="~w")
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+def test_the_abundance_of_a_group_by_its_label(conditional):
+    data = dippers("closed")
+    fit = closed.fit(data, p="~group", conditional=conditional)
+    alone = closed.fit(data.select("male"), conditional=conditional).abundance()
+    assert (fit.abundance("male").value, fit.abundance("male").seen) == (pytest.approx(alone.value), alone.seen)
+    with pytest.raises(lk.LikelihoodError, match="no animal has it"):
+        fit.abundance("males")
