@@ -203,13 +203,13 @@ def test_a_removal_study_has_no_rival_that_is_the_number_caught(sign):
 def test_birds_marked_young_and_adult_differ_in_their_first_year_alone():
     random, histories, ages = np.random.default_rng(4), [], ["young", "adult"] * 3000
     for age in ages:
-        marks, first = np.zeros((4, 2), dtype=int), random.integers(2)
+        marks, first, stay = np.zeros((4, 2), dtype=int), random.integers(2), random.geometric(0.3)
         marks[first, 0] = 1
         for t in range(first, 4):
             if random.random() > (0.4 if age == "young" and t == first else 0.8):
                 marks[t, 1] = random.random() < 0.4
                 break
-            marks[t + 1 : t + 2, 0] = random.random() < 0.6
+            marks[t + 1 : t + 2, 0] = t + 1 - first < stay and random.random() < 0.6
         histories.append(marks.ravel())
     analysis = live_dead.analyze(Encounters(histories, None, ages, kind="live_dead"))
     assert analysis.best.startswith("S(new*g)")

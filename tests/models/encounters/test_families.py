@@ -243,8 +243,8 @@ def test_a_covariate_by_time_may_be_numbered_by_year():
         table = {f"w{number}": each for number, each in zip(numbers, weights)}
         return Encounters(histories, kind="known_fate", data=table, intervals=[1, 2, 1], first_year=2001)
 
-    by_year = known_fate.analyze(study([2001, 2002, 2004])).fits["S(w)"]
-    assert by_year.llf == pytest.approx(known_fate.fit(study([1, 2, 3]), S="~w").llf)
+    by_year = known_fate.analyze(study([2001, 2002, 2004])).fits["S(t+w)"]
+    assert by_year.llf == pytest.approx(known_fate.fit(study([1, 2, 3]), S="~time + w").llf)
     with pytest.raises(lk.LikelihoodError, match="w1 and w2001 are for the same occasion"):
         known_fate.fit(study([1, 2001, 2002]), S="~w")
 
