@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MIN_EXPECTED = 2.0
+_WIDEST_HEADING = 35
 SPARSE = "too little data"
 
 
@@ -68,7 +69,11 @@ class Contingency(TestResult):
             )
         ]
         caption = " ".join(str(self).split()) + ("" if math.isnan(self.fisher) else f"; Fisher's {p_text(self.fisher)}")
-        return [Table([Column(""), Column(""), *map(Column, self._columns)], rows, caption, keys=2)]
+        long = [label for label in self._columns if len(label) > _WIDEST_HEADING]
+        short = {label: f"pool {number}" for number, label in enumerate(long, 1)}
+        caption += "".join(f"; {short[label]} is {label}" for label in long)
+        columns = [Column(short.get(label, label)) for label in self._columns]
+        return [Table([Column(""), Column(""), *columns], rows, caption, keys=2)]
 
 
 def _fisher(table: Array) -> float:
