@@ -18,7 +18,7 @@ from ..analysing.findings import (
     if_shown,
     stated,
 )
-from ..analysing.stepwise import Candidates, terms_for
+from ..analysing.stepwise import Candidates, Term, terms_for
 from ..analysing.wording import paragraph
 from ..analysing.wording import stated as test_words
 from ..encounters.data import Encounters
@@ -59,6 +59,8 @@ def analyze(
     rates: dict[str, list[str]] = {"S": [], "p": []}
     start = terms_for("S", ["new"] if goodness.transients else [])
     terms = [*terms_for("p", factors), *start, *terms_for("S", factors, ["group", "state", "time"])]
+    # Groups are often ages at marking, and transients may pass through one state alone.
+    terms += [Term("S", ("new", factor)) for factor in factors[1:] if goodness.transients]
     if several:
         rates["psi"] = ["0+state:to"]
         terms += terms_for("psi", ["time", *grouped(data)])

@@ -213,3 +213,18 @@ def test_birds_marked_young_and_adult_differ_in_their_first_year_alone():
         histories.append(marks.ravel())
     analysis = live_dead.analyze(Encounters(histories, None, ages, kind="live_dead"))
     assert analysis.best.startswith("S(new*g)")
+
+
+def test_transients_that_pass_through_one_state_alone():
+    random, histories = np.random.default_rng(6), []
+    for _ in range(3000):
+        first, state = random.integers(3), random.integers(2)
+        marks = ["0"] * 4
+        marks[first] = "AB"[state]
+        for t in range(first, 3):
+            if random.random() > (0.35 if t == first and state == 0 else 0.8):
+                break
+            state = state if random.random() < 0.7 else 1 - state
+            marks[t + 1] = "AB"[state] if random.random() < 0.7 else "0"
+        histories.append("".join(marks))
+    assert "new*state" in multistate.analyze(Encounters(histories, kind="multistate")).best
