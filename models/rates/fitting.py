@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import likelihood as lk
@@ -22,6 +23,18 @@ def fitted(model: lk.Model, constraints: Any = (), **options: Any) -> lk.Fit:
     if origin.on_histories:
         return model.fit(None, **options)
     return model.fit(origin.data.counts, origin.data.released, **options)
+
+
+def with_fixed_rates(declare: Callable[[dict[str, Any]], lk.Model], formulas: Mapping[str, Any]) -> lk.Model:
+    """A rate that has a number for its formula is declared constant, and then fixed by a constraint."""
+    fixed = {rate: float(x) for rate, x in formulas.items() if isinstance(x, Real) and not isinstance(x, bool)}
+    model = declare({**formulas, **dict.fromkeys(fixed, "~1")})
+    if not fixed:
+        return model
+    name = str(model.name)
+    for rate, value in fixed.items():
+        name = name.replace(f"{rate}(~1)", f"{rate}(={value:.15g})")
+    return model.constrain(*(f"{rate} = {value!r}" for rate, value in fixed.items()), name=name)
 
 
 def split_options(

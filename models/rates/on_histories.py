@@ -53,7 +53,7 @@ def read_variables(
             warnings.warn(
                 f"In a formula `{name}` has its built-in meaning, and is not the column of that name. To use the "
                 f"column, call it something else, such as {name}_at_marking.",
-                stacklevel=5,
+                stacklevel=7,
             )
     own = [label for name in used if name not in (*built_in, *covariates) for label in columns[name]]
     if table is not None:

@@ -13,7 +13,7 @@ from likelihood.toolkit import Counted, check_choice, mentions
 
 from ..estimators.closed_form import ClosedForm, verified
 from ..rates.covariates import BUILT_IN
-from ..rates.fitting import check_one_way, fitted, split_options
+from ..rates.fitting import check_one_way, fitted, split_options, with_fixed_rates
 from ..rates.formulas import formula_model, known_covariates, named_model
 from ..rates.model_names import spelled_out
 from ..rates.on_histories import read_variables
@@ -43,12 +43,22 @@ def _warn_of_clashes(data: Recaptures, formulas: dict[str, Any]) -> None:
             warnings.warn(
                 f"In a formula `{column.lower()}` is {meaning}, and not the column {column!r}. To use that, read the "
                 f'file with groups="{column}" (--groups {column}) and write `group`.',
-                stacklevel=4,
+                stacklevel=6,
             )
 
 
 def _source(data: Recaptures, rows: Releases) -> Callable[[], Counted] | None:
     return partial(counted, data, rows) if data.has_histories else None
+
+
+def _by_formulas(data: Recaptures, covariates: Any, link: Any, bounded: bool, formulas: dict[str, Any]) -> lk.Model:
+    _warn_of_clashes(data, formulas)
+    formulas, known = dict.fromkeys(_RATES, "~1") | formulas, known_covariates(covariates, data)
+    variables = read_variables(formulas, (*BUILT_IN, *{"previous"} - known.keys()), known, data.data)
+    if variables.columns or data.dotted:
+        return model_on_histories(data, formulas, variables, link)
+    rows = data.by_cohort() if variables.any_of("age", "new", "cohort") else data
+    return formula_model(structure(data, rows), formulas, known, link, bounded, _source(data, rows))
 
 
 def _declared(
@@ -58,13 +68,7 @@ def _declared(
     name, formulas, link = spelled_out(name, formulas, covariates, link, _RATES)
     check_one_way(name, formulas, covariates, link, sequence(data))
     if name is None:
-        _warn_of_clashes(data, formulas)
-        formulas, known = dict.fromkeys(_RATES, "~1") | formulas, known_covariates(covariates, data)
-        variables = read_variables(formulas, (*BUILT_IN, *{"previous"} - known.keys()), known, data.data)
-        if variables.columns or data.dotted:
-            return model_on_histories(data, formulas, variables, link)
-        rows = data.by_cohort() if variables.any_of("age", "new", "cohort") else data
-        return formula_model(structure(data, rows), formulas, known, link, bounded, _source(data, rows))
+        return with_fixed_rates(partial(_by_formulas, data, covariates, link, bounded), formulas)
     name, hypothesis = hypothesis_for(data, name)
     named = structure(data, data).model(lambda slot: hypothesis.name(data, slot.rate, slot.occasion, slot.group), name)
     return named_model(named, data, _source(data, data))

@@ -12,7 +12,7 @@ from likelihood.toolkit import Counted, check_choice
 
 from ..estimators.closed_form import ClosedForm, verified
 from ..rates.covariates import BUILT_IN
-from ..rates.fitting import check_one_way, fitted, split_options
+from ..rates.fitting import check_one_way, fitted, split_options, with_fixed_rates
 from ..rates.formulas import formula_model, known_covariates, named_model
 from ..rates.model_names import spelled_out
 from ..rates.on_histories import read_variables
@@ -41,21 +41,25 @@ def _source(data: Recoveries) -> Callable[[], Counted] | None:
     return None if "pre" in data.classes else partial(counted, data)
 
 
+def _by_formulas(data: Recoveries, covariates: Any, link: Any, bounded: bool, formulas: dict[str, Any]) -> lk.Model:
+    if "f" in formulas and "r" in formulas:
+        raise LikelihoodError("Give a formula for f, or for Seber's r, where f = (1 - S) r; not for both.")
+    seber, known = "r" in formulas, known_covariates(covariates, data)
+    variables = read_variables(formulas, (*BUILT_IN, *{"elapsed"} - known.keys()), known, data.data)
+    if variables.columns:
+        every = dict.fromkeys("Sr" if seber else "Sf", "~1") | formulas
+        of_rate = {rate: variables.of_rate.get(rate, []) for rate in every}
+        return model_on_histories(data, every, variables._replace(of_rate=of_rate), link)
+    return formula_model(structure(data, seber=seber), formulas, known, link, bounded, _source(data))
+
+
 def _declared(
     data: Recoveries, name: str | None, formulas: dict[str, Any], covariates: Any, link: Any, bounded: bool
 ) -> lk.Model:
     name, formulas, link = spelled_out(name, formulas, covariates, link, _rates(data))
     check_one_way(name, formulas, covariates, link, available(data))
     if name is None:
-        if "f" in formulas and "r" in formulas:
-            raise LikelihoodError("Give a formula for f, or for Seber's r, where f = (1 - S) r; not for both.")
-        seber, known = "r" in formulas, known_covariates(covariates, data)
-        variables = read_variables(formulas, (*BUILT_IN, *{"elapsed"} - known.keys()), known, data.data)
-        if variables.columns:
-            every = dict.fromkeys("Sr" if seber else "Sf", "~1") | formulas
-            of_rate = {rate: variables.of_rate.get(rate, []) for rate in every}
-            return model_on_histories(data, every, variables._replace(of_rate=of_rate), link)
-        return formula_model(structure(data, seber=seber), formulas, known, link, bounded, _source(data))
+        return with_fixed_rates(partial(_by_formulas, data, covariates, link, bounded), formulas)
     hypothesis = hypothesis_for(data, name)
     named = structure(data, hypothesis).model(
         lambda slot: hypothesis.name(slot, slot.age) + data.suffix(slot.group), name

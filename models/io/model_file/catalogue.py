@@ -66,8 +66,6 @@ def catalogue_job(
         _check_options(name, options, data, rates)
         check_keys(options, dict.fromkeys(rates, object) | others, "key")
         named, options["constraints"] = options.pop("model", None), [*options.get("constraints", ()), *constraints]
-        if not isinstance(data, Encounters):
-            options = _fixed_by_constraints(options, rates)
         fitters[name] = partial(family_of(data).fit, data, named, covariates=None if named else covariates, **options)
     description = data.describe() + (f" Constraints on every model: {'; '.join(constraints)}." if constraints else "")
     if shared and shared.get("conditional"):
@@ -86,10 +84,3 @@ def _check_options(name: str, options: Mapping[str, Any], data: Data, rates: lis
             )
         if key not in (*rates, *CLOSED, "link", "model", "constraints"):
             raise unknown(f"rate in {name} called", key, rates)
-
-
-def _fixed_by_constraints(options: dict[str, Any], rates: list[str]) -> dict[str, Any]:
-    """The arrays take no number for a formula: the rate is constant, and a constraint fixes it."""
-    fixed = {rate: options[rate] for rate in rates if type(options.get(rate)) in (int, float)}
-    constraints = [*(f"{rate} = {value!r}" for rate, value in fixed.items()), *options["constraints"]]
-    return options | dict.fromkeys(fixed, "~1") | {"constraints": constraints}

@@ -257,3 +257,11 @@ def test_the_abundance_of_a_group_by_its_label(conditional):
     assert (fit.abundance("male").value, fit.abundance("male").seen) == (pytest.approx(alone.value), alone.seen)
     with pytest.raises(lk.LikelihoodError, match="no animal has it"):
         fit.abundance("males")
+
+
+def test_a_number_fixes_a_rate_of_the_arrays_too():
+    data = load("dippers")
+    expected = recapture.fit(data, phi="~1", constraints=["p = 0.9"])
+    for fit in recapture.fit(data, phi="~1", p=0.9), recapture.fit(data, "phi(.) p(=0.9)"):
+        assert (fit.model.name, fit.llf, fit.n_estimable) == ("phi(~1) p(=0.9)", pytest.approx(expected.llf), 1)
+    assert recovery.fit(load("mallards").select("adult"), S=0.6, f="~time").params["S"] == 0.6
