@@ -63,8 +63,8 @@ def bracket_sum(bracket: Bracket) -> Expr:
     return sympy.Add(*(weight * sympy.Add(*(c / form for form, c in each.items())) for weight, each in bracket.items()))
 
 
-def length(bracket: Bracket) -> int:
-    """In operations. A single weight is not counted, since it can mostly be written in the estimates' names."""
-    return int(
-        sympy.count_ops(bracket_sum(bracket if len(bracket) > 1 else {sympy.S.One: next(iter(bracket.values()))}))
-    )
+def length(bracket: Bracket) -> tuple[int, int]:
+    """In operations. A single weight only breaks a tie, since it can mostly be written in the estimates' names."""
+    whole = sympy.count_ops(bracket_sum(bracket))
+    terms = next(iter(bracket.values()))
+    return (whole if len(bracket) > 1 else 2 * sum(c != 0 for c in terms.values()) - 1), whole

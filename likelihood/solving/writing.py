@@ -88,8 +88,7 @@ class Formulas:
         That stands below in the weights, and cancels when the product is multiplied in. Otherwise the covariance would
         be 0/0 where the estimate is 0.
         """
-        sums = set().union(*(sympy.numer(self.estimates[name]).atoms(sympy.Add) for name in (one, other)))
-        if not any(term.could_extract_minus_sign() for each in sums for term in each.args):
+        if not any(_has_difference(sympy.numer(self.estimates[name])) for name in (one, other)):
             return []
         return list(dict.fromkeys(each[one] * each[other] for each in (self.as_solved, self.estimates)))
 
@@ -108,13 +107,13 @@ class Formulas:
 
     @cached_property
     def _shares(self) -> list[tuple[Expr, Expr]]:
-        """The estimates that have a sum below, and 1 less each that has a sum anywhere: by name, and in the forms."""
+        """Each estimate with a sum below, and 1 less each with that or a difference above: named, and in forms."""
         shares, complements = [], []
         for name, each in dict.fromkeys([*self.as_solved.items(), *self.estimates.items()]):
             named, (above, below) = self._turned(name, self.named[name]), sympy.fraction(each)
             if below.has(sympy.Add):
                 shares.append((named, each))
-            if each.has(sympy.Add) and root_in(each) == 1:
+            if (below.has(sympy.Add) or _has_difference(above)) and root_in(each) == 1:
                 complements.append((1 - named, factored(below - above) / below))
         return shares + complements
 
@@ -134,6 +133,10 @@ class Formulas:
     def _length(self, weight: Expr) -> int:
         factors = (factor.as_base_exp() for factor in sympy.Mul.make_args(weight))
         return sum(abs(power) * len(base.free_symbols & self.written.keys()) for base, power in factors)
+
+
+def _has_difference(expr: Expr) -> bool:
+    return any(term.could_extract_minus_sign() for each in expr.atoms(sympy.Add) for term in each.args)
 
 
 def _shortest(options: list[Expr]) -> Expr:
