@@ -303,14 +303,6 @@ def parts_of(fit: Fit) -> list[Fit]:
     return [Fit(model_of(part.prepared), part) for part in fit.estimates.parts]
 
 
-def study_of(fit: Fit) -> tuple[pd.DataFrame, tuple[int, ...], Array]:
-    """For a chain's fit: its histories as `simulate` gives them, the labels of the occasions, and the intervals."""
-    prepared: Any = fit.estimates.prepared
-    if not hasattr(prepared, "study"):
-        raise LikelihoodError("This needs a fit to histories.")
-    return prepared.as_frame(prepared.tally.given), prepared.study.labels, prepared.study.intervals
-
-
 def fitted(model: Model, counts: Any, released: Any, start_params: Any, bounded: bool, information: str) -> Fit:
     check_choice("information", information, ("observed", "expected"))
     prepared, data = checked_data(model.prepared, counts, released)

@@ -25,22 +25,22 @@ if TYPE_CHECKING:
     from .display.blocks import printable
     from .display.html import blocks_as_html
     from .errors import check_between, check_choice, check_whole, listed, nearest, shortened, unknown
-    from .fit import study_of
-    from .formulas.grammar import FUNCTIONS, check_variable, mentions, read_formula
-    from .formulas.predictors import LINKS, Predictor, formula_place, identifier, opened_with, predictor_for
-    from .formulas.variables import Factor, Level, levels_of, table_by_unit
-    from .inference.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
-    from .model import (
+    from .for_catalogue import (
         has_abundance,
         links_of,
         matrices_of,
         means_of,
         origin_of,
         rate_values,
+        study_of,
         under_formulas,
         varies_alone,
         with_origin,
     )
+    from .formulas.grammar import FUNCTIONS, check_variable, mentions, read_formula
+    from .formulas.predictors import LINKS, Predictor, formula_place, identifier, opened_with, predictor_for
+    from .formulas.variables import Factor, Level, levels_of, table_by_unit
+    from .inference.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
     from .plots.axes import COLOURS, label_ticks, plain, prepared
     from .plots.estimates import plot_estimates
     from .result.curves import curves_to_show
@@ -91,15 +91,13 @@ __getattr__, __dir__ = exports(
         "display.blocks": ["printable"],
         "display.html": ["blocks_as_html"],
         "errors": ["check_between", "check_choice", "check_whole", "listed", "nearest", "shortened", "unknown"],
-        "fit": ["study_of"],
+        "for_catalogue": [
+            "has_abundance", "links_of", "matrices_of", "means_of", "origin_of", "rate_values",
+            "study_of", "under_formulas", "varies_alone", "with_origin",
+        ],
         "formulas.grammar": ["FUNCTIONS", "check_variable", "mentions", "read_formula"],
         "formulas.predictors": ["LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for"],
         "formulas.variables": ["Factor", "Level", "levels_of", "table_by_unit"],
-        "model": [
-            "has_abundance", "links_of", "matrices_of", "means_of", "origin_of", "rate_values", "varies_alone",
-            "under_formulas",
-            "with_origin",
-        ],
         "inference.summary": [
             "derived_row", "estimate_rows", "estimates_frame", "estimates_table", "headline", "remarks",
         ],
