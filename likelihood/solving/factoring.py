@@ -26,13 +26,17 @@ def _split(polynomial: Expr) -> Expr:
     if not polynomial.is_Add or len(polynomial.args) not in _SPLIT or not polynomial.is_polynomial():
         return polynomial
     for rest in islice(_remainders(polynomial), _MOST_TRIED):
-        parts = rest, sympy.expand(polynomial - rest)
+        parts = rest, polynomial - rest
         # Unless the terms of each part have a common factor there is little hope, and factoring is slow.
-        if not any(sympy.factor_terms(part).is_Add for part in parts):
+        if all(map(_has_common_symbol, parts)):
             shorter = sympy.Add(*map(sympy.factor, parts))
             if 2 * sympy.count_ops(shorter) <= sympy.count_ops(polynomial):
                 return shorter
     return polynomial
+
+
+def _has_common_symbol(polynomial: Expr) -> bool:
+    return bool(set.intersection(*(term.free_symbols for term in sympy.Add.make_args(polynomial))))
 
 
 def _remainders(polynomial: Expr) -> Iterator[Expr]:

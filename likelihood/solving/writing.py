@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy
@@ -20,6 +20,8 @@ from .estimators import plain
 from .factoring import factored
 
 VAR, COV = sympy.Function("var"), sympy.Function("cov")
+# In operations. Factoring 1 less a longer estimate is slow.
+_LONGEST_COMPLEMENT = 45
 
 
 class Formulas:
@@ -113,7 +115,8 @@ class Formulas:
             named, (above, below) = self._turned(name, self.named[name]), sympy.fraction(each)
             if below.has(sympy.Add):
                 shares.append((named, each))
-            if (below.has(sympy.Add) or _has_difference(above)) and root_in(each) == 1:
+            is_plain = root_in(each) == 1 and sympy.count_ops(each) <= _LONGEST_COMPLEMENT
+            if is_plain and (below.has(sympy.Add) or _has_difference(above)):
                 complements.append((1 - named, factored(below - above) / below))
         return shares + complements
 
@@ -121,7 +124,7 @@ class Formulas:
         """A number and the rest, with an estimate's name in place of its formula wherever that leaves less to write."""
         names, symbols = [], weight.free_symbols
         while not weight.is_Number:
-            options = [(weight / value, name) for name, value in self._shares if value.free_symbols <= symbols]
+            options = [(weight / value, name) for name, value in self._shares if _symbols_in(value) <= symbols]
             rest, name = min(options, key=lambda option: self._length(option[0]), default=(weight, None))
             if self._length(rest) >= self._length(weight):
                 break
@@ -132,7 +135,12 @@ class Formulas:
 
     def _length(self, weight: Expr) -> int:
         factors = (factor.as_base_exp() for factor in sympy.Mul.make_args(weight))
-        return sum(abs(power) * len(base.free_symbols & self.written.keys()) for base, power in factors)
+        return sum(abs(power) * len(_symbols_in(base) & self.written.keys()) for base, power in factors)
+
+
+@lru_cache(maxsize=1024)
+def _symbols_in(expr: Expr) -> frozenset[Expr]:
+    return frozenset(expr.free_symbols)
 
 
 def _has_difference(expr: Expr) -> bool:
