@@ -113,37 +113,37 @@ def labels_text(levels: Sequence[Level]) -> str:
     return listed(repr(level.label) if level.number is None else f"{float(level.number):.15g}" for level in levels)
 
 
-def row_place(values: Any, row: int, noun: str = "row") -> str:
+def row_place(values: Any, row: int) -> str:
     """How a message names a row: counted from 1, and with its label if pandas has one of the user's."""
     index = values.index if hasattr(values, "iloc") else None
     if index is None or list(index) == list(range(len(index))):
-        return f"{noun} {row + 1}"
-    return f"{noun} {row + 1} (index {index[row]})"
+        return f"row {row + 1}"
+    return f"row {row + 1} (index {index[row]})"
 
 
-def column_of(name: str, values: Any, noun: str = "row") -> Column:
-    """A pandas column or a list. What is missing has the code -1 or is NaN. Messages call a row by `noun`."""
+def column_of(name: str, values: Any) -> Column:
+    """A pandas column or a list. What is missing has the code -1 or is NaN."""
     import pandas as pd
 
     series = values if isinstance(values, pd.Series) else pd.Series(values)
     if isinstance(series.dtype, pd.CategoricalDtype):
         return Factor(series.cat.codes.to_numpy(int), levels_of([str(label) for label in series.cat.categories]))
     if series.dtype.kind in "iuf":
-        return _finite(name, series.to_numpy(float, na_value=np.nan), series, noun)
+        return _finite(name, series.to_numpy(float, na_value=np.nan), series)
     try:
         codes, found = pd.factorize(series)
     except TypeError:
-        raise LikelihoodError(f"The column {name} must hold one number or label in each {noun}.") from None
+        raise LikelihoodError(f"The column {name} must hold one number or label in each row.") from None
     distinct = [value.strip() or None if isinstance(value, str) else value for value in found]
     given = [value for value in distinct if value is not None]
     if given and all(isinstance(value, bool | np.bool_) for value in given):
         truth = np.array([*(-1 if value is None else int(value) for value in distinct), -1])
         return Factor(truth[codes], (Level("False", 0.0), Level("True", 1.0)), counts=True)
     if stray := _stray(given):
-        place = row_place(series, int(np.argmax(codes == distinct.index(stray[0]))), noun)
+        place = row_place(series, int(np.argmax(codes == distinct.index(stray[0]))))
         raise LikelihoodError(f"The column {name} {stray[1]}: {place} has {shortened(stray[0])}. {stray[2]}")
     if not any(isinstance(value, str) for value in given):
-        return _finite(name, np.array([*distinct, None], dtype=float)[codes], series, noun)
+        return _finite(name, np.array([*distinct, None], dtype=float)[codes], series)
     labels = sorted(set(given))
     position = {label: code for code, label in enumerate(labels)}
     return Factor(np.array([*(position.get(value, -1) for value in distinct), -1])[codes], levels_of(labels))
@@ -164,8 +164,8 @@ def _stray(values: list[Any]) -> tuple[Any, str, str] | None:
     return None
 
 
-def _finite(name: str, column: Array, series: Any, noun: str) -> Array:
+def _finite(name: str, column: Array, series: Any) -> Array:
     if np.isinf(column).any():
-        place = row_place(series, int(np.isinf(column).argmax()), noun)
+        place = row_place(series, int(np.isinf(column).argmax()))
         raise LikelihoodError(f"The column {name} is infinite in {place}.")
     return column

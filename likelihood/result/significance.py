@@ -72,6 +72,6 @@ def p_text(pvalue: float) -> str:
     return "P < 0.0001" if pvalue < 0.0001 else f"P = {pvalue:.4f}"
 
 
-def table_of(tests: Iterable[TestResult], caption: str = "") -> Table:
+def table_of(tests: Iterable[TestResult]) -> Table:
     columns = [Column("test"), Column("statistic", ".4f"), Column("df"), Column("P", "p"), Column("")]
-    return Table(columns, [[t.name, t.statistic, t.df, t.pvalue, t.note] for t in tests], caption)
+    return Table(columns, [[t.name, t.statistic, t.df, t.pvalue, t.note] for t in tests])

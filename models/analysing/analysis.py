@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 import likelihood as lk
 from likelihood.toolkit import (
-    NAME,
     Block,
     Column,
     Heading,
@@ -20,7 +19,6 @@ from likelihood.toolkit import (
     Text,
     estimate_rows,
     estimates_frame,
-    name_parts,
     remarks,
     table_of,
     unknown,
@@ -261,11 +259,6 @@ def cautions_on(estimates: pd.DataFrame, c_hat: float) -> list[str]:
             "An estimate above 1 is within sampling error of it. The bounded analysis keeps rates within 0 and 1."
         )
     return sentences
-
-
-def calendar_year(data: Releases, name: str) -> int | None:
-    number = name_parts(name)[1] if NAME.fullmatch(name) else ""
-    return data.times[int(number) - 1] if number else None
 
 
 def by_name(tests: Iterable[lk.TestResult | None]) -> dict[str, lk.TestResult]:
