@@ -9,7 +9,7 @@ import likelihood as lk
 from likelihood import LikelihoodError
 from likelihood.toolkit import check_choice, check_whole, mentions
 
-from ..encounters.family import Coded, declared, encounters_of, read_call, split_for_fit, totals_by_group
+from ..encounters.family import Coded, declared, encounters_of, fit_of, read_call, totals_by_group
 
 # The sources of variation in capture, with their letters in the names of Otis et al. (1978).
 LETTERS = {"time": "t", "seen_before": "b", "mixture": "h"}
@@ -71,5 +71,4 @@ def _by_class(formulas: dict[str, Any]) -> dict[str, Any]:
 
 def fit(data: Any, hypothesis: str | None = None, **options: Any) -> lk.Fit:
     """Fit the `model` that the same arguments declare. `start_params` is as in `Model.fit`."""
-    of_model, of_fit = split_for_fit(options)
-    return model(data, hypothesis, **of_model).fit(None, **of_fit)
+    return fit_of(model, data, hypothesis, options)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -119,10 +119,11 @@ def totals_by_group(data: Encounters) -> dict[str, str]:
     return {"N": "~group"} if len(data.groups) > 1 else {}
 
 
-def split_for_fit(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The arguments of a family's `model`, and those of `Model.fit`."""
+def fit_of(model: Callable[..., lk.Model], data: Any, hypothesis: str | None, keywords: Mapping[str, Any]) -> lk.Fit:
+    """Declare a family's `model` and fit it, each with the keywords that are its own."""
     of_fit = {name: value for name, value in keywords.items() if name in _OF_FIT}
-    return {name: value for name, value in keywords.items() if name not in of_fit}, of_fit
+    of_model = {name: value for name, value in keywords.items() if name not in _OF_FIT}
+    return model(data, hypothesis, **of_model).fit(None, **of_fit)
 
 
 def joined(codes: Any) -> list[str]:

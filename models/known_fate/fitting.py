@@ -9,7 +9,7 @@ import numpy as np
 import likelihood as lk
 
 from ..encounters.data import Encounters
-from ..encounters.family import Coded, declared, encounters_of, joined, read_call, split_for_fit
+from ..encounters.family import Coded, declared, encounters_of, fit_of, joined, read_call
 
 
 def intervals_at_risk(histories: Any) -> int:
@@ -53,5 +53,4 @@ def model(data: Any, hypothesis: str | None = None, **options: Any) -> lk.Model:
 
 def fit(data: Any, hypothesis: str | None = None, **options: Any) -> lk.Fit:
     """Fit the `model` that the same arguments declare. `start_params` is as in `Model.fit`."""
-    of_model, of_fit = split_for_fit(options)
-    return model(data, hypothesis, **of_model).fit(None, **of_fit)
+    return fit_of(model, data, hypothesis, options)

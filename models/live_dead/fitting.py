@@ -12,7 +12,7 @@ import numpy as np
 import likelihood as lk
 
 from ..encounters.data import Encounters
-from ..encounters.family import Coded, declared, encounters_of, joined, read_call, split_for_fit
+from ..encounters.family import Coded, declared, encounters_of, fit_of, joined, read_call
 
 _DIES = {"reported": "(1 - S^interval)*r", "dead": "(1 - S^interval)*(1 - r)"}
 CHAIN = lk.Chain(
@@ -62,5 +62,4 @@ def model(data: Any, hypothesis: str | None = None, **options: Any) -> lk.Model:
 
 def fit(data: Any, hypothesis: str | None = None, **options: Any) -> lk.Fit:
     """Fit the `model` that the same arguments declare. `start_params` is as in `Model.fit`."""
-    of_model, of_fit = split_for_fit(options)
-    return model(data, hypothesis, **of_model).fit(None, **of_fit)
+    return fit_of(model, data, hypothesis, options)
