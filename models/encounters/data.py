@@ -31,8 +31,9 @@ from likelihood.toolkit import (
     unknown,
 )
 
-from ..releases.data import MAX_OCCASIONS, Releases, checked_groups, is_missing
+from ..releases.data import MAX_OCCASIONS, Releases, checked_groups
 from .kinds import KINDS, kind_named, unknown_state
+from .per_history import animals_table, column_for_each, numbered_groups, record_place
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +68,7 @@ class Encounters(Summarised):
     ) -> None:
         if isinstance(histories, Mapping) and counts is None:
             histories, counts = list(histories), list(histories.values())
-        self.kind, place = kind_named(kind), place or _record
+        self.kind, place = kind_named(kind), place or record_place
         self.histories = _texts(histories, place)
         self.counts = _counts(counts, len(self.histories), place)
         self.groups, self.group = _groups(groups, len(self.histories), place)
@@ -199,10 +200,6 @@ def encounters_from(
     return other
 
 
-def _record(i: int) -> str:
-    return f"Record {i + 1}"
-
-
 def _texts(histories: Any, place: Callable[[int], str]) -> list[str]:
     if not is_sequence(histories) or not len(
         entries := list(histories.to_numpy() if is_frame(histories) else histories)
@@ -223,16 +220,10 @@ def _texts(histories: Any, place: Callable[[int], str]) -> list[str]:
     return texts
 
 
-def _column(name: str, given: Any, size: int) -> list[Any]:
-    if not is_sequence(given) or len(entries := list(given)) != size:
-        raise LikelihoodError(f"`{name}` must have an entry for each of the {size:,} histories.")
-    return entries
-
-
 def _counts(given: Any, size: int, place: Callable[[int], str]) -> Array:
     import pandas as pd
 
-    entries = [1] * size if given is None else _column("counts", given, size)
+    entries = [1] * size if given is None else column_for_each("counts", given, size)
     counts = pd.to_numeric(pd.Series(entries), errors="coerce").to_numpy(float, na_value=np.nan)
     for i in np.flatnonzero(~is_count(np.abs(counts)))[:1].tolist():
         raise LikelihoodError(f"{place(i)}: the count {shortened(entries[i])} is not a whole number.")
@@ -243,27 +234,8 @@ def _counts(given: Any, size: int, place: Callable[[int], str]) -> Array:
 
 def _groups(given: Any, size: int, place: Callable[[int], str]) -> tuple[tuple[str, ...], Array]:
     """The labels, in the order of their categories or else of their appearance, and the number of each history's."""
-    labels = [""] * size if given is None else _column("groups", given, size)
-    for i in [i for i, label in enumerate(labels) if is_missing(label)][:1]:
-        raise LikelihoodError(f"{place(i)}: the group is missing.")
-    present = dict.fromkeys(labels)
-    order = [label for label in getattr(getattr(given, "dtype", None), "categories", present) if label in present]
-    numbers: dict[str, int] = {}
-    known = {label: numbers.setdefault(label_text(label).strip(), len(numbers)) for label in order}
-    return checked_groups(numbers), np.array([known[label] for label in labels])
-
-
-def animals_table(data: Any, size: int) -> pd.DataFrame:
-    import pandas as pd
-
-    try:
-        table = pd.DataFrame(index=range(size)) if data is None else pd.DataFrame(data, copy=True)
-    except (TypeError, ValueError):
-        table = pd.DataFrame()
-    if len(table) != size:
-        raise LikelihoodError(f"`data` must be a DataFrame with a row for each of the {size:,} histories.")
-    table.attrs = dict(getattr(data, "attrs", {}))
-    return table.reset_index(drop=True)
+    labels, numbers = numbered_groups(given, size, place, getattr(getattr(given, "dtype", None), "categories", None))
+    return checked_groups(labels), numbers
 
 
 def _intervals(intervals: Any, size: int) -> tuple[float, ...]:

@@ -11,8 +11,9 @@ import numpy as np
 from likelihood import LikelihoodError
 from likelihood.toolkit import Array, identifier, label_text, listed, shortened
 
-from ..encounters.data import Encounters, animals_table
+from ..encounters.data import Encounters
 from ..encounters.kinds import KINDS
+from ..encounters.per_history import animals_table
 from ..recapture.data import from_histories
 from ..recapture.histories import Histories
 from ..recovery.data import Recoveries, class_of

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import Array, is_count, is_frame, is_sequence, label_text, shortened
+from likelihood.toolkit import Array, is_count, is_frame, is_sequence, shortened
 
-from ..encounters.data import animals_table
-from ..releases.data import MAX_OCCASIONS, Triangle, is_missing, whole
+from ..encounters.per_history import animals_table, column_for_each, numbered_groups, record_place
+from ..releases.data import MAX_OCCASIONS, Triangle, whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -185,12 +185,6 @@ def _signed(count: Any) -> float:
     return float(usable) if abs(usable) < 1e18 else np.nan
 
 
-def _column(name: str, given: Any, size: int) -> list[Any]:
-    if not is_sequence(given) or len(entries := list(given)) != size:
-        raise LikelihoodError(f"`{name}` must have an entry for each of the {size:,} histories.")
-    return entries
-
-
 def read_histories(histories: Any, counts: Any, groups: Any, data: Any = None) -> tuple[Histories, list[str]]:
     """A user's histories, and the groups in order of appearance."""
     if isinstance(histories, Mapping) and counts is None:
@@ -200,18 +194,11 @@ def read_histories(histories: Any, counts: Any, groups: Any, data: Any = None) -
     texts = [_text(each, i) for i, each in enumerate(histories.to_numpy() if is_frame(histories) else histories, 1)]
     if not texts:
         raise LikelihoodError("There are no histories.")
-    seen, dots = sightings_and_dots(texts, lambda i: f"Record {i + 1}")
-    entries = [1] * len(texts) if counts is None else _column("counts", counts, len(texts))
+    seen, dots = sightings_and_dots(texts, record_place)
+    entries = [1] * len(texts) if counts is None else column_for_each("counts", counts, len(texts))
     signed = np.array([_signed(entry) for entry in entries])
     for i in np.flatnonzero(~is_count(np.abs(signed)))[:1]:
         whole(-entries[i] if signed[i] < 0 else entries[i], f"Record {i + 1}: the count")
-    labels = [""] * len(texts) if groups is None else _column("groups", groups, len(texts))
-    numbers: dict[str, int] = {}
-    known = {}
-    for label in dict.fromkeys(labels):
-        if is_missing(label):
-            raise LikelihoodError(f"Record {[x is label for x in labels].index(True) + 1}: the group is missing.")
-        known[label] = numbers.setdefault(label_text(label).strip(), len(numbers))
+    labels, group = numbered_groups(groups, len(texts), record_place)
     table = None if data is None else animals_table(data, len(texts))
-    group = np.array([known[label] for label in labels])
-    return Histories(seen, group, signed.astype(np.int64), dots, table), list(numbers)
+    return Histories(seen, group, signed.astype(np.int64), dots, table), labels
