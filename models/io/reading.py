@@ -22,7 +22,7 @@ from .brownie import is_brownie, read_brownie
 from .dates import ORDERS, PERIODS
 from .detections import detections
 from .files import decoded, plain, read_bytes
-from .grids import Grid, frame_grid, text_grid, workbook_grid
+from .grids import Grid
 from .headers import layout_of, series_of
 from .individuals import with_covariates
 from .inp import is_inp, read_inp
@@ -33,6 +33,7 @@ from .options import AnyData, Options
 from .records import histories
 from .selection import column_named, columns_named, counted, kept, recoded, stacked, without_unwanted
 from .sources import with_sources
+from .tabulating import frame_grid, text_grid, workbook_grid
 from .trees import is_eqn, is_restrictions
 from .workbooks import is_workbook
 

@@ -12,7 +12,7 @@ from likelihood import LikelihoodError
 from likelihood.toolkit import Array, expression, listed, shortened
 
 from .cells import whole_number
-from .grids import is_comment, is_units, split
+from .lines import is_comment, is_units, split
 
 # The branches of each category, by tree.
 Trees = dict[str, dict[str, list[str]]]

@@ -17,8 +17,9 @@ from likelihood.toolkit import NAME, identifier, listed, shortened, unknown
 from ..cells import numbers, whole_number
 from ..covariate_file import cell_value
 from ..files import decoded, read_bytes
-from ..grids import Column, Grid, Line, cleaned, is_comment, is_units, split, with_row_names
+from ..grids import Column, Grid
 from ..headers import role_of
+from ..lines import Line, cleaned, is_comment, is_units, split, with_row_names
 from ..reading import located
 from ..workbooks import UNSAVED, cell_text, is_workbook, sheets_of
 from .keys import ALL, misplaced
