@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import LikelihoodError, shortened
-from ..formulas.evaluation import distinct_rows
+from ..formulas.evaluation import ranked_rows
 from ..formulas.variables import Column, Factor, column_of, missing, row_place
 from . import expressions as ex
 from .expressions import Expr
@@ -77,7 +77,7 @@ class Template:
             for name in ex.names_in(exprs)
             if name in meanings or name in columns
         }
-        codes, first = distinct_rows([each.codes for each in used.values()], len(self.data))
+        codes, first = ranked_rows([each.codes for each in used.values()], len(self.data))
         found = []
         for row in first.tolist():
             values = {name: each.values[each.codes[row]] for name, each in used.items()}

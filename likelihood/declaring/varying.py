@@ -19,7 +19,7 @@ import sympy
 
 from ..arrays import Array
 from ..errors import LikelihoodError, listed, shortened, unknown
-from ..formulas.evaluation import distinct_rows
+from ..formulas.evaluation import ranked_rows
 from ..formulas.grammar import read_formula
 from ..formulas.predictors import (
     LINKS,
@@ -229,7 +229,7 @@ def _rates(template: Template, said: Said, definitions: Mapping[str, Expr]) -> d
 
 
 def _distinct(columns: Mapping[str, Column], size: int) -> tuple[Array, Array]:
-    return distinct_rows([column.codes if isinstance(column, Factor) else column for column in columns.values()], size)
+    return ranked_rows([column.codes if isinstance(column, Factor) else column for column in columns.values()], size)
 
 
 def _named(rate: str, values: ByRow, columns: Mapping[str, Column], taken: set[str]) -> _Rate:
@@ -337,7 +337,7 @@ def _corners(points: Array) -> Array:
     varying = points[:, np.ptp(points, axis=0) > 0]
     indicators = np.isin(varying, (0, 1)).all(axis=0)
     if indicators.any():
-        groups, _ = distinct_rows(list(varying[:, indicators].T), len(points))
+        groups, _ = ranked_rows(list(varying[:, indicators].T), len(points))
         members = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
         return np.concatenate([rows[_corners(varying[rows])] for rows in members])
     if varying.shape[1] == 1:

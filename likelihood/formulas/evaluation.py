@@ -90,7 +90,7 @@ class Variables:
         weights = np.min(given, axis=0) if given else np.ones(len(values))
         if not all(name in table.units for name in names):
             return values, weights
-        _, rows = distinct_rows([table.units[name] for name in names], len(values))
+        _, rows = ranked_rows([table.units[name] for name in names], len(values))
         return values[rows], weights[rows]
 
     def _learn(self, node: Node) -> None:
@@ -288,8 +288,8 @@ class Variables:
         return Factor(np.array(code), self._levels[other])
 
 
-def distinct_rows(columns: Sequence[Array], size: int) -> tuple[Array, Array]:
-    """A number for each row, which equal rows share, and the first row with each number."""
+def ranked_rows(columns: Sequence[Array], size: int) -> tuple[Array, Array]:
+    """The rank of each row among the distinct ones, sorted by value from the left; and the first row of each rank."""
     codes, first = np.zeros(size, dtype=int), np.zeros(1, dtype=int)
     for column in columns:
         values, own = np.unique(column, return_inverse=True)
