@@ -20,7 +20,13 @@ from .study import INTERVAL, Contexts
 
 _CHUNK, _CHUNK_ENTRIES = 4096, 200_000
 # The linear predictors at which each link gives exactly 0 and exactly 1.
-_ENDS = {"logit": (-1e4, 300.0), "log": (-1e4, 0.0), "cloglog": (-1e4, 6.0), "identity": (0.0, 1.0)}
+_ENDS = {
+    "logit": (-1e4, 300.0),
+    "log": (-1e4, 0.0),
+    "cloglog": (-1e4, 6.0),
+    "probit": (-1e4, 30.0),
+    "identity": (0.0, 1.0),
+}
 
 
 class Stepper:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from autograd.scipy.special import gammaln
+from autograd.scipy.stats import norm
 
 import likelihood as lk
 from tests.support.chains import (
@@ -57,6 +58,17 @@ def test_a_rate_fixed_at_the_mean_of_a_measurement():
     fit = CJS.fit(SEEN, data=ANIMALS, constraints=["phi ~ w", "phi = 0.8"])
     assert_agrees(fit, ["phi_w", "p"], maximised(llf, [0, 0.55]))
     assert "at the mean of w" in " ".join(str(fit.summary()).split()) and "phi = 0.8" in fit.model.name
+
+
+def test_a_rate_fixed_at_1_leaves_a_probit_formula_in_a_measurement():
+    w, is_first = ANIMALS[["w"]].to_numpy(), np.arange(4) == 0
+
+    def llf(b):
+        phi = anp.where(is_first, 1.0, norm.cdf(b[0] + b[1] * w + b[2] * np.arange(4)))
+        return cjs_llf(SEEN, phi, b[3] * np.ones((300, 4)))
+
+    fit = CJS.fit(SEEN, data=ANIMALS, phi="~w + trend", link={"phi": "probit"}, constraints=["phi1 = 1"])
+    assert_agrees(fit, ["phi_Intercept", "phi_w", "phi_trend", "p"], maximised(llf, [0.5, 0, 0, 0.55]))
 
 
 MOVES = {"AA": 50, "AB": 20, "AC": 10, "BA": 6, "BB": 30, "BC": 4, "CA": 5, "CB": 15, "CC": 20}
