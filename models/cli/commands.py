@@ -38,7 +38,9 @@ class _Main(click.Group):
 @click.group("likelihood", cls=_Main, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80})
 @click.version_option(lk.__version__, prog_name="likelihood")
 def main() -> None:
-    """Band recovery, release-recapture and any product-multinomial model.
+    """Fit any product-multinomial model. These come ready: band recovery,
+    release-recapture, several states, live and dead encounters, known fates,
+    closed populations and POPAN.
 
     \b
     Examples:
@@ -58,8 +60,8 @@ def main() -> None:
 
 @main.command()
 @click.argument("source", required=False, metavar="FILE|DATASET")
-@click.option("--bounded", is_flag=True, help="Keep every rate within 0 and 1.")
-@click.option("--fpool", is_flag=True, help="Count 2 by 2 tables by Fisher's test, as RELEASE's FPOOL does.")
+@click.option("--bounded", is_flag=True, help="Keep the classical models' rates within 0 and 1, like the rest.")
+@click.option("--fpool", is_flag=True, help="Count 2 by 2 tables by an exact P, as RELEASE's FPOOL does.")
 @click.option("--control", metavar="GROUP", help="Analyse an experiment, with this group as its control.")
 @click.option("--c-hat", type=float, metavar="X", help="Allow for this much overdispersion, in place of the estimate.")
 @click.option("--average", is_flag=True, help="Add the estimates averaged over the models.")
@@ -67,7 +69,7 @@ def main() -> None:
     "--bootstrap",
     type=click.IntRange(2),
     metavar="N",
-    help="For histories: test the fit by N replicates.",
+    help="Test the fit by N replicates. Not for the kinds recovery and recapture.",
 )
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="Its seed; 1 by default.")
 @click.option("--adjusted", is_flag=True, help="Add the bias-adjusted estimates of the closed forms.")
@@ -77,13 +79,14 @@ def main() -> None:
 @writing
 @reading
 def analyze(**options: Any) -> None:
-    """Estimate survival, test what it depends on, and check the fit.
+    """Estimate survival or abundance, choose a model and test its fit.
 
     \b
     Examples:
       likelihood analyze turbine
       likelihood analyze mallards --select adult --details
       likelihood analyze fish.inp --groups 1 --html report.html
+      likelihood analyze mice.inp --kind closed
     """
     data = data_from(source_of(options), options)
     from ..report.analyses import analysis_report
@@ -108,7 +111,9 @@ def analyze(**options: Any) -> None:
 @click.option("--covariate", multiple=True, metavar="NAME=0,1,1", help="Values by occasion, or GROUP:VALUE pairs.")
 @click.option("--covariates", multiple=True, metavar="FILE", help="A table of covariates by year, occasion or group.")
 @click.option(
-    "--link", type=click.Choice(["logit", "log", "cloglog", "identity"]), help="For formulas; logit by default."
+    "--link",
+    type=click.Choice(["logit", "log", "cloglog", "probit", "identity"]),
+    help="For formulas; logit by default.",
 )
 @click.option("--constraint", multiple=True, metavar="'a = b'", help="A constraint on every model, such as 'p7 = 1'.")
 @click.option("--conditional", is_flag=True, help="For a closed population: Huggins's conditional likelihood.")
@@ -140,8 +145,8 @@ def fit(**options: Any) -> None:
       likelihood fit mallards --model H02 --model "S ~ age + trend; f ~ age"
       likelihood fit dippers --model "phi ~ flood" \\
           --covariate flood=0,1,1,0,0,0 --bootstrap 1000
-      likelihood fit geese.inp --model "S ~ state; p ~ 1"
-      likelihood fit mice.inp --kind closed --model "p ~ time" --mixtures 2
+      likelihood fit sites --model "S ~ state; p ~ 1"
+      likelihood fit voles --model "p ~ time" --mixtures 2
     """
     source = source_of(options)
     from ..report.fits import fit_report
@@ -164,6 +169,8 @@ def fit(**options: Any) -> None:
 @reading
 def verify(**options: Any) -> None:
     """Check the closed forms against the numerical maximum.
+
+    FILE has band recoveries or release-recapture data.
 
     \b
     Examples:
