@@ -47,10 +47,44 @@ def test_the_examples_of_a_page(page, run, saved, capsys):
     pyplot.close("all")
 
 
+def prose(page):
+    return BLOCK.sub("", page.read_text("utf-8"))
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.*)$", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_of_a_page(page):
-    for path, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text("utf-8")):
-        target = page.parent / path
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
         assert target.is_file(), path
-        if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower(), anchor
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    table = prose(PAGES[0]).partition("## Manual")[2]
+    assert sorted(re.findall(r"\(docs/([\w-]+\.md)\)", table)) == [page.name for page in PAGES[1:]]
+
+
+def citations(text):
+    """The first author and the year of each, as in "Huggins (1989)" or "(Burnham et al. 1987)"."""
+    authors = r"([A-Z][a-z]+)(?:(?:, [A-Z][a-z]+)* and [A-Z][a-z]+| et al\.)?(?:'s)?"
+    return set(re.findall(authors + r" \(?((?:19|20)\d\d)[,;)]", " ".join(text.split())))
+
+
+def test_the_references_are_what_is_cited():
+    methods = ROOT / "docs" / "methods.md"
+    text, _, references = prose(methods).partition("## References")
+    assert citations(" ".join([text, *(prose(page) for page in PAGES if page != methods)])) == citations(references)
+
+
+def test_the_architecture_names_every_package_and_only_files_that_exist():
+    named = set(re.findall(r"`([\w./]+)`", prose(ROOT / "docs" / "architecture.md")))
+    files = [path for top in ("likelihood", "models", "tests") for path in (ROOT / top).rglob("*.py")]
+    packages = {path.parent.name for top in ("likelihood", "models") for path in (ROOT / top).glob("*/__init__.py")}
+    assert packages - named == set()
+    assert [name for name in named if name.endswith(".py") and not any(p.match(name) for p in files)] == ["models.py"]
