@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
-from itertools import accumulate
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +18,6 @@ from likelihood.toolkit import (
     Summary,
     Table,
     Text,
-    check_between,
     check_whole,
     identifier,
     is_count,
@@ -32,6 +30,7 @@ from likelihood.toolkit import (
 )
 
 from ..releases.data import MAX_OCCASIONS, Releases, checked_groups
+from ..releases.timing import checked_intervals, times_from
 from .kinds import KINDS, kind_named, unknown_state
 from .per_history import animals_table, column_for_each, numbered_groups, record_place
 
@@ -77,9 +76,10 @@ class Encounters(Summarised):
             self.data[column] = self.labels
         self.states = self._checked_states(states, place)
         self.occasions = len(self.histories[0]) // (2 if KINDS[self.kind].pairs else 1)
-        self.intervals = _intervals(intervals, self.occasions if KINDS[self.kind].pairs else self.occasions - 1)
+        periods = self.occasions if KINDS[self.kind].pairs else self.occasions - 1
+        self.intervals = checked_intervals(intervals, periods, "one for each interval of the study")
         # The label of each occasion, and of the end of the study where an interval follows the last.
-        self.times = _times(check_whole("first_year", first_year, 0, 9999), self.intervals)
+        self.times = times_from(check_whole("first_year", first_year, 0, 9999), self.intervals)
 
     def _checked_states(self, given: Any, place: Callable[[int], str]) -> tuple[str, ...]:
         """Refuse the first history that cannot be one of this kind."""
@@ -236,20 +236,3 @@ def _groups(given: Any, size: int, place: Callable[[int], str]) -> tuple[tuple[s
     """The labels, in the order of their categories or else of their appearance, and the number of each history's."""
     labels, numbers = numbered_groups(given, size, place, getattr(getattr(given, "dtype", None), "categories", None))
     return checked_groups(labels), numbers
-
-
-def _intervals(intervals: Any, size: int) -> tuple[float, ...]:
-    if intervals is None:
-        return (1.0,) * size
-    if not is_sequence(intervals) or len(intervals := list(intervals)) != size:
-        raise LikelihoodError(f"`intervals` needs {size} numbers, one for each interval of the study.")
-    return tuple(check_between("intervals", each, 0, 10_000) for each in intervals)
-
-
-def _times(first_year: int, intervals: Sequence[float]) -> tuple[int, ...]:
-    if first_year == 1:
-        return tuple(range(1, len(intervals) + 2))
-    years = tuple(round(year) for year in accumulate(intervals, initial=float(first_year)))
-    if len(set(years)) < len(years):
-        raise LikelihoodError("With `first_year` the intervals are in years, and no year can have two occasions.")
-    return years

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping
-from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import MAX_CELLS, Array, check_between, check_whole, is_sequence, label_text, listed, unknown
+from likelihood.toolkit import MAX_CELLS, Array, check_whole, is_sequence, label_text, listed, unknown
 
 from ..encounters.data import Encounters, encounters_from
 from ..encounters.kinds import kind_named
 from ..releases.data import Releases, Row, Triangle, check_totals, checked_groups, paired, triangle, whole
+from ..releases.timing import checked_intervals, times_from
 from .histories import Histories, read_histories
 from .protocols import PROTOCOLS, protocol_named, protocol_of
 from .summaries import description, full_m_array_table, subtotals_table
@@ -47,8 +47,9 @@ class Recaptures(Releases):
         width = max(len(row) for rows, _ in given.values() for row in rows)
         self.groups = checked_groups("" if key is None else key for key in given)
         first_year = check_whole("first_year", first_year, 0, 9999)
-        self.occasions, self.intervals = width + 1, _intervals(intervals, width)
-        self.times = tuple(range(1, width + 2)) if first_year == 1 else _calendar(first_year, self.intervals)
+        self.occasions = width + 1
+        self.intervals = checked_intervals(intervals, width, f"one between each two of the {width + 1} occasions")
+        self.times = times_from(first_year, self.intervals)
         arrays = [
             triangle(*pair, width, f"Group {group}" if group else "", None)
             for group, pair in zip(self.groups, given.values())
@@ -276,18 +277,3 @@ def from_histories(
     data._histories = histories
     data.losses = dict(zip(groups, histories.losses(len(groups)))) if data.protocol == "complete" else None
     return data
-
-
-def _calendar(first_year: int, intervals: tuple[float, ...]) -> tuple[int, ...]:
-    years = tuple(round(year) for year in accumulate(intervals, initial=float(first_year)))
-    if len(set(years)) < len(years):
-        raise LikelihoodError("With `first_year` the intervals are in years, and no year can have two occasions.")
-    return years
-
-
-def _intervals(intervals: Any, size: int) -> tuple[float, ...]:
-    if intervals is None:
-        return (1.0,) * size
-    if not is_sequence(intervals) or len(intervals := list(intervals)) != size:
-        raise LikelihoodError(f"`intervals` needs {size} numbers, one between each two of the {size + 1} occasions.")
-    return tuple(check_between("intervals", each, 0, 10_000) for each in intervals)
