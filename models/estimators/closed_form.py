@@ -33,7 +33,7 @@ from likelihood.toolkit import (
 )
 
 from ..releases.data import Releases
-from .shares import Estimate, Shares, covariance, covariance_of, undefined
+from .shares import Estimate, Shares, covariance_of, undefined
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -186,17 +186,6 @@ def plain_estimator(estimator: Estimator) -> Callable[[Array, Array], dict[str, 
         return {key: estimate.value for key, estimate in (params | extras).items()}
 
     return values
-
-
-def exact_covariance(estimator: Estimator) -> Callable[[Array, Array], dict[tuple[str, str], Any]]:
-    """The covariance of every pair, as `prove` takes it: counts that are fractions give fractions."""
-
-    def entries(counts: Array, released: Array) -> dict[tuple[str, str], Any]:
-        params, extras = estimator(counts, released, Shares("prove"))
-        both = params | extras
-        return {(a, b): covariance(both[a], both[b]) for a, b in combinations_with_replacement(both, 2)}
-
-    return entries
 
 
 def plain_covariance(

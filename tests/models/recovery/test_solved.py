@@ -1,11 +1,13 @@
 """The hand-written closed forms against those that `solve` derives from the cells, in exact fractions."""
 
 from fractions import Fraction
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
 from likelihood.models import recovery
-from likelihood.models.estimators.closed_form import exact_covariance, plain_estimator
+from likelihood.models.estimators.closed_form import plain_estimator
+from likelihood.models.estimators.shares import Shares, covariance
 from likelihood.models.recovery.closed_forms import CLOSED, estimator
 from likelihood.models.recovery.hypotheses import HYPOTHESES
 
@@ -13,6 +15,12 @@ import likelihood as lk
 from tests.support import studies
 
 fractions = np.frompyfunc(Fraction, 1, 1)
+
+
+def exact_covariances(formula, counts, released):
+    params, extras = formula(counts, released, Shares("exact"))
+    both = params | extras
+    return {(a, b): covariance(both[a], both[b]) for a, b in combinations_with_replacement(both, 2)}
 
 
 def factors(name):
@@ -35,7 +43,7 @@ def test_every_estimate_and_covariance_is_the_same_fraction(name, k, s, seed):
         pairs = {frozenset(map(factors, pair)): value for pair, value in covariances.items() if value != 0}
         return {pair: value for pair, value in pairs.items() if pair <= derived.keys()}
 
-    assert by_pair(solved.covariances(counts, released)) == by_pair(exact_covariance(formula)(counts, released))
+    assert by_pair(solved.covariances(counts, released)) == by_pair(exact_covariances(formula, counts, released))
 
 
 @pytest.mark.parametrize("name", ["M2", "M3", "H02"])
