@@ -45,7 +45,7 @@ _TWO_INTERVALS = (
 class Analysis(Summarised):
     """`best` names the model behind the conclusion, and `chosen` the one that the classical procedure picks.
 
-    `fits`, `closed_forms` and `tests` are by name. The first two take no account of overdispersion; the tables do.
+    `fits`, `closed_forms` and `tests` are by name. The first two take no account of overdispersion.
     """
 
     # Releases or Encounters.
@@ -89,10 +89,23 @@ class Analysis(Summarised):
             return self
         return replace(self, ranking=self.bounded_ranking, bounded=True, bounded_ranking=None)
 
+    @cached_property
+    def classical(self) -> Analysis:
+        """For arrays, without a c-hat that was only estimated: programs that read the tables apply it themselves."""
+        if self.dispersion.given or self.dispersion.c_hat == 1 or not isinstance(self.data, Releases):
+            return self
+        plain = rank(self.ranking.fits, self.ranking.bounded)
+        return replace(self, ranking=plain, dispersion=self.dispersion._replace(c_hat=1.0))
+
     @property
     def comparison(self) -> pd.DataFrame:
         """The models, best first. They are all bounded, or all unbounded."""
-        return self.ranking.table
+        if self.classical is self:
+            return self.ranking.table
+        allowing = self.ranking.table
+        return self.classical.ranking.table.join(allowing.qaicc).join(
+            allowing[["delta", "weight"]].add_suffix("_c_hat")
+        )
 
     @property
     def survival(self) -> pd.DataFrame:
@@ -111,7 +124,17 @@ class Analysis(Summarised):
         return name in self.closed_forms and not (self.bounded and name in self.fits)
 
     def to_frame(self, name: str | None = None) -> pd.DataFrame:
-        """The estimates under one model, by default the chosen: from its closed form, unless bounds were asked for."""
+        """The estimates under one model, by default the chosen: from its closed form, unless bounds were asked for.
+
+        Where a c-hat was estimated from arrays, `se_c_hat`, `lower_c_hat` and `upper_c_hat` allow for it.
+        """
+        frame = self.shown_frame(name)
+        if self.classical is self:
+            return frame
+        return self.classical.shown_frame(name).join(frame[["se", "lower", "upper"]].add_suffix("_c_hat"))
+
+    def shown_frame(self, name: str | None) -> pd.DataFrame:
+        """The estimates as the summary shows them, with the c-hat that it allows for."""
         name = name or self.chosen or next(iter(self.closed_forms), None)
         if name is None:
             return estimates_frame([])
@@ -129,7 +152,7 @@ class Analysis(Summarised):
         return frame.assign(note=frame.note.mask(rates & (frame.estimate > 1 + 1e-9), "above 1"))
 
     def _estimates(self, name: str | None, how: str = "") -> list[Block]:
-        frame = self.to_frame(name)
+        frame = self.shown_frame(name)
         if name and not self._by_formula(name):
             frame = frame[~frame.index.isin(getattr(self.shown_fit(name), "coefficients", ()))]
         if frame.empty:
@@ -143,7 +166,7 @@ class Analysis(Summarised):
 
     def _has_classical_intervals(self) -> bool:
         """Whether the table of estimates has intervals that are symmetric about the estimate."""
-        frame = self.to_frame(self.best)
+        frame = self.shown_frame(self.best)
         frame = frame[frame.se > 0]
         coefficients = getattr(self.ranking.fits.get(self.best or ""), "coefficients", ())
         symmetric = (frame.lower + frame.upper - 2 * frame.estimate).abs() < 1e-9

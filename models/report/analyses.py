@@ -49,11 +49,11 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
     residuals = (
         (residual_figure(chosen, fit),) if chosen and fit and fit.converged and not matrices_of(fit.model) else ()
     )
-    plots = _estimate_figures(chosen or "the data", concluded.to_frame(chosen), fit, data) if page else ()
+    plots = _estimate_figures(chosen or "the data", concluded.shown_frame(chosen), fit, data) if page else ()
     sections = [
         Section(shown["survival"], finding_figures(chosen or "", analysis.figures())),
         Section(shown["estimates"], plots),
-        Section(shown.get("comparison", []), weight_figures(concluded.comparison)),
+        Section(shown.get("comparison", []), weight_figures(concluded.ranking.table)),
         Section(shown.get("tests", []), residuals),
         Section([Heading("Data", 2), *data.summary().blocks[1:]], brief=details),
         *([_cross_check(data, analysis)] if page and not isinstance(data, Encounters) else []),
@@ -75,14 +75,14 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
     names = dict.fromkeys([*analysis.comparison.index, *analysis.closed_forms])
     tables = {
         "estimates": lambda: [row for name in names for row in _estimate_records(data, analysis, name)] + averaged,
-        "models": lambda: model_records(analysis.ranking.fits, analysis.comparison),
+        "models": lambda: _model_records(analysis),
         "tests": lambda: test_records(analysis.tests.values()),
         "data": lambda: data_records(data),
     }
     if analysis.rates:
         tables["survival"] = lambda: [rate._asdict() for rate in analysis.rates]
     if analysis.bounded_ranking and chosen:
-        tables["bounded_models"] = lambda: model_records(concluded.ranking.fits, concluded.comparison)
+        tables["bounded_models"] = lambda: _model_records(concluded)
         tables["bounded_estimates"] = lambda: _estimate_records(data, concluded, chosen)
     failed = (
         bool(analysis.fits)
@@ -100,6 +100,15 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
         data=data,
         best=analysis.best,
     )
+
+
+def _model_records(analysis: Analysis) -> Records:
+    """The ranked models, and then the classical choice if it is not among them."""
+    rows, chosen = model_records(analysis.classical.ranking.fits, analysis.comparison), analysis.chosen or ""
+    if chosen in analysis.fits and chosen not in analysis.ranking.fits:
+        (row,) = model_records({chosen: analysis.classical.shown_fit(chosen)}, None)
+        rows.append(dict.fromkeys(rows[0] if rows else ()) | row)
+    return rows
 
 
 def _estimate_records(data: Data, analysis: Analysis, name: str) -> Records:

@@ -99,9 +99,10 @@ def test_records(tests: Iterable[lk.TestResult]) -> Records:
 
 def model_records(fits: Mapping[str, lk.Fit], comparison: pd.DataFrame | None) -> Records:
     facts = ("converged", "nobs", "n_estimable", "llf", "deviance", "df_resid", "c_hat", "aicc")
+    ranks = ("delta", "weight", "qaicc", "delta_c_hat", "weight_c_hat")
     rows = []
     for name in fits if comparison is None else comparison.index:
-        ranking = {} if comparison is None else comparison.loc[name, ["delta", "weight"]].to_dict()
+        ranking = {} if comparison is None else {key: comparison.at[name, key] for key in ranks if key in comparison}
         rows.append({"model": name, **{fact: getattr(fits[name], fact) for fact in facts}, **ranking})
     return rows
 
