@@ -66,6 +66,7 @@ def grouping(
     grid: Grid, used: Sequence[Column], options: Options, fill: bool = False
 ) -> tuple[Array, list[object] | None]:
     """The number of each row's group, and their labels. With `fill`, a blank repeats the label above it."""
+    options.applied.add("groups")
     spare = [column for column in grid.columns if not any(column is other for other in used)]
     if options.groups is not None and not isinstance(options.groups, int):
         chosen = grid.named(options.groups)

@@ -11,7 +11,7 @@ from .animals import first_rows
 from .files import option
 from .grids import Column, Grid
 from .options import Options
-from .selection import columns_named, counted, holds
+from .selection import columns_named, counted, holds, note_absent
 
 
 def dead_records(grid: Grid, options: Options) -> Array | None:
@@ -28,6 +28,7 @@ def dead_records(grid: Grid, options: Options) -> Array | None:
             raise LikelihoodError(
                 f"no record is dead by {listed(values)} in {column.name!r}, which holds {listed(column.values)}."
             )
+        note_absent(column.name, [column], values, options)
     return dead
 
 

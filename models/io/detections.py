@@ -195,6 +195,7 @@ def _check_alive(grid: Grid, options: Options) -> None:
 def _flag(grid: Grid, animal: Column, options: Options) -> Column | None:
     """The column that tells a detection from a miss, in a table that lists both."""
     if options.counts is not None:
+        options.applied.add("counts")
         chosen = [] if options.counts == "none" else grid.named(options.counts)
         if len(chosen) > 1:
             raise LikelihoodError("only one column can say whether an animal was detected.")

@@ -69,6 +69,7 @@ def _of_one_length(texts: Sequence[str], place: Place, options: Options) -> Sequ
     lengths = np.fromiter(map(len, texts), np.int64, len(texts))
     longest = int(lengths.max())
     if options.occasions:
+        options.applied.add("occasions")
         if longest > options.occasions:
             raise LikelihoodError(
                 f"a history has {longest} characters, more than the {options.occasions} occasions given."

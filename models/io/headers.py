@@ -109,6 +109,8 @@ def layout_above(names: Sequence[str], below: Sequence[str], stated: Sequence[st
     if len(filled) > 1 and {name.casefold() for name in stated} & {name.casefold() for name in filled}:
         return "detections"
     # Occasions may be named by dates or places, but then the row beneath is of marks.
-    named = not any(re.fullmatch(r"[-+0-9.,]*|x", name, re.I) and not is_date(name) for name in filled)
-    fewest = 2 if sum(map(is_date, filled)) > 1 or "id" in map(role_of, filled) else 3
+    has_id = "id" in map(role_of, filled)
+    no_name = r"[-+0-9.,]*" if has_id else r"[-+0-9.,]*|x"
+    named = not any(re.fullmatch(no_name, name, re.I) and not is_date(name) for name in filled)
+    fewest = 2 if sum(map(is_date, filled)) > 1 or has_id else 3
     return "occasions" if named and len(marks) >= fewest and {"1", "x"} & set(marks) else ""

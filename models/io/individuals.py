@@ -44,6 +44,7 @@ def with_covariates(grid: Grid, options: Options) -> Grid:
 def covariates(grid: Grid, used: Sequence[Column], rows: Array, options: Options) -> dict[str, Array]:
     """The values in these rows of each column that has no other use, or of those that `covariates` names."""
     spare = [column for column in grid.columns if not any(column is other for other in used)]
+    options.applied.add("covariates")
     names = [identifier(column.name) for column in spare]
     taken = ("", *RESERVED, *map(identifier, options.group_columns))
     table = {}

@@ -171,6 +171,7 @@ def _histories(
             )
         values.extend(numbers)
     table = np.array(values).reshape(len(tails), width)
+    options.applied |= {"groups", "covariates"}
     found = marks(texts, place, options)
     kind = _kind(found, place, occasions, options)
     size = _group_columns(table, texts, codes, options)
@@ -259,4 +260,6 @@ def _matrices(matrices: dict[int, list[tuple[int, str]]], options: Options) -> A
         arrays.append(([[0.0] * (width - len(row)) + row for row in rows], banded))
     if len({len(rows[0]) for rows, _ in arrays}) > 1:
         raise LikelihoodError("the recovery matrices differ in their number of recovery years.")
+    if options.groups == len(arrays):
+        options.applied.add("groups")
     return options.recoveries(arrays)

@@ -100,7 +100,7 @@ def _live_and_dead(grid: Grid, options: Options) -> list[Column]:
         if (found := numbered(column.name)) and found[0] in ("l", "live", "alive", "d", "dead"):
             stems["d" if found[0].startswith("d") else "l"][found[1]] = column
     live, dead = stems.values()
-    if options.occasion or len(live) < 2 or live.keys() != dead.keys():
+    if options.occasion or options.order or len(live) < 2 or live.keys() != dead.keys():
         return []
     options.first_year = options.first_year or timing(sorted(live), options)
     add_last_interval(len(live), options)
@@ -126,6 +126,7 @@ def _pairs(grid: Grid, columns: list[Column], options: Options) -> Array:
 
 def _columns(grid: Grid, options: Options) -> list[Column]:
     if stated := options.occasion or options.order:
+        options.applied.add("occasion" if options.occasion else "order")
         return columns_named(grid, stated)
     series = [grid.columns[i] for i in series_of([column.name for column in grid.columns])]
     dated = [column for column in grid.columns if is_date(column.name) or is_part_of_date(column.name)]
@@ -167,6 +168,7 @@ def _timed(columns: list[Column], options: Options) -> tuple[list[Column], int]:
 
 def _by_date(columns: list[Column], options: Options) -> list[Column]:
     texts = [without_clock(column.name) for column in columns]
+    options.applied.add("date_order")
     found = readings(texts, lambda i: "the header", options.date_order)
     days, *others = (dates.days() for dates in found.values())
     if others and (days != others[0]).any():
@@ -175,6 +177,7 @@ def _by_date(columns: list[Column], options: Options) -> list[Column]:
     if not gaps.all():
         raise LikelihoodError("two columns are for the same day.")
     if options.intervals is None:
+        options.applied.add("every")
         unit = options.every or ("year" if np.median(gaps) > 300 else "day")
         options.guessed["every"], options.intervals = unit, (gaps / PERIODS[unit]).tolist()
         options.notes.append(f"The intervals are in {unit}s, from the dates in the header, and survival is per {unit}.")

@@ -63,6 +63,8 @@ class Options:
 
     # The options that a table was read by, where the user did not state them or stated them in part.
     guessed: dict[str, Any] = field(default_factory=dict)
+    # The options that the reading went by, of those that only some files have a use for.
+    applied: set[str] = field(default_factory=set)
     # What became of a table's columns, and of its records.
     used: set[str] = field(default_factory=set)
     unused: list[str] = field(default_factory=list)

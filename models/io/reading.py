@@ -17,6 +17,7 @@ from ..encounters.kinds import KINDS
 from ..releases.data import MAX_OCCASIONS
 from ..releases.faults import FAULTS
 from . import READ_KINDS, READ_OPTIONS
+from .applied import check_applied
 from .arrays import arrays
 from .brownie import is_brownie, read_brownie
 from .dates import ORDERS, PERIODS
@@ -134,6 +135,7 @@ def read(
         raise LikelihoodError("A file or sheet is given twice, and its records would count twice.")
     data = _data(sources, sheets, encoding, stated, options)
     _check_kind(data, options)
+    check_applied(stated, options)
     if options.faults and data.data is not None:
         name = " and ".join("The DataFrame" if is_frame(each) else os.fspath(each) for each in sources)
         data.data.attrs[FAULTS] = {column: f"{name}, {fault}" for column, fault in options.faults.items()}
@@ -220,7 +222,7 @@ def _from_tables(tables: list[Table], stated: dict[str, Any], options: Options) 
     if layout == "detections":
         data = detections(grid, options)
     else:
-        _refuse(stated, ["starts", "dead", "state", "followed"], "a table with a row for each record")
+        _refuse(stated, ["date", "site", "starts", "dead", "state", "followed"], "a table with a row for each record")
         ids = columns_named(grid, options.id) if options.id else []
         options.used.update(column.name for column in ids)
         grid = grid._replace(columns=[column for column in grid.columns if not any(column is each for each in ids)])
@@ -261,6 +263,7 @@ def located(name: str) -> Iterator[None]:
 
 def _file(path: Path, encoding: str | None, options: Options) -> AnyData | Grid:
     content = read_bytes(path)
+    options.applied.add("sheet" if is_workbook(content) else "encoding")
     if is_workbook(content):
         return workbook_grid(content, options)
     text, notes = decoded(content, encoding)

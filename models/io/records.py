@@ -35,6 +35,7 @@ def counted_rows(
 
     `distinct` is the number of different records; where few repeat, the table may be a tally.
     """
+    options.applied.add("counts")
     if options.counts is None:
         chosen = [column] if (column := grid.one("count")) else []
     else:

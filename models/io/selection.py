@@ -117,6 +117,17 @@ def holds(column: Column, values: Iterable[str], options: Options) -> Array:
     return column.where(lambda value: code(value) in wanted)
 
 
+def note_absent(name: str, columns: Iterable[Column], values: Iterable[str], options: Options) -> None:
+    """A code that an option names and no record has may be mistyped."""
+    absent = list(values)
+    for column in columns:
+        code = _comparison(column, options)
+        present = set(map(code, column.values))
+        absent = [value for value in absent if code(value) not in present]
+    if absent:
+        options.notes.append(f"No record has {listed(map(repr, absent))} in {name!r}.")
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
@@ -134,9 +145,7 @@ def kept(tables: Sequence[tuple[str, Grid]], options: Options) -> list[tuple[str
             raise LikelihoodError(
                 f"no record has {listed(map(repr, values))} in {name!r}, which holds {listed(present)}."
             )
-        for value in values:
-            if not any(holds(column, [value], options).any() for column in columns.values()):
-                options.notes.append(f"No record has {value!r} in {name!r}.")
+        note_absent(name, columns.values(), values, options)
         options.leave_out(sum(int((~each).sum()) for each in rows.values()), f"with another {name!r}")
         options.used.update(column.name for column in columns.values())
         for i, each in rows.items():
@@ -156,7 +165,8 @@ def _recodings(grid: Grid, options: Options) -> list[tuple[Column, Mapping[str, 
 
 def recoded(grid: Grid, options: Options) -> Grid:
     """With the new codes. Those that leave an animal out stay, for `unwanted` to find."""
-    columns_named(grid, options.recode.keys() - {"*"})
+    for name, own in options.recode.items():
+        note_absent(name, grid.columns if name == "*" else columns_named(grid, [name]), own, options)
     columns = []
     for column, codes in _recodings(grid, options):
         code = _comparison(column, options)

@@ -74,8 +74,35 @@ def kind_of(marks: Array, place: Place, options: Options, pairs: bool | None = N
         return str(options.kind)
     seen = marks == SEEN
     if options.kind is None and not (_look_like_pairs(seen, place) if pairs is None else pairs):
+        if pairs is None and options.protocol is None:
+            _note_other_kinds(seen, place, options)
         return "recapture"
     return _kind_of_pairs(seen, place, options)
+
+
+def _note_other_kinds(seen: Array, place: Place, options: Options) -> None:
+    """Histories that are read as live recaptures, though nothing says that they are."""
+    paired = _pairs(seen)[0]
+    if not paired.all() and _resemble_pairs(seen):
+        options.notes.append(
+            f"WARNING: these histories are read as live recaptures, but they look like live-dead pairs with an "
+            f"impossible history on {place(int(paired.argmin()))}. If they are pairs, every estimate is wrong: give "
+            f"{_either('live_dead', 'known_fate', 'recovery')}. If they are not, give {_either('recapture')}."
+        )
+    elif not (seen[:, 0].all() or options.intervals or options.first_year):
+        options.notes.append(f"The population is taken to be open; for a closed one give {_either('closed')}.")
+
+
+def _resemble_pairs(seen: Array) -> bool:
+    """Whether hardly an animal is marked on an even occasion; or, after one release, few are seen on those."""
+    if seen.shape[1] % 2:
+        return False
+    distinct = np.array([list(row) for row in set(map(bytes, seen[:100_000]))], dtype=bool)
+    first = distinct.argmax(axis=1)
+    if first.any():
+        return bool(len(set(first[first % 2 == 0])) > 1 and 10 * (first % 2).sum() <= len(first))
+    mostly_paired = 2 * _pairs(distinct)[0].sum() > len(first) > 3
+    return bool(mostly_paired and 3 * distinct[:, 1::2].sum() < 2 * distinct[:, 2::2].sum())
 
 
 def _with_states(marks: Array, place: Place, options: Options) -> str:

@@ -128,6 +128,7 @@ def dates_in(grid: Grid, column: Column, options: Options) -> list[Dates]:
             )
         return [Dates(years.astype(np.int32), *(_part(grid, column, part, options) for part in ("month", "day")))]
     days = renamed(column, ("" if value.lower() in BLANKS else without_clock(value) for value in column.values))
+    options.applied.add("date_order")
     found = readings(days.values, lambda code: _place(grid, days, code), options.date_order)
     beside = [_part(grid, column, part, options) for part in Dates._fields]
     each = [dates.take(days.codes) for dates in found.values()]
@@ -175,6 +176,7 @@ def _check_years_are_meant(dates: Sequence[Dates], recoveries: bool) -> None:
 def dated(grid: Grid, names: Sequence[str], recoveries: bool, options: Options) -> list[Times]:
     columns = columns_named(grid, names)
     found = [dates_in(grid, column, options) for column in columns]
+    options.applied |= {"every", "starts"}
     every, starts = options.every or "year", start_of_year(options.starts)
     if options.starts and every != "year":
         raise LikelihoodError("`starts` is the first day of a year, and does not go with months, weeks or days.")
@@ -228,6 +230,7 @@ def ordered_times(grid: Grid, name: str, options: Options) -> Times:
             f"the column {name!r} holds {listed(column.values)}. List the sites in the order in which animals pass "
             f"them, from the release on, as in {option('order', ['first', 'second', 'third'])}."
         )
+    options.applied.add("order")
     number = np.full(len(grid.lines), np.nan)
     for i, site in enumerate(options.order, 1):
         rows = holds(column, [site], options)
@@ -245,7 +248,7 @@ def record_times(grid: Grid, source: str, names: Sequence[str], recoveries: bool
     """From what `time_columns` found."""
     if source == "date":
         return dated(grid, names, recoveries, options)
-    if source == "site" or options.order:
+    if source == "site" or (options.order and len(names) == 1):
         return [ordered_times(grid, names[0], options)]
     return [numbered_times(grid, names, options)]
 

@@ -1,0 +1,78 @@
+"""An option that has no effect, and histories that may be of another kind, are never passed over in silence."""
+
+import pytest
+from likelihood.models import Recaptures, read
+
+from likelihood import LikelihoodError
+
+INP = "1101 5;\n1000 9;\n0110 4;\n0011 3;\n"
+MATRIX = "recovery matrix group=1;\n10 5;\n12;\n100 100;\n"
+ARRAY = "year,banded,2001,2002,x\n2001,100,10,5,a\n2002,100,,12,a\n"
+WIDE = "id,2001-05-13,2001-05-20,2001-05-29,x\na,1,1,1,0.5\nb,0,1,0,1.5\n"
+DATED = "id,date,fate\na,2001-05-13,ok\na,2002-05-20,shot\nb,2001-05-14,ok\n"
+SESSIONS = "id,year,session\na,2001,1\na,2002,2\nb,2001,1\n"
+
+
+def notes(path, **options):
+    return " ".join(read(path, **options).notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "given", "idle"),
+    [
+        (DATED, {"date": "date", "dead": {"fate": "shot"}, "every": "year"}, {"order": ["2002", "2001"]}),
+        (SESSIONS, {"occasion": ["year", "session"]}, {"order": ["2002", "2001"]}),
+        (SESSIONS, {"occasion": "session"}, {"every": "month"}),
+        (SESSIONS, {"occasion": "session"}, {"starts": "07-01"}),
+        (ARRAY, {}, {"every": "month"}),
+        (ARRAY, {}, {"covariates": ["x"]}),
+        (MATRIX, {}, {"covariates": ["x"]}),
+        (WIDE, {"occasion": ["2001-05-13", "2001-05-20"]}, {"date": "x"}),
+    ],
+)
+def test_an_option_that_would_give_another_study_is_refused(saved, text, given, idle):
+    read(saved(text), **given)
+    with pytest.raises(LikelihoodError, match=rf"`?{next(iter(idle))}(=.* no effect|` is for)"):
+        read(saved(text), **given, **idle)
+
+
+@pytest.mark.parametrize(
+    ("text", "idle"),
+    [
+        (INP, {"counts": "n"}),
+        (INP, {"sheet": "birds"}),
+        (MATRIX, {"groups": 2}),
+        (ARRAY, {"date_order": "dmy"}),
+        (ARRAY, {"every": "year"}),
+        (WIDE, {"occasions": 9}),
+    ],
+)
+def test_a_harmless_option_is_named(saved, text, idle):
+    assert f"Not used: {next(iter(idle))}=" in notes(saved(text), **idle)
+    assert "which needs" not in notes(saved(text))
+
+
+def test_a_code_that_no_record_has_is_named(saved):
+    said = notes(saved(DATED), every="year", dead={"fate": ["shot", "shoot"]}, recode={"fate": {"okay": "ok"}})
+    assert "No record has 'shoot' in 'fate'" in said and "No record has 'okay' in 'fate'" in said
+
+
+@pytest.mark.parametrize(
+    "histories",
+    [
+        "101000 100100 001011 000010 110010",  # Live and dead.
+        "11000000 10110000 10101100 10101010 10111010",  # Known fates, all from the start.
+        "1100 1001 0011 0010 1101",  # Recoveries.
+    ],
+)
+def test_pairs_with_an_impossible_history_are_not_quietly_live(saved, histories):
+    path = saved("".join(f"{history} 7;\n" for history in histories.split()))
+    said = notes(path)
+    assert "WARNING" in said and "line 5" in said and "--kind live_dead" in said
+    assert not notes(path, kind="recapture")
+
+
+def test_bare_histories_say_that_they_may_be_of_a_closed_population(saved):
+    data = read(saved(INP))
+    assert isinstance(data, Recaptures) and "--kind closed" in data.describe() and "WARNING" not in data.describe()
+    assert not notes(saved("proc chmatrix occasions=4 groups=1 etype=Live;\n" + INP))
