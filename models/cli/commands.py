@@ -116,7 +116,7 @@ def analyze(**options: Any) -> None:
     help="For formulas; logit by default.",
 )
 @click.option("--constraint", multiple=True, metavar="'a = b'", help="A constraint on every model, such as 'p7 = 1'.")
-@click.option("--conditional", is_flag=True, help="For a closed population: Huggins's conditional likelihood.")
+@click.option("--conditional/--full", default=None, help="For a closed population: Huggins's likelihood, or the full.")
 @click.option("--mixtures", type=click.IntRange(1, 10), metavar="N", help="For a closed population: classes of animal.")
 @click.option("--average", is_flag=True, help="Add the estimates averaged over the models.")
 @click.option("--restrictions", metavar="FILE", help="MPTinR's file of restrictions on a tree model.")

@@ -133,7 +133,7 @@ def _formulas(source: str, options: dict[str, Any]) -> Job:
                 raise LikelihoodError(f"--model {shortened(text)} names its own links. Leave out --link.")
             formulas["link"] = options["link"]
         hypotheses[name] = formulas or text
-    shared = {name: options[name] for name in ("conditional", "mixtures") if options[name]}
+    shared = {name: options[name] for name in ("conditional", "mixtures") if options[name] is not None}
     job = catalogue_job(data, hypotheses, covariates or None, options["constraint"], shared)
     job.files = files
     return job

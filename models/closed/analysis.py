@@ -39,13 +39,13 @@ def analyze(
 ) -> Analysis:
     """The number of animals, under the model of capture that the data favour and under its rivals.
 
-    With covariates every model has Huggins's conditional likelihood, and without them the full one.
+    Every model has Huggins's conditional likelihood if there are covariates or the file asks for it; else the full.
     `c_hat` is the overdispersion to allow for. `bootstrap` is a number of replicates for a test of the chosen model.
     An `executor` shares out the fits and the replicates.
     """
     data = encounters_of(data, "closed")
     covariates, dots = covariates_of(data), data.marks == "."
-    conditional = bool(covariates.tried or (dots != dots[0]).any())
+    conditional = bool(data.conditional or covariates.tried or (dots != dots[0]).any())
     variables = [*_sources(data), *grouped(data), *covariates.tried]
     variables += ["mixture"] if data.occasions >= _FOR_A_MIXTURE else []
     terms = terms_for("p", variables)

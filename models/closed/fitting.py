@@ -35,10 +35,11 @@ def chain(classes: int, behaviour: bool, conditional: bool) -> lk.Chain:
 
 
 def model(
-    data: Any, hypothesis: str | None = None, *, conditional: bool = False, mixtures: int = 1, **options: Any
+    data: Any, hypothesis: str | None = None, *, conditional: bool | None = None, mixtures: int = 1, **options: Any
 ) -> lk.Model:
     """Formulas for `p`, and for `c` if it differs. `conditional=True` is Huggins's model, which takes covariates.
 
+    By default the likelihood is the full one, unless the data's file asks for Huggins's.
     With `mixtures=2` the animals are of two classes, the first with `pi`. `p` then has the term `mixture`, unless its
     formula places that itself. A `hypothesis` may be a name such as "M0", "Mtb" or "Mh + length", whose effects add
     on the logit scale.
@@ -47,8 +48,9 @@ def model(
         terms = [variable for variable, letter in LETTERS.items() if letter in match[1]]
         hypothesis = f"p(~{' + '.join(terms) or 1}{match[2]})"
         mixtures = 2 if "mixture" in terms and mixtures == 1 else mixtures
-    check_choice("conditional", conditional, (True, False))
+    check_choice("conditional", conditional, (None, True, False))
     data, classes = encounters_of(data, "closed"), check_whole("mixtures", mixtures, 1, 10)
+    conditional = data.conditional if conditional is None else conditional
     call = read_call(hypothesis, options, ["p", "c", "pi", "N"])
     if "pi" in call.formulas and classes == 1:
         raise LikelihoodError("`pi` is the share of a class of animals, and needs `mixtures=2`.")

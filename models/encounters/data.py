@@ -51,6 +51,8 @@ class Encounters(Summarised):
     notes: tuple[str, ...] = ()
     # The files that these data were read from, which are never written over.
     files: tuple[Path, ...] = ()
+    # Whether their file is for Huggins's likelihood, which `closed` then takes unless it is told otherwise.
+    conditional: bool = False
 
     def __init__(
         self,
@@ -159,6 +161,8 @@ class Encounters(Summarised):
         ]
         if len(self.data.columns):
             sentences.append(f"Known of each animal: {listed(self.data.columns, 12)}.")
+        if self.conditional:
+            sentences.append("As the file asks, the likelihood is Huggins's unless you choose the full one.")
         if set(self.intervals) != {1}:
             lengths = ", ".join(f"{x:g}" for x in self.intervals)
             sentences.append(f"The intervals are {lengths}; survival is per unit of time.")

@@ -123,7 +123,7 @@ def _of_a_family(records: Records, kind: str, names: list[Any], options: Options
     sizes = np.bincount(records.group, minlength=len(names))
     if empty := [label_text(name) for name, size in zip(names, sizes) if not size]:
         options.notes.append(f"There are no animals in the group {listed(empty)}.")
-    return Encounters(
+    data = Encounters(
         _texts(records.marks),
         records.signed,
         _groups(records, names),
@@ -134,6 +134,8 @@ def _of_a_family(records: Records, kind: str, names: list[Any], options: Options
         states=options.states,
         place=records.place,
     )
+    data.conditional = options.conditional and kind == "closed"
+    return data
 
 
 def _recaptures(records: Records, names: list[Any], options: Options, first_year: int) -> AnyData:

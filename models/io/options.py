@@ -51,6 +51,8 @@ class Options:
     title: str = ""
     notes: list[str] = field(default_factory=list)
     has_ages: bool = False
+    # Whether a closed population's file is for Huggins's likelihood.
+    conditional: bool = False
     # Whether several tables are files or sheets, and which of "file" and "sheet" make groups.
     tables_are: str = "file"
     sources: list[str] = field(default_factory=list)
@@ -114,6 +116,7 @@ class Options:
             self.states = found[1].split()
         if found := re.search(r"\btext columns=([\w ]+)", text):
             self.text_columns = found[1].split()
+        self.conditional |= "likelihood=conditional" in text
         self.rest_are_covariates |= "other columns=covariates" in text
 
     def names(self, size: int, given: Sequence[Any] | None = None) -> list[Any] | None:

@@ -52,6 +52,12 @@ def take_type(name: str, options: Options) -> None:
     kind = meaning(_TYPES, re.fullmatch)
     if kind and options.kind in (None, kind):
         options.kind = kind
+        options.conditional |= name.lower().startswith("hug")
+        if "het" in name.lower():
+            options.notes.append(
+                f"The file is for mixtures (etype={name}). `analyze` tries two classes if there are 4 occasions or "
+                f"more; `fit` has them only in a model such as Mh, or with {option('mixtures', 2)}."
+            )
         return
     study = f"{meaning(_OTHER_TYPES) or meaning(_LIVE_TYPES) or 'data of another type'} (etype={name})"
     if options.kind is None:

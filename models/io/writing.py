@@ -46,6 +46,8 @@ def _hints(data: AnyData) -> list[str]:
         hints.append(f"first year={data.times[0]}")
     if isinstance(data, Encounters) and data.states:
         hints.append(f"states={' '.join(data.states)}")
+    if isinstance(data, Encounters) and data.conditional:
+        hints.append("likelihood=conditional")
     if set(data.intervals) - {1}:
         hints.append("time interval " + " ".join(f"{x:.15f}".rstrip("0").rstrip(".") for x in data.intervals))
     if isinstance(data, Recaptures) and data.protocol != "complete":

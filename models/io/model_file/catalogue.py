@@ -70,6 +70,8 @@ def catalogue_job(
     description = data.describe() + (f" Constraints on every model: {'; '.join(constraints)}." if constraints else "")
     if shared and shared.get("conditional"):
         description += " The likelihood is conditional on being caught (Huggins 1989)."
+    elif shared and "conditional" in shared:
+        description += " The likelihood is the full one."
     if shared and shared.get("mixtures", 1) != 1:
         description += f" The animals are a mixture of {shared['mixtures']} classes."
     return Job(data.title, description, fitters, data=data)

@@ -1,7 +1,7 @@
 """An option that has no effect, and histories that may be of another kind, are never passed over in silence."""
 
 import pytest
-from likelihood.models import Recaptures, read
+from likelihood.models import Recaptures, closed, read, write
 
 from likelihood import LikelihoodError
 
@@ -27,7 +27,7 @@ def notes(path, **options):
         (ARRAY, {}, {"every": "month"}),
         (ARRAY, {}, {"covariates": ["x"]}),
         (MATRIX, {}, {"covariates": ["x"]}),
-        (WIDE, {"occasion": ["2001-05-13", "2001-05-20"]}, {"date": "x"}),
+        (WIDE, {"occasion": ["2001-05-13", "2001-05-20", "2001-05-29"]}, {"date": "x"}),
     ],
 )
 def test_an_option_that_would_give_another_study_is_refused(saved, text, given, idle):
@@ -76,3 +76,20 @@ def test_bare_histories_say_that_they_may_be_of_a_closed_population(saved):
     data = read(saved(INP))
     assert isinstance(data, Recaptures) and "--kind closed" in data.describe() and "WARNING" not in data.describe()
     assert not notes(saved("proc chmatrix occasions=4 groups=1 etype=Live;\n" + INP))
+
+
+def test_a_file_for_huggins_gets_his_likelihood(saved, run):
+    path = saved("proc chmatrix occasions=2 groups=1 etype=Huggins;\n11 10;\n10 30;\n01 20;\n", "h.inp")
+    data, lincoln_petersen = read(path), 40 * 30 / 10
+    assert closed.fit(data, "Mt").abundance().value == pytest.approx(lincoln_petersen)
+    assert not any("N" in fit.params for fit in closed.analyze(data).fits.values())
+    assert closed.fit(data, "Mt", conditional=False).params["N"] < lincoln_petersen - 1
+    assert "is the full one" in " ".join(run("fit", path, "--model", "Mt", "--full").output.split())
+    for copy in "copy.csv", "copy.inp":
+        write(data, copy)
+        assert "N" not in closed.fit(read(copy)).params
+
+
+def test_a_file_for_mixtures_says_how_to_get_them(saved):
+    path = saved("proc chmatrix occasions=4 groups=1 etype=FullHet;\n" + INP)
+    assert "--mixtures 2" in notes(path) and "N" in closed.fit(read(path)).params
