@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 from likelihood import LikelihoodError
@@ -69,16 +69,23 @@ def hypothesis_for(data: Recaptures, name: object) -> tuple[str, Hypothesis]:
     raise LikelihoodError(f"{name} cannot be fitted to {groups}. These data allow {listed(models)}.")
 
 
-def _cells(data: Releases, intervals: tuple[float, ...], naming: Naming) -> Cells:
+def _cells(data: Releases, intervals: tuple[float, ...], by_cohort: bool, naming: Naming) -> Cells:
+    @cache
+    def interval(i: int, group: str, cohort: int, previous: bool) -> tuple[str, str]:
+        """The chances of surviving it and being caught, and of surviving it and being missed."""
+        rest = f"age{i - cohort}", group, cohort, i == cohort, previous
+        phi, p = over_interval(naming(Slot("phi", i, *rest)), intervals[i - 1]), naming(Slot("p", i + 1, *rest))
+        return f"{phi}*{p}", f"{phi}*(1 - {p})*"
+
     cells: Cells = []
     for row in data.rows:
         cells.append([None] * (row.occasion - 1))
         at_large = ""
         for i in range(row.occasion, len(data.times)):
-            rest = f"age{i - row.cohort}", row.group, row.cohort, i == row.cohort, i == row.occasion
-            phi, p = over_interval(naming(Slot("phi", i, *rest)), intervals[i - 1]), naming(Slot("p", i + 1, *rest))
-            cells[-1].append(f"{at_large}{phi}*{p}")
-            at_large += f"{phi}*(1 - {p})*"
+            # Rows that pool the cohorts cannot tell them apart, so all have the slots of the first.
+            caught, missed = interval(i, row.group, row.cohort if by_cohort else 1, i == row.occasion)
+            cells[-1].append(at_large + caught)
+            at_large += missed
     return cells
 
 
@@ -89,4 +96,5 @@ def structure(data: Recaptures, rows: Releases) -> Structure:
             "Unknown capture histories have no likelihood, since an animal may be counted more than once. "
             '`closed_form(data, "H1phi")` gives the moment estimator.'
         )
-    return Structure(rows, partial(_cells, rows, data.intervals), lambda slot: f"{slot.rate}{slot.occasion}")
+    cells = partial(_cells, rows, data.intervals, rows is not data)
+    return Structure(rows, cells, lambda slot: f"{slot.rate}{slot.occasion}")
