@@ -53,7 +53,7 @@ def _parse(text: str) -> Expr:
     if len(text) > MAX_CHARACTERS:
         raise LikelihoodError(f"the text is longer than the limit of {MAX_CHARACTERS:,} characters")
     # Most cells are plain products of a few recurring factors, each of which needs parsing only once.
-    factors = [_plain_factor(piece) for piece in text.split("*")]
+    factors = list(map(_plain_factor, text.split("*")))
     if all(factor is not None for factor in factors):
         return ex.multiply(factors)
     return _Parser(text).whole()

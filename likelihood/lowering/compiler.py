@@ -43,8 +43,8 @@ class Compiler:
         self._stable: dict[Expr, Expr] = {}
         self._sums: dict[Expr, Polynomial] = {}
         self._cells: dict[Expr, Polynomial] = {}
-        # The node of each factor, as written, that is one node whatever stands beside it.
-        self._factors: dict[Expr, int] = {}
+        # The node of each factor that is one node whatever stands beside it. By identity: `_cells` keeps them all.
+        self._factors: dict[int, int] = {}
 
     def output(self, expr: Expr) -> int:
         return self.node(stabilised(expr, self._stable))
@@ -53,7 +53,7 @@ class Compiler:
         """Most cells are products of factors that other cells have had, or are those cells again."""
         if entry not in self._cells:
             factors = sympy.Mul.make_args(entry)
-            monomial: Any = Counter(map(self._factors.get, factors))
+            monomial: Any = Counter(map(self._factors.get, map(id, factors)))
             self._cells[entry] = self._new_cell(entry) if None in monomial else [(1.0, dict(monomial))]
         return self._cells[entry]
 
@@ -63,7 +63,7 @@ class Compiler:
         for factor in entry.args if entry.is_Mul else ():
             node = self._known.get(self._stable.get(factor, factor))
             if node is not None and factor.func is not sympy.exp and not factor.is_Pow:
-                self._factors[factor] = node
+                self._factors[id(factor)] = node
         return polynomial
 
     def node(self, expr: Expr) -> int:
