@@ -312,6 +312,7 @@ def fitted(model: Model, counts: Any, released: Any, start_params: Any, bounded:
     if information == "expected" and not prepared.is_ordinary:
         _ = fit.estimates.covariance  # Says why there is none.
     warn_of_doubts(fit)
+    problem.cells.drop_tables()
     return fit
 
 

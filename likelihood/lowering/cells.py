@@ -35,6 +35,8 @@ from .totals import Totals
 
 # The error of a cell such as 1 - exp(-r), in roundings of 1. It is harmless, however small the cell.
 _PLAIN_DIFFERENCE = 8.0
+# With so many factors in all its cells, a model's tables take some 100 MB, and a set of such models gigabytes.
+_LARGE = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,15 +106,26 @@ class Cells:
         # Random sums of cells span the same space, and there need be only a few more than parameters.
         random, height = np.random.default_rng(6), len(point) * 3 // 2 + 100
         targets, weights = random.integers(height, size=(4, e.shape[1])), random.normal(size=(4, e.shape[1]))
-        entries = np.tile(factor, 4), targets[:, cell].ravel(), (power * weights[:, cell]).ravel()
-        mixed: Array = LinearMap(*entries, (e.shape[0], height)).dense.T @ slopes
-        return mixed
+        sums = np.zeros((factor.max(initial=0) + 1, height))
+        for target, weight in zip(targets, weights):
+            sums += LinearMap(factor, target[cell], power * weight[cell], sums.shape).dense
+        return np.asarray(sums.T @ slopes[: len(sums)])
 
     def with_totals(self, slopes: Array, total: Array, point: Array) -> Array:
         """The derivatives of the logarithms of some cells, plus those of their unknown totals."""
         assert self.totals is not None
         sizes, gradients = self.totals.sizes.with_gradients(point[None])
         return np.asarray(slopes + np.where(total[:, None] >= 0, (gradients[0] / sizes.T)[total], 0.0))
+
+    def drop_tables(self) -> None:
+        """Free what was tabulated for a large model's derivatives. It is made again if it is needed."""
+        if isinstance(self.program, Layers) and self.effort > _LARGE:
+            layers = [products for products, _ in self.program.layers]
+            for each in self.program, self.program.linear, self.exponents, *layers, *(x.exponents for x in layers):
+                for name in [
+                    name for name in vars(each) if isinstance(getattr(type(each), name, None), cached_property)
+                ]:
+                    delattr(each, name)
 
     def probabilities(self, nodes: Array) -> Array:
         """The cell probabilities, given the nodes' values at a valid point."""

@@ -139,31 +139,27 @@ class Products:
         return int(lengths @ (lengths + 1) // 2)
 
     @cached_property
-    def _tree(self) -> _Tree:
-        return _tree_of(self.exponents)
-
-    @cached_property
-    def _listed_pairs(self) -> tuple[LinearMap, Array, Array]:
-        """The pairs of factors that meet in a product, and the map from the tree to them, for half the Hessian."""
-        gather, node, pair, weight = self._tree
-        node, pair, weight = (x[weight != 0] for x in (node, pair, weight))
-        # The lower node first: few nodes are low, so the product with their derivatives is small.
-        one, other = np.divmod(pair, self.size[1])
-        pairs, which = np.unique(np.minimum(one, other) * self.size[1] + np.maximum(one, other), return_inverse=True)
-        return LinearMap(node, which, weight, (gather.shape[1], len(pairs))), *np.divmod(pairs, self.size[1])
+    def _listed_pairs(self) -> tuple[LinearMap, LinearMap, Array, Array]:
+        """The maps to the tree and on to the pairs of factors that meet in a product, for half the Hessian."""
+        gather, node, pair, weight = _tree_of(self.exponents)
+        ordered = np.sort(pair)  # np.unique would take four times the memory to find their places.
+        pairs = ordered[np.diff(ordered, prepend=-1) > 0]
+        to_pairs = LinearMap(node, np.searchsorted(pairs, pair), weight, (gather.shape[1], len(pairs)))
+        return gather, to_pairs, *np.divmod(pairs, self.size[1])
 
     @property
     def pairs(self) -> tuple[Array, Array]:
         """The two factors of each pair that meet in a product."""
-        return self._listed_pairs[1:]
+        return self._listed_pairs[2:]
 
     def by_pair(self, at: Evaluated, weights: Array) -> Array:
         """Half of `log_curvature`, at the `pairs`."""
-        return self._listed_pairs[0](self._tree.gather(at.products * self.add.T(weights)))
+        gather, to_pairs = self._listed_pairs[:2]
+        return to_pairs(gather(at.products * self.add.T(weights)))
 
     @cached_property
     def _bend_map(self) -> VaryingMap:
-        return VaryingMap(*self._listed_pairs[1:])
+        return VaryingMap(*self.pairs)
 
     def projected_curvature(self, at: Evaluated, weights: Array, tangents: Array) -> Array:
         """`curvature` between the factors' derivatives `[batch, node, parameter]`, without forming it."""
@@ -174,7 +170,7 @@ class Products:
 
     @cached_property
     def _pairs(self) -> tuple[LinearMap, LinearMap]:
-        gather, node, pair, weight = self._tree
+        gather, node, pair, weight = _tree_of(self.exponents)
         return gather, LinearMap(node, pair, weight, (gather.shape[1], self.size[1] ** 2))
 
     @cached_property
@@ -223,7 +219,7 @@ def _tree_of(exponents: LinearMap) -> _Tree:
 
     node = np.zeros(products, dtype=np.int64)
     empty = np.zeros(0, dtype=np.int64)
-    below, pairs, nodes = [(empty, empty)], [(empty, empty, np.zeros(0))], 0
+    below, pairs, nodes = [(empty, empty)], [(empty.astype(np.int32), empty, np.zeros(0))], 0
     for depth in range(lengths.max(initial=0)):
         alive = np.flatnonzero(lengths > depth)
         keys = node[alive] * (factors * len(powers)) + code[first[alive] + depth]
@@ -233,8 +229,10 @@ def _tree_of(exponents: LinearMap) -> _Tree:
         last = path[:, -1:]
         weight = power[path] * power[last]
         weight[:, -1:] = power[last] * (power[last] - 1) / 2
-        owner = np.repeat(np.arange(len(example)) + nodes, depth + 1)
-        pairs.append((owner, (factor[last] * factors + factor[path]).ravel(), weight.ravel()))
+        # The lower factor first: few are low, so the product with their derivatives is small.
+        pair = np.minimum(factor[last], factor[path]) * factors + np.maximum(factor[last], factor[path])
+        counts = weight != 0
+        pairs.append(((counts.nonzero()[0] + nodes).astype(np.int32), pair[counts], weight[counts]))
         nodes += len(example)
     product, above = map(np.concatenate, zip(*below))
     owner, pair, weight = map(np.concatenate, zip(*pairs))
