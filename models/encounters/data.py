@@ -118,6 +118,12 @@ class Encounters(Summarised):
         """`[history, character]`."""
         return np.array(self.histories).view("U1").reshape(len(self.histories), -1)
 
+    @property
+    def unseen_states(self) -> tuple[str, ...]:
+        """Those that were listed, but in which no animal was seen."""
+        seen = set("".join(self.take(self.counts != 0).histories)) if self.states else set()
+        return tuple(state for state in self.states if state not in seen)
+
     def take(self, rows: Array) -> Encounters:
         """Only the histories of a mask."""
         other = copy.copy(self)
@@ -161,6 +167,11 @@ class Encounters(Summarised):
         ]
         if len(self.data.columns):
             sentences.append(f"Known of each animal: {listed(self.data.columns, 12)}.")
+        if self.unseen_states:
+            sentences.append(
+                f"No animal was seen in {listed(self.unseen_states)}. `analyze` leaves such a state out; in `fit` "
+                "animals can move there unseen, and its rates count as parameters."
+            )
         if self.conditional:
             sentences.append("As the file asks, the likelihood is Huggins's unless you choose the full one.")
         if set(self.intervals) != {1}:

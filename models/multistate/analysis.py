@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from concurrent.futures import Executor
 from functools import partial
 from typing import TYPE_CHECKING, Any
+
+from likelihood.toolkit import listed
 
 from ..analysing import history_conclusion as words
 from ..analysing.analysis import Analysis
@@ -52,7 +55,7 @@ def analyze(
     `c_hat` is the overdispersion to allow for. `bootstrap` is a number of replicates for a test of the chosen model.
     An `executor` shares out the fits and the replicates.
     """
-    data = encounters_of(data, "multistate")
+    data = _in_seen_states(encounters_of(data, "multistate"))
     goodness, covariates = _goodness(data), covariates_of(data)
     several = len(data.states) > 1
     factors = ["time", *(["state"] if several else []), *grouped(data)]
@@ -78,6 +81,16 @@ def analyze(
     results.append(words.rate_paragraph(found, capture, "occasions"))
     plots = {name: partial(draw, frame) for name, frame in tables.items()}
     return words.concluded(found, results, _trust(found), [survival, capture], tables, plots)
+
+
+def _in_seen_states(data: Encounters) -> Encounters:
+    """The rates of a state that no animal was seen in would only blunt the tests of differences among the others."""
+    if not (unseen := data.unseen_states):
+        return data
+    other = copy.copy(data)
+    other.states = tuple(state for state in data.states if state not in unseen)
+    other.notes = (*data.notes, f"Left out: the state {listed(unseen)}, in which no animal was seen.")
+    return other
 
 
 def _goodness(data: Encounters) -> Goodness:
