@@ -45,8 +45,7 @@ class Identifiability:
         With the other parameters they make up the rank. Where the cells are too long to write out, or are a function
         that branches, only products and sums can be found.
         """
-        wanted = len(self._moving) - self._rank.null.shape[2]
-        found: list[Expr] = []
+        wanted, found = self._wanted, list[Expr]()
         basis = np.zeros((0, len(self._moving)))
         candidates = self._candidates()
         while len(found) < wanted and (batch := list(islice(candidates, 200))):
@@ -59,6 +58,10 @@ class Identifiability:
                     basis = np.vstack([basis, rest / np.linalg.norm(rest)])
                     found.append(expr.xreplace(self._names).doit())
         return tuple(found)
+
+    @property
+    def _wanted(self) -> int:
+        return int(len(self._moving) - self._rank.null.shape[2])
 
     @cached_property
     def _names(self) -> dict[Expr, Expr]:
@@ -84,11 +87,19 @@ class Identifiability:
             yield from map(ex.multiply, combinations([rate for rate in rates if rate.is_Function], 2))
         others = (cell for cell, is_plain in zip(stripped, plain) if not is_plain)
         yield from (cell for cell in others if not any(map(ex.is_long, sympy.Mul.make_args(cell))))
+        yield from (factor for factor in self._factors if not ex.is_long(factor))
+
+    @cached_property
+    def _cells(self) -> list[tuple[Expr, ...]]:
+        return [sympy.Mul.make_args(e) for (row, _), e in self._matrix.entries.items() if self._used[row]]
+
+    @cached_property
+    def _factors(self) -> list[Expr]:
+        return list(dict.fromkeys(factor for cell in self._cells for factor in cell))
 
     def _stripped_cells(self) -> list[Expr]:
         """Each cell without those of its factors that can be estimated by themselves, shortest first."""
-        cells = [sympy.Mul.make_args(e) for (row, _), e in self._matrix.entries.items() if self._used[row]]
-        factors = list(dict.fromkeys(factor for cell in cells for factor in cell))
+        cells, factors = self._cells, self._factors
         if not factors:
             return []
         lost = {f for f, flag in zip(factors, is_confounded(self._gradients(factors), self._rank)) if flag}
@@ -101,6 +112,9 @@ class Identifiability:
             text += f" Confounded: {listed(self.confounded, 40)}."
         if self.combinations:
             text += f" Estimable from them: {listed(map(self.written, self.combinations), 40)}."
+        if missing := self._wanted - len(self.combinations):
+            more = " more" if self.combinations else ""
+            text += f" No short form was found for {missing}{more} of their estimable combinations."
         return str(Summary([Text(text)]))
 
     def written(self, combination: Expr) -> str:

@@ -28,3 +28,19 @@ def test_a_sum_can_be_the_estimable_combination():
     assert model.identifiability().combinations == (sympy.sympify("a + b"),)
     fit = model.fit([[5], [8]], [10, 10])
     assert fit.bse["c"] ** 2 == pytest.approx(1 / 5 + 1 / 5 + 1 / 8 + 1 / 2)  # Woolf's variance of a log odds ratio.
+
+
+def test_a_cell_that_is_estimable_as_it_stands_is_among_the_combinations():
+    found = lk.Model([["1-(1-a)*(1-b)"], ["c*a*b"]]).identifiability()
+    assert set(map(found.written, found.combinations)) == {"c*a*b", "1 - (1 - a)*(1 - b)"}
+    assert "No short form" not in repr(found)
+
+
+def test_a_list_of_combinations_that_is_not_complete_says_so():
+    def cells(v):
+        return [[1 - (1 - v["a"]) * (1 - v["b"]) if v["a"] >= 0 else 0.0]]
+
+    found = lk.Model.from_function(cells, ["a", "b"]).identifiability()
+    assert (found.rank, found.combinations) == (1, ()) and "No short form was found for 1" in " ".join(
+        repr(found).split()
+    )
