@@ -37,7 +37,7 @@ if TYPE_CHECKING:
         varies_alone,
         with_origin,
     )
-    from .formulas.grammar import FUNCTIONS, check_variable, mentions, read_formula
+    from .formulas.grammar import check_variable, mentions, read_formula
     from .formulas.predictors import LINKS, Predictor, formula_place, identifier, opened_with, predictor_for
     from .formulas.variables import Factor, Level, levels_of, table_by_unit
     from .inference.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
@@ -64,7 +64,7 @@ __all__ = [  # noqa: RUF022
     # Names and expressions, read as the engine reads them
     "NAME", "evaluate", "expression", "in_terms_of", "name_parts", "names_in",
     # The formula mechanism, for rates that vary within a row
-    "FUNCTIONS", "check_variable", "mentions", "read_formula", "Factor", "Level", "levels_of", "table_by_unit",
+    "check_variable", "mentions", "read_formula", "Factor", "Level", "levels_of", "table_by_unit",
     "LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for",
     "links_of", "origin_of", "under_formulas", "with_origin", "collector_paused", "Counted",
     # What a report asks of any model
@@ -95,7 +95,7 @@ __getattr__, __dir__ = exports(
             "has_abundance", "links_of", "matrices_of", "means_of", "origin_of", "rate_values",
             "study_of", "under_formulas", "varies_alone", "with_origin",
         ],
-        "formulas.grammar": ["FUNCTIONS", "check_variable", "mentions", "read_formula"],
+        "formulas.grammar": ["check_variable", "mentions", "read_formula"],
         "formulas.predictors": ["LINKS", "Predictor", "formula_place", "identifier", "opened_with", "predictor_for"],
         "formulas.variables": ["Factor", "Level", "levels_of", "table_by_unit"],
         "inference.summary": [

@@ -73,9 +73,10 @@ def term_text(term: Term) -> str:
 
 
 def check_variable(name: object, taken: Collection[str]) -> str:
+    """It may be named like a function, since only a bracket makes it one."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or keyword.iskeyword(name):
         raise LikelihoodError(f"{shortened(name)} cannot name a covariate: use a letter, then letters, digits or _.")
-    if name in taken or name in FUNCTIONS:
+    if name in taken:
         raise LikelihoodError(f"A covariate cannot be called {name!r}, which has a meaning in formulas already.")
     return name
 

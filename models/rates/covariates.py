@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import FUNCTIONS, check_variable, identifier, is_frame, is_sequence, listed, shortened, unknown
+from likelihood.toolkit import check_variable, identifier, is_frame, is_sequence, listed, shortened, unknown
 
 from ..releases.data import Releases, is_missing
 from ..releases.structure import Slot
@@ -140,7 +140,7 @@ def group_columns(data: Releases) -> dict[str, Covariate]:
     return {
         name: Covariate(name, dict[str | None, Any](labels.items()))
         for name, labels in named.items()
-        if name not in (*BUILT_IN, *FUNCTIONS) and labels.keys() >= set(data.groups)
+        if name not in BUILT_IN and labels.keys() >= set(data.groups)
     }
 
 
