@@ -30,6 +30,7 @@ from .entries import Entered
 from .histories import DOT, Histories, check_beginnings, distinct_rows, read_histories, with_counts
 from .programs import never_seen_logs
 from .rates import Rates
+from .signed import negative_rests
 from .steps import Stepper
 
 
@@ -192,6 +193,9 @@ class PreparedChain(Prepared):
         if columns := [name for name in dict.fromkeys(names) if name in self.study.means and name in self.study.data]:
             sentences.append(f"Known from `data`, and not estimated: {listed(columns)}.")
         return sentences
+
+    def notes_at(self, theta: Array) -> list[str]:
+        return negative_rests(self.stepper, self.tally.histories, theta) if self.study.matrices.signed else []
 
     @cached_property
     def log_unseen(self) -> Outputs:

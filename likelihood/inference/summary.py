@@ -82,6 +82,7 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
     """Sentences on all that is out of the ordinary."""
     parts = fit.estimates.parts
     sentences = [*fit.estimates.cautions, *fit.estimates.prepared.notes(), *_bounded_coefficients(fit)]
+    sentences += [text for part in parts for text in part.prepared.notes_at(part.maxima.theta[:1])]
     sentences += [
         text.format(listed(fit.estimates.having(s))) for s, text in _EXPLANATIONS.items() if fit.estimates.having(s)
     ]

@@ -79,6 +79,10 @@ class Prepared:
         """What a reader of the estimates should know of the model."""
         return ["The likelihood is conditional on being seen."] if self.declaration.conditional else []
 
+    def notes_at(self, theta: Array) -> list[str]:
+        """And of the model at those estimates."""
+        return []
+
     @property
     def is_ordinary(self) -> bool:
         """Whether it lists every cell and is told every total, so that one problem serves for any counts."""

@@ -256,3 +256,17 @@ def test_trap_dependence_matches_a_likelihood_by_hand():
     expected = maximised(llf, [1.3, 0, 0])
     for each in data, Recaptures(data.counts, data.released):
         assert_agrees(recapture.fit(each, p="~previous"), ["phi_Intercept", "p_Intercept", "p_previous"], expected)
+
+
+def test_a_fit_says_for_how_many_birds_survival_and_recovery_exceed_1(birds):
+    assert "add up to more" not in str(recovery.fit(birds, S="~x", f="~x", constraints="S_x = 0").summary())
+    fit, each = recovery.fit(birds, S="~x", f="~1", constraints=["S_x = 1", "f = 0.15"]), birds.bandings()
+    total = expit(fit.params["S_Intercept"] + each.data.x.to_numpy()) + 0.15
+    said = " ".join(str(fit.summary()).split())
+    assert f"For {each.number @ (total > 1)} animals the chances from S, f add up" in said
+    assert f"as much as {total.max():.3f}" in said
+
+
+def test_a_covariate_may_be_named_like_a_function():
+    fit = recapture.fit(load("dippers"), phi="~bins", p="~1", covariates={"bins": FLOOD})
+    assert -2 * fit.llf == pytest.approx(660.103, abs=1e-3)  # Lebreton et al. (1992), the flood model.
