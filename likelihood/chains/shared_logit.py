@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ import sympy
 from ..declaring import expressions as ex
 from ..declaring.constraints import Constraint, equation, fixed_values
 from ..declaring.expressions import Expr
-from ..errors import LikelihoodError
+from ..errors import LikelihoodError, listed
 from ..formulas.predictors import Predictor
 
 
@@ -39,28 +39,41 @@ class SharedLogits:
             self.linear.setdefault(name, predictor)
             self.others.setdefault(name, [*names[:i], *names[i + 1 :]])
 
-    def expression(self, name: str, zeros: Collection[str] = ()) -> Expr:
-        others = [self.linear[other] for other in self.others[name] if other not in zeros]
+    def expression(self, name: str, fixed: Mapping[str, Expr] = {}) -> Expr:
+        """A fixed rate is its share of what those fixed before it leave, so that each can be solved for in turn."""
+        zeros = [other for other, value in fixed.items() if value.is_zero]
         if name in zeros:
             return ex.call(ex.logistic, self.linear[name])
+        before = list(fixed)[: list(fixed).index(name)] if name in fixed else []
+        others = [self.linear[other] for other in self.others[name] if other not in (*zeros, *before)]
+        left = 1 - sum(fixed[other] for other in self.others[name] if other in before)
         if self.linear[name] in others:
-            return multinomial_logit(self.linear[name], [self.linear[name], *others])
-        return as_logistic(self.linear[name], others)
+            return ex.multiply([sympy.S(left), multinomial_logit(self.linear[name], [self.linear[name], *others])])
+        return ex.multiply([sympy.S(left), as_logistic(self.linear[name], others)])
 
     def adjusted(self, earlier: Sequence[Constraint], added: Sequence[Constraint]) -> list[Constraint]:
         """All the constraints, with each rate that is fixed at 0 taken out of the formulas of the others."""
         chains = [*earlier, *(each for chain in added for each in self._solvable(chain))]
-        fixed = {name: float(value) for name, value in fixed_values(chains).items() if name in self.others}
-        zeros = {name for name, value in fixed.items() if value == 0}
-        if not zeros:
+        fixed = {name: value for name, value in fixed_values(chains).items() if name in self.others}
+        if not fixed:
             return chains
+        self._check_room(fixed)
         written = set()
         for i, chain in enumerate(earlier):
             name = chain.members[0].name if chain.members[0].is_Symbol else None
             if name in self.others and name not in written:
-                chains[i] = equation(name, self.expression(name, zeros))._replace(new=chain.new)
+                chains[i] = equation(name, self.expression(name, fixed))._replace(new=chain.new)
                 written.add(name)
         return chains
+
+    def _check_room(self, fixed: Mapping[str, Expr]) -> None:
+        for name in fixed:
+            names = sorted(each for each in {name, *self.others[name]} if fixed.get(each, 0) > 0)
+            if len(names) > 1 and (total := float(sum(fixed[each] for each in names))) > 1 - 1e-12:
+                raise LikelihoodError(
+                    f"{listed(names)} are fixed at {total:g} in all, but under the multinomial logit they must leave "
+                    "a part of 1 to the rest."
+                )
 
     def _solvable(self, chain: Constraint) -> list[Constraint]:
         """Rates that share a whole are equal if their predictors are; and if one is 1, the others are 0."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -41,11 +41,18 @@ def predictor_of(estimates: Estimates, rate: str) -> Predictor:
 def predicted(estimates: Estimates, rate: str, values: Any, alpha: float, keywords: Mapping[str, Any]) -> pd.DataFrame:
     import pandas as pd
 
-    predictor = predictor_of(estimates, rate)
     check_between("alpha", alpha, 0, 1)
-    points = _points(predictor, values, keywords)
-    expressions = _expressions(estimates, predictor, points)
-    found = {expr: _row(Derived(estimates, expr), predictor.bounds, alpha) for expr in dict.fromkeys(expressions)}
+    space = estimates.prepared.space
+    if rate in space.names and rate not in estimates.prepared.declaration.predictors:
+        points = _points((), values, keywords)
+        for name in points[0]:
+            raise LikelihoodError(f"There is no formula for {rate!r}, so it does not vary with {name}. Leave that out.")
+        expressions, bounds = [rate for _ in points], space.bounds(rate, bounded=True)
+    else:
+        predictor = predictor_of(estimates, rate)
+        points = _points(predictor.variables, values, keywords)
+        expressions, bounds = _expressions(estimates, predictor, points), predictor.bounds
+    found = {expr: _row(Derived(estimates, expr), bounds, alpha) for expr in dict.fromkeys(expressions)}
     results = pd.DataFrame([found[expr] for expr in expressions], columns=["estimate", "se", "lower", "upper", "note"])
     return pd.concat([pd.DataFrame(points, range(len(points))), results], axis=1)
 
@@ -54,21 +61,21 @@ def band(estimates: Estimates, predictor: Predictor, values: Mapping[str, Any]) 
     """As `predicted`, but with no profiles, which would be slow and would put steps in a curve's band."""
     import pandas as pd
 
-    points = _points(predictor, values, {})
+    points = _points(predictor.variables, values, {})
     found = [Derived(estimates, expr) for expr in _expressions(estimates, predictor, points)]
     value, se = np.array([(each.value, each.se) for each in found]).T
     lower, upper = within_bounds(value, se, np.array(predictor.bounds), 0.05).T
     return pd.DataFrame(points).assign(estimate=value, lower=lower, upper=upper, note=[each.note for each in found])
 
 
-def _points(predictor: Predictor, values: Any, keywords: Mapping[str, Any]) -> list[Point]:
+def _points(variables: Collection[str], values: Any, keywords: Mapping[str, Any]) -> list[Point]:
     """A table may have columns that the formula does not use."""
     if values is not None and not hasattr(values, "items"):
         raise LikelihoodError('Give the values to predict at by name, as in predict("phi", flood=[0, 1]).')
     given = dict({} if values is None else values.items())
     least = 1
     if is_frame(values):
-        given, least = {name: each for name, each in given.items() if name in predictor.variables}, len(values)
+        given, least = {name: each for name, each in given.items() if name in variables}, len(values)
     lists = {name: list(each) if is_sequence(each) else [each] for name, each in {**given, **keywords}.items()}
     size = max(map(len, lists.values()), default=least)
     if {len(each) for each in lists.values()} - {1, size} or not size:

@@ -80,6 +80,7 @@ MOVES = {"AA": 50, "AB": 20, "AC": 10, "BA": 6, "BB": 30, "BC": 4, "CA": 5, "CB"
         ("psi_A_B = 0", {"AB": 0}, 5, {"psi_A_C": 10 / 60}),
         ("psi_A_B = 1", {"AA": 0, "AC": 0}, 4, {"psi_A_C": 0, "psi_B_A": 6 / 40}),
         ("psi_A_B = 0.4", {}, 5, {"psi_A_C": 0.6 * 10 / 60}),
+        ("psi_A_B = psi_A_C = 0.2", {}, 4, {"psi_A_C": 0.2, "psi_B_A": 6 / 40}),
         ("psi_A_B = psi_A_C", {}, 5, {"psi_A_C": 15 / 80}),
         ("psi_A_B = psi_B_A", {}, 5, {"psi_A_B": 26 / 120, "psi_A_C": 94 / 120 * 10 / 60}),
     ],
@@ -91,6 +92,24 @@ def test_constraints_on_moves_under_the_multinomial_logit(constraint, changes, r
     fit = model.constrain(constraint).fit(None)
     assert fit.params[list(expected)].to_dict() == pytest.approx(expected)
     assert (fit.n_estimable, fit.confounded) == (rank, ())
+
+
+def test_several_fixed_moves_leave_the_others_their_shares_of_the_rest():
+    counts = MOVES | {"AD": 30, "DA": 5, "DD": 5}
+    model = sites("ABCD").model(list(counts), list(counts.values()), S=1, p=1, psi="~0 + state:to")
+    one = model.constrain("psi_A_D = 0.1")
+    fit = one.constrain("psi_A_B = 0.3").fit(None)
+    assert fit.params[["psi_A_B", "psi_A_C", "psi_A_D"]].tolist() == pytest.approx([0.3, 0.6 * 10 / 60, 0.1])
+    assert fit.bse["psi_A_C"] == pytest.approx(0.6 * (1 / 6 * 5 / 6 / 60) ** 0.5)
+    with pytest.raises(lk.LikelihoodError, match=r"psi_A_B, psi_A_D are fixed at 1.05 in all"):
+        one.constrain("psi_A_B = 0.95")
+
+
+def test_a_rate_with_no_formula_is_predicted_at_its_one_value():
+    fit = CJS.fit(SEEN, data=ANIMALS, phi="~w")
+    found, by_formula = fit.predict("p"), CJS.fit(SEEN, data=ANIMALS, phi="~w", p="~1").predict("p")
+    assert found.iloc[0, :4].tolist() == pytest.approx(by_formula.iloc[0, :4].tolist())
+    assert fit.predict("p", pd.DataFrame({"w": [1, 2]})).estimate.tolist() == [fit.params["p"], fit.params["p"]]
 
 
 def test_totals_must_be_of_the_same_groups_to_be_compared():

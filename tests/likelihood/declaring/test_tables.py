@@ -218,4 +218,4 @@ def test_a_model_without_a_table_says_why_it_takes_no_formula():
     with pytest.raises(lk.LikelihoodError, match="belong to no table"):
         lk.Model.from_function(lambda v: [[v["p"]]], ["p"]).constrain("p ~ x")
     with pytest.raises(lk.LikelihoodError, match="no formula for 'p'"):
-        lk.Model([["p"]]).fit([[3]], 10).predict("p")
+        lk.Model([["p"]]).fit([[3]], 10).predict("p", x=[1, 2])
