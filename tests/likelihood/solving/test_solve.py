@@ -128,7 +128,8 @@ def test_a_variance_is_written_in_1_less_the_estimate_where_that_is_shorter():
 
 
 def test_it_says_when_something_estimable_is_left_out_and_keeps_the_statistics_sufficient():
-    found = lk.solve(lk.Model([["1 - (1-a)*(1-b)"], ["c*a*b"]]))
+    too_long = " + ".join(f"a^{k}*b/100" for k in range(1, 70))
+    found = lk.solve(lk.Model([[too_long], ["c*a*b"]]))
     assert found.found and "1 of the 2 quantities" in repr(found)
     assert {symbol.name for symbol in found.statistics} == {"N1", "N2", "n1_1", "n2_1"}
 
