@@ -174,7 +174,7 @@ class Encounters(Summarised):
             )
         if self.conditional:
             sentences.append("As the file asks, the likelihood is Huggins's unless you choose the full one.")
-        if set(self.intervals) != {1}:
+        if set(self.intervals) != {1} and self.kind != "closed":
             lengths = ", ".join(f"{x:g}" for x in self.intervals)
             sentences.append(f"The intervals are {lengths}; survival is per unit of time.")
         return " ".join([*sentences, *self.notes])

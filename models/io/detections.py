@@ -14,7 +14,7 @@ from ..releases.data import MAX_OCCASIONS
 from .animals import animal_numbers, animal_table, identified, without_ages
 from .bandings import bandings
 from .cells import BLANKS, grouping, numbers
-from .deaths import check_deaths, dead_records
+from .deaths import check_alive, check_deaths, dead_records
 from .encounters import Records, as_marks, encounters
 from .fates import known_fates
 from .files import option
@@ -27,10 +27,8 @@ from .routes import check_order
 from .selection import counted
 from .sources import note_shared_ids
 from .states import one_state_each, state_column
-from .study_kinds import DOT
+from .study_kinds import DOT, note_open
 from .times import Times, check_stated, record_times, time_columns
-
-_DEAD = re.compile("dead|death|recovered|recovery|died|shot|mortality", re.I)
 
 
 def detections(grid: Grid, options: Options) -> AnyData:
@@ -90,7 +88,7 @@ def _live(
     grid: Grid, ids: Column, times: Sequence[Times], dead: Array | None, source: str, options: Options
 ) -> AnyData:
     if dead is None:
-        _check_alive(grid, options)
+        check_alive(grid, options)
     state = state_column(grid, options) if options.kind == "multistate" else None
     flag = _flag(grid, ids, options)
     detected = _detected(grid, flag) if flag else np.ones(len(grid.lines), dtype=bool)
@@ -120,6 +118,9 @@ def _live(
         marks = _with_deaths(marks, died, np.isin(occasions, periods), options)
     if options.kind == "closed" and np.diff(occasions).max() > 1:
         options.notes.append("An occasion with no record is taken to have had no trapping.")
+
+    if options.kind is None and options.every == "day":
+        note_open(options)
 
     own = np.flatnonzero(seen.any(axis=1))
     known = covariates(table, [], own, options)
@@ -175,21 +176,6 @@ def _with_deaths(live: Array, died: Array, has_live_records: Array, options: Opt
     add_last_interval(live.shape[1], options)
     live = np.where(has_live_records, live, np.uint8(DOT))
     return np.stack([live, as_marks(died)], axis=2).reshape(len(live), -1)
-
-
-def _check_alive(grid: Grid, options: Options) -> None:
-    for column in grid.columns:
-        if column.name in options.used and column.name not in options.where:
-            continue
-        codes = [value for value in column.values[:100] if _DEAD.fullmatch(value)]
-        if _DEAD.fullmatch(column.name):
-            codes = [value for value in column.values if value.lower() not in BLANKS | {"0", "false", "no"}]
-        if codes:
-            raise LikelihoodError(
-                f"the column {column.name!r} marks dead animals. Give {option('dead', {column.name: codes[:12]})} to "
-                f"read them as recoveries, and with it {option('kind', 'recapture')} to read the live records instead, "
-                f"or {option('kind', 'live_dead')} to read both."
-            )
 
 
 def _flag(grid: Grid, animal: Column, options: Options) -> Column | None:

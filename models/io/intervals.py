@@ -32,7 +32,8 @@ def first_year_of(occasions: list[int], options: Options) -> int:
         return timing(occasions, options)
     if options.intervals is None:
         options.intervals = np.diff(occasions).tolist()
-        options.notes.append(f"Survival is per {every}.")
+        if options.kind != "closed":
+            options.notes.append(f"Survival is per {every}.")
     options.notes.append(f"The occasions are the {every}s of {listed(period_name(each, every) for each in occasions)}.")
     return 1
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from likelihood import LikelihoodError
-from likelihood.toolkit import check_choice, check_whole, is_frame, is_sequence
+from likelihood.toolkit import check_choice, check_whole, is_frame, is_sequence, listed
 
 from ..encounters.data import Encounters
 from ..encounters.kinds import KINDS
@@ -171,6 +171,8 @@ def _data(
             tables.append((f"{own}, sheet {sheet}" if sheet else own, found))
             file_of.append(own if is_frame(source) else name)
             sheet_of.append(sheet)
+    if any(sheet_of):
+        options.notes.append(f"The data are from the sheet {listed(dict.fromkeys(filter(None, sheet_of)))}.")
     with located(" and ".join(names)):
         tables = with_sources(tables, file_of, sheet_of, options)
         return _from_tables(tables, stated, options)

@@ -96,7 +96,11 @@ def _note_other_kinds(seen: Array, place: Place, options: Options) -> None:
             f"{_either('live_dead', 'known_fate', 'recovery')}. If they are not, give {_either('recapture')}."
         )
     elif not (seen[:, 0].all() or options.intervals or options.first_year):
-        options.notes.append(f"The population is taken to be open; for a closed one give {_either('closed')}.")
+        note_open(options)
+
+
+def note_open(options: Options) -> None:
+    options.notes.append(f"The population is taken to be open; for a closed one give {_either('closed')}.")
 
 
 def _resemble_pairs(seen: Array) -> bool:

@@ -187,7 +187,8 @@ def _unrecognised(first: str) -> NoReturn:
     raise LikelihoodError(
         f"no data were recognised; it begins {shortened(first)}. A table needs a column `history`; or `year`, `banded`"
         " or `released` and a column a year; or `occ1`, `occ2` and so on; or `year banded` and `year recovered`; or"
-        f" `id` and `occasion`. For known fates, name the columns as in {option('followed', ['entry', 'exit'])}."
+        f" `id` and `occasion`. If the rows are records under other names, give {option('id', 'COLUMN')} with"
+        f" {option('date', 'COLUMN')}, `site` or `occasion`; for known fates, {option('followed', ['entry', 'exit'])}."
     )
 
 
@@ -219,7 +220,7 @@ def workbook_grid(content: bytes, options: Options) -> Grid:
             warnings.simplefilter("ignore")  # openpyxl warns of every feature that it does not keep.
             sheets = sheets_of(content)
             name = _sheet_with_data(sheets, options)
-            if len(sheets) > 1:
+            if len(sheets) > 1 and options.sheet is None:
                 options.notes.append(f"The data are from the sheet {name}.")
             grid = _grid(not_blank(sheets[name]()), "row", options)
     except LikelihoodError:
@@ -243,7 +244,8 @@ def _sheet_with_data(sheets: Sheets, options: Options) -> str:
     ]
     if len(names) > 1:
         raise LikelihoodError(
-            f"the sheets {listed(names)} all hold data. Choose one, as in {option('sheet', names[0])}."
+            f"the sheets {listed(names)} all hold data. Choose one, as in {option('sheet', names[0])}, or read "
+            f"them as one with {option('sheet', names)}."
         )
     return names[0] if names else next(iter(sheets))
 

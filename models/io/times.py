@@ -80,7 +80,8 @@ def _guessed(grid: Grid, options: Options) -> tuple[str, list[Column]]:
     sites = [column for column in grid.columns if names_site(column.name) and len(column.values) > 1]
     sites = [column for column in sites if name_key(column.name) not in map(name_key, options.state or [])]
     if options.order:
-        sites = [column for column in grid.columns if holds(column, options.order, options).any()]
+        held = [sum(holds(column, [site], options).any() for site in options.order) for column in grid.columns]
+        sites = [column for column, number in zip(grid.columns, held) if number == max(held) > 0]
         if len(sites) != 1:
             raise LikelihoodError(f"`order` needs the column that holds them, as in {option('site', 'dam')}.")
         return "site", sites
@@ -99,6 +100,9 @@ def _guessed(grid: Grid, options: Options) -> tuple[str, list[Column]]:
         ways.append(option("occasion", [column.name for column in numbered]) + " for each combination")
     ways += [f"{option('date', column.name)} with {option('every', 'year')}" for column in dated]
     ways += [f"{option('site', column.name)} with `order`" for column in sites]
+    if len(dated) == 2:
+        both = [column.name for column in dated]
+        ways += [f"{option('date', both)} for marking and an encounter", f"{option('followed', both)} for known fates"]
     if not ways:
         ways = [option("occasion", "COLUMN"), option("date", "COLUMN"), option("site", "COLUMN")]
     raise LikelihoodError(f"it is not plain which column gives the occasions. Give {', or '.join(ways)}.")

@@ -93,3 +93,30 @@ def test_a_file_for_huggins_gets_his_likelihood(saved, run):
 def test_a_file_for_mixtures_says_how_to_get_them(saved):
     path = saved("proc chmatrix occasions=4 groups=1 etype=FullHet;\n" + INP)
     assert "--mixtures 2" in notes(path) and "N" in closed.fit(read(path)).params
+
+
+def test_a_death_in_other_words_does_not_quietly_count_as_a_capture(saved):
+    both = saved(DATED + "b,2002-05-21,Found dead\n")
+    with pytest.raises(LikelihoodError, match="--dead 'fate=shot,Found dead'"):
+        read(both)
+    assert "does not list 'Found dead'" in notes(both, every="year", dead={"fate": "shot"}, kind="live_dead")
+    assert "WARNING" not in notes(both, every="year", dead={"fate": ["shot", "Found dead"]}, kind="live_dead")
+    assert "may mark the dead" in notes(saved(DATED.replace("shot", "Killed by cat")))
+
+
+def test_an_order_finds_its_column_though_another_shares_a_word(saved):
+    path = saved("tag,place,origin\na,Hatchery,hatchery\na,Weir,hatchery\nb,Hatchery,wild\n")
+    assert 'site="place"' in notes(path, id="tag", order=["Hatchery", "Weir"])
+
+
+def test_records_under_unknown_names_are_told_the_options(saved):
+    with pytest.raises(LikelihoodError, match=r"--id COLUMN.*--date COLUMN"):
+        read(saved("Ringnummer;Datum\nH1;20.04.2015\nH1;21.05.2016\n"))
+    with pytest.raises(LikelihoodError, match="--followed 'Capture Date,End Date'"):
+        read(saved("id,Capture Date,End Date\nD1,2020-01-15,2020-06-20\nD2,2020-01-17,2020-03-21\n"))
+
+
+def test_daily_records_may_be_of_a_closed_population_which_has_no_survival(saved):
+    path = saved("id,date\na,2023-08-13\na,2023-08-14\nb,2023-08-14\nb,2023-08-16\n")
+    assert "--kind closed" in notes(path, every="day")
+    assert "urvival" not in read(path, every="day", kind="closed").describe()
