@@ -82,6 +82,9 @@ def _survival_words(data: Recaptures, found: Findings) -> str:
     if found.newly_marked:
         subject += " after the first interval since marking"
     sentences = [wording.rate_words(subject, found.by_group, _periods(data))]
+    if found.newly_marked:
+        subject = "In the first interval, when any transients leave, survival"
+        sentences.append(wording.rate_words(subject, found.newly_marked, _periods(data)))
     if found.groups and found.unconfirmed_by:
         sentences.append(
             f"A difference in survival between the groups is not established. There is a sign of one "
@@ -104,9 +107,6 @@ def _survival_words(data: Recaptures, found: Findings) -> str:
         sentences += [wording.extremes_words("Survival", found.extremes), "The table of estimates has each."]
     elif found.times and found.times.pvalue < ALPHA:
         sentences.append("But the data are too few to repay a rate for each, so one stands for all.")
-    if found.newly_marked:
-        subject = "In the first interval, when any transients leave, survival"
-        sentences.append(wording.rate_words(subject, found.newly_marked, _periods(data)))
     return paragraph(*sentences, wording.precision_words(found.by_group), _APPARENT)
 
 

@@ -82,17 +82,26 @@ def try_covariates(data: Recaptures, ranking: Ranking, c_hat: float, executor: E
         model = min(shown, key=lambda name: (shown[name], -trials[name].test.statistic))
         best, waiting = made[model].with_dispersion(c_hat), [wanted[name] for name in made if name != model]
         kept.append(trials[model])
+        waiting += _with_new(kept[-1], best)
+
+
+def _with_new(trial: Trial, fitted: lk.Fit) -> list[tuple[str, str]]:
+    """A class such as the age at marking may matter in the first interval alone."""
+    is_class = ":" not in trial.covariate and f"phi_{trial.covariate}" not in fitted.coefficients
+    has_new = any(of == "phi" and where.get("new") for of, where in rate_values(fitted.model).values())
+    return [("phi", f"new:{trial.covariate}")] if trial.rate == "phi" and is_class and has_new else []
 
 
 def _rates(fitted: lk.Fit, model: str, rate: str, kept: Sequence[Trial]) -> list[Rate]:
     """A rate that has a covariate: its mean over time, for each class of animals that the model tells apart."""
-    own = [trial.covariate for trial in kept if trial.rate == rate]
+    own = [trial.covariate for trial in kept if trial.rate == rate and ":" not in trial.covariate]
     if not own:
         return []
     series: dict[str, list[str]] = {}
     for name, (of, where) in rate_values(fitted.model).items():
         if of == rate:
-            words = [_FLAGS.get(variable, value) for variable, value in where.items() if value and variable != "time"]
+            words = [where[variable] for variable in sorted(where.keys() - {"time", *_FLAGS}) if where[variable]]
+            words += [word for flag, word in _FLAGS.items() if where.get(flag)]
             series.setdefault(", ".join(words), []).append(name)
     measured = [name for name in own if f"{rate}_{name}" in fitted.coefficients]
     label = f"{_RATES[rate]} at the mean of {joined(measured)}" if measured else f"{_RATES[rate]} by {joined(own)}"
@@ -101,6 +110,9 @@ def _rates(fitted: lk.Fit, model: str, rate: str, kept: Sequence[Trial]) -> list
 
 def _effect_words(trial: Trial, fitted: lk.Fit) -> str:
     subject, name = _RATES[trial.rate].capitalize(), f"{trial.rate}_{trial.covariate}"
+    if trial.covariate.startswith("new:"):
+        effect = f"The effect of {trial.covariate.removeprefix('new:')}"
+        return f"{effect} changes after the first interval since marking ({stated(trial.test)})."
     if name not in fitted.coefficients:
         return f"{subject} differs by {trial.covariate} ({stated(trial.test)})."
     slope = fitted.derive(name)

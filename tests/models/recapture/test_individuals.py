@@ -1,5 +1,7 @@
 """The analysis of histories with dots, and of animals with covariates."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from likelihood.models import Recaptures, recapture
@@ -46,3 +48,27 @@ def test_a_covariate_that_matters_is_reported_with_the_rate_at_its_mean():
     assert "Capture rises" not in words and found.tests["weight on capture"].pvalue > 0.05
     at_mean = found.survival.set_index("rate").estimate["survival at the mean of weight"]
     assert at_mean == pytest.approx(direct.predict("phi", weight=weight.mean()).estimate[0])
+
+
+def test_an_age_at_marking_that_matters_in_the_first_year_alone_is_not_carried_through_life():
+    """The expected counts when the young survive their first year with 0.3, all else with 0.7, and capture is 0.6."""
+    counts = {}
+    for age, first in ("young", 0.3), ("old", 0.7):
+        for marked in range(3):
+            chances = {("0" * marked + "1", True): 1000.0}
+            for time in range(marked, 3):
+                phi, after = first if time == marked else 0.7, Counter()
+                for (history, alive), chance in chances.items():
+                    after[history + "1", True] += chance * alive * phi * 0.6
+                    after[history + "0", True] += chance * alive * phi * 0.4
+                    after[history + "0", False] += chance * (1 - alive * phi)
+                chances = after
+            for (history, _), chance in chances.items():
+                counts[history, age] = counts.get((history, age), 0) + chance
+    histories, ages = zip(*counts)
+    data = Recaptures.from_histories(histories, np.round(list(counts.values())), data={"stage": ages})
+    analysis = recapture.analyze(data)
+    rates = analysis.survival.query("rate == 'survival by stage'").set_index("group").estimate.to_dict()
+    expected = {"old": 0.7, "young": 0.7, "old, newly marked": 0.7, "young, newly marked": 0.3}
+    assert rates == pytest.approx(expected, abs=0.01)
+    assert "The effect of stage changes after the first interval" in " ".join(analysis.conclusion)
