@@ -188,8 +188,9 @@ def _at_mean(rate: str | None, chains: Sequence[lk.Model]) -> str | None:
 
 
 def _group(name: str, data: Releases) -> str | None:
-    endings = [group for group in data.groups if data.suffix(group) and name.endswith(data.suffix(group))]
-    return max(endings, key=lambda group: len(data.suffix(group)), default=None)
+    """That with the longest ending."""
+    endings = (name[i:] for i, letter in enumerate(name) if letter == "_")
+    return next((data.by_suffix[ending] for ending in endings if ending in data.by_suffix), None)
 
 
 def _rate(name: str, data: Releases, names: Collection[str]) -> About | None:

@@ -10,7 +10,7 @@ because these are independent binomials (section 2.4.11), from which all the var
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cache, partial
 
 from likelihood import LikelihoodError
 from likelihood.toolkit import Array
@@ -36,14 +36,16 @@ class Formulas:
         self.data, self.hypothesis, self.share = data, hypothesis, share
         self.statistics = Statistics(data, hypothesis, counts, released)
         self.name = partial(hypothesis.name, data)
+        # Each enters many estimates: the control's, those of every group.
+        self.lam, self.tau, self.phi = cache(self._lam), cache(self._tau), cache(self._phi)
 
-    def lam(self, i: int, v: str) -> Estimate:
+    def _lam(self, i: int, v: str) -> Estimate:
         """lambda(i) = r(i) / R(i), the chance that an animal released on i is caught again."""
         r, R = self.statistics.r(i, v), self.statistics.R(i, v)
         subscript = self._subscript(i, self.statistics.group_of_r(i, v))
         return self.share(f"r{subscript}", r, R, f"R{subscript}")
 
-    def tau(self, i: int, v: str) -> Estimate:
+    def _tau(self, i: int, v: str) -> Estimate:
         """tau(i) = m(i) / T(i), the chance that an animal caught on i or later is caught on i."""
         if i == self.data.occasions:
             return Estimate(1)
@@ -51,7 +53,7 @@ class Formulas:
         subscript = self._subscript(i, self.statistics.group_of_m(i, v))
         return self.share(f"m{subscript}", m, T, f"T{subscript}")
 
-    def phi(self, i: int, v: str) -> Estimate:
+    def _phi(self, i: int, v: str) -> Estimate:
         """phi(i) = r(i)/R(i) [m(i+1)/T(i+1) + z(i+1)/T(i+1) R(i+1)/r(i+1)]. Section 2.4.2."""
         r_over_R, m_over_T = self._determined_lam(i, v), self.tau(i + 1, v)
         z_over_T = 1 - m_over_T

@@ -6,6 +6,7 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -105,6 +106,10 @@ class Releases(Summarised):
     def suffix(self, group: str) -> str:
         """What ends the name of a group's own parameter."""
         return f"_{identifier(group)}" if len(self.groups) > 1 else ""
+
+    @cached_property
+    def by_suffix(self) -> dict[str, str]:
+        return {self.suffix(group): group for group in self.groups}
 
     def group_of(self, key: Any) -> str:
         """The group of the array that was given under this key."""

@@ -39,6 +39,8 @@ from .recaptures import recapture_details
 
 # Beyond so many parameters a page does not list every entry of the covariance against the engine's.
 _MOST_CHECKED = 250
+# Beyond so many closed forms times groups times occasions, `estimates` has only the ranked models and the chosen.
+_MOST_LISTED = 50_000
 
 
 def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, average: bool = False) -> Report:
@@ -72,7 +74,7 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
     details_of = recovery_details if isinstance(data, Recoveries) else recapture_details
     further, further_tables = details_of(analysis, details)
     sections += further
-    names = dict.fromkeys([*analysis.comparison.index, *analysis.closed_forms])
+    names = dict.fromkeys([*analysis.comparison.index, *_listed_closed_forms(data, analysis)])
     tables = {
         "estimates": lambda: [row for name in names for row in _estimate_records(data, analysis, name)] + averaged,
         "models": lambda: _model_records(analysis),
@@ -102,6 +104,12 @@ def analysis_report(data: Data, analysis: Analysis, details: bool, page: bool, a
     )
 
 
+def _listed_closed_forms(data: Data, analysis: Analysis) -> list[str]:
+    """The whole sequence of 30 occasions and 200 groups would be 600,000 rows."""
+    is_vast = len(analysis.closed_forms) * len(data.groups) * len(data.times) > _MOST_LISTED
+    return [name for name in analysis.closed_forms if name == analysis.chosen or not is_vast]
+
+
 def _model_records(analysis: Analysis) -> Records:
     """The ranked models, and then the classical choice if it is not among them."""
     rows, chosen = model_records(analysis.classical.ranking.fits, analysis.comparison), analysis.chosen or ""
@@ -126,20 +134,15 @@ def _estimate_figures(name: str, frame: Any, fit: Any, data: Data) -> tuple[Figu
 
 
 def _cross_check(data: Data, analysis: Analysis) -> Section:
-    usable = [
-        name
-        for name in dict.fromkeys([analysis.chosen or "", *analysis.comparison.index])
-        if name in analysis.closed_forms and name in analysis.fits and analysis.fits[name].converged
-    ]
-    name = analysis.chosen if analysis.chosen in usable else next(iter(usable), None)
     heading = Heading("Cross-check", 2)
-    if name is None or analysis.fits[name].n_estimable > _MOST_CHECKED:
-        reason = (
-            "No model has both a closed form and a converged fit."
-            if name is None
-            else "The model is large; `likelihood verify` checks it."
-        )
-        return Section([heading, Text(reason)], brief=False)
+    for name in dict.fromkeys([analysis.chosen or "", *analysis.comparison.index]):
+        if name in analysis.closed_forms and name in analysis.fits:
+            if len(analysis.closed_forms[name].params) > _MOST_CHECKED:
+                return Section([heading, Text("The model is large; `likelihood verify` checks it.")], brief=False)
+            if analysis.fits[name].converged:
+                break
+    else:
+        return Section([heading, Text("No model has both a closed form and a converged fit.")], brief=False)
     found = family_of(data).verify(data, name)
     verdict, table, method = found.summary().blocks
     opening = Text("The book's formulas and the numerical maximum are two independent routes to the same numbers.")
