@@ -141,6 +141,7 @@ CASES = {
     **{f"phi(g t) p(g t), {k} occasions, {g} groups": (fit_groups, k, g) for k in (10, 30) for g in (1, 10)},
     **{f"analyze, 10 occasions, {g} groups": (analyze_groups, 10, g) for g in (1, 10)},
     **{f"phi({x}) p({x}), 30 occasions, 200 groups": (fit_colonies, f"phi({x}) p({x})") for x in ("g", "g+t", "g*t")},
+    **{f"phi(g*t) p({x}), 30 occasions, 200 groups": (fit_colonies, f"phi(g*t) p({x})") for x in (".", "t", "g+t")},
     "analyze, 30 occasions, 200 groups": (analyze_colonies,),
     "multistate, 3 states, 10 occasions, by state": (multistate, 3, 10, False),
     "multistate, 3 states, 10 occasions, by time": (multistate, 3, 10, True),

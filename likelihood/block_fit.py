@@ -1,4 +1,4 @@
-"""`BlockFit`: the `Fit` of a model whose rows fall into blocks that share no parameter. Each is fitted on its own."""
+"""`BlockFit`: the `Fit` of a model whose rows fall into blocks that share few parameters or none."""
 
 from __future__ import annotations
 
@@ -11,12 +11,10 @@ from .declaring.matrix import is_sequence
 from .errors import check_choice, unknown
 from .fit import Fit, parts_of, series_of, square_of, warn_of_doubts
 from .maximising.blocks import PreparedBlocks
-from .maximising.maxima import Maxima, Status
+from .maximising.maxima import Status
 from .maximising.starts import users_start
 from .model import Model
 from .result.blocks import BlockEstimates
-from .result.derived import Derived
-from .result.estimates import Estimates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +36,9 @@ class BlockFit(Fit):
 
     def cov_params(self) -> pd.DataFrame:
         known = np.where(self.estimates.status <= Status.FIXED, 0.0, np.nan)
-        covariance = known + known[:, None]
+        covariance = self.estimates.covariance_across()
+        covariance += known
+        covariance += known[:, None]
         for places, part in zip(self.estimates.places, parts_of(self)):
             covariance[np.ix_(places, places)] = part.cov_params()
         return square_of(self.model, covariance)
@@ -62,16 +62,9 @@ class BlockFit(Fit):
             by_piece.setdefault(piece_of[name], []).append(name)
         return pd.concat([parts[i].conf_int(alpha, method, own) for i, own in by_piece.items()]).loc[wanted]
 
-    def derive(self, expr: Any) -> Derived:
-        return Derived(self.estimates.holding(expr), expr)
-
     @property
     def converged(self) -> bool:
         return all(part.converged for part in parts_of(self))
-
-    @property
-    def n_estimable(self) -> int:
-        return sum(part.n_estimable for part in parts_of(self))
 
     @property
     def llf(self) -> float:
@@ -91,12 +84,11 @@ def fitted_by_blocks(
     data = prepared.layout.read(counts, released)
     given = {} if start_params is None else prepared.space.values_of(start_params, "start_params")
     given = {prepared.space.aliases.get(name, name): value for name, value in given.items()}
-    parts = []
+    starts = []
     for piece in prepared.pieces:
         problem, own = piece.prepared.problem(bounded), piece.share_of(data)
         values = {name: given[name] for name in problem.space.names if name in given}
-        start = users_start(problem, problem.starts, own, values) if values else None
-        parts.append(Estimates(piece.prepared, Maxima(problem, own, start), information))
-    fit = BlockFit(model, BlockEstimates(prepared, data, parts))
+        starts.append(users_start(problem, problem.starts, own, values) if values else None)
+    fit = BlockFit(model, BlockEstimates(prepared, data, starts, bounded, information))
     warn_of_doubts(fit)
     return fit

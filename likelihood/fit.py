@@ -155,7 +155,7 @@ class Fit:
     @property
     def n_estimable(self) -> int:
         """The rank of the model over the rows that have animals. A parameter on a bound counts."""
-        return self.estimates.maxima.rank(0).rank
+        return self.estimates.rank
 
     # The likelihood and the criteria
 

@@ -1,9 +1,10 @@
-"""The blocks of a model: sets of rows that share no parameter and no condition, so that each is a model of its own."""
+"""The blocks of a model: sets of rows that no condition ties together, and no parameter but a few that all share."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 from . import expressions as ex
@@ -12,6 +13,7 @@ from .matrix import Matrix, Position
 
 # Blocks with fewer free parameters than this are taken several at a time, since each fit has a fixed cost.
 _SMALL = 20
+MAX_SHARED = 300
 
 
 class Block(NamedTuple):
@@ -32,38 +34,57 @@ class Splitter:
         for (row, column), entry in declaration.written.entries.items():
             self.cells[row][column] = entry
         self.names_by_row = [ex.names_in(cells.values()) for cells in self.cells]
-        # A parameter that is fixed ties nothing together.
-        self.fixed = {name for name, meaning in self.space.replaced.items() if meaning.is_Number}
+        self._needs = {name: ex.names_in([self.space.meaning(name)]) for name in self.space.names}
+        self._free_by_row = [[free for name in row for free in self._needs[name]] for row in self.names_by_row]
 
     def _ties(self) -> Iterator[list[str]]:
         """Sets of parameters that must be in one block."""
-        yield from self.names_by_row
-        for name, meaning in self.space.replaced.items():
-            yield [name, *ex.names_in([meaning])]
+        yield from self._free_by_row
+        for name in self.space.replaced:
+            yield [name, *self._needs[name]]
         for condition in self.space.inequalities:
             yield ex.names_in([condition.expr])
 
-    def blocks(self) -> list[Block]:
-        """Each row and each parameter is in one. Those that are tied to nothing go with the first."""
-        leader = _leaders(self.space.names, ([n for n in tie if n not in self.fixed] for tie in self._ties()))
+    def best_shared(self) -> tuple[str, ...]:
+        """The free parameters to share that leave the smallest blocks. They are those that meet the most others."""
+        bit = {name: 1 << i for i, name in enumerate(self.space.free)}
+        met = dict.fromkeys(bit, 0)  # For each, a bit for each parameter that is in a row with it.
+        for row in map(set, self._free_by_row):
+            members = sum(map(bit.__getitem__, row))
+            for name in row:
+                met[name] |= members
+        degree = {name: others.bit_count() for name, others in met.items()}
+        levels = sorted(set(degree.values()), reverse=True)
+        choices = (tuple(name for name in degree if degree[name] >= least) for least in levels)
+        return min([(), *takewhile(lambda names: len(names) <= MAX_SHARED, choices)], key=self.widest)
+
+    def widest(self, shared: tuple[str, ...]) -> int:
+        """The most free parameters that a block has, with those that it shares."""
+        return len(shared) + max(block.free for block in self.blocks(shared))
+
+    def blocks(self, shared: tuple[str, ...]) -> list[Block]:
+        """Each row and each parameter is in one. What is shared, fixed or tied to nothing goes with the first."""
+        common = set(shared)
+        common |= {name for name, needs in self._needs.items() if common.issuperset(needs)}
+        leader = _leaders(self.space.names, ([n for n in tie if n not in common] for tie in self._ties()))
         rows: dict[str | None, list[int]] = {}
-        for row, own in enumerate(self.names_by_row):
-            rows.setdefault(next((leader[name] for name in own if name not in self.fixed), None), []).append(row)
+        for row, own in enumerate(self._free_by_row):
+            rows.setdefault(next((leader[name] for name in own if name not in common), None), []).append(row)
         names: dict[str | None, list[str]] = {}
         for name in self.space.names:
             names.setdefault(leader[name] if leader[name] in rows else None, []).append(name)
         found = {
-            key: Block(rows.get(key, []), own, sum(name not in self.space.replaced for name in own))
+            key: Block(rows.get(key, []), own, sum(n not in self.space.replaced and n not in common for n in own))
             for key, own in ((key, names.get(key, [])) for key in dict.fromkeys([*rows, None]))
         }
         loose = found.pop(None)
         first, *others = _packed(found.values()) or [Block([], [], 0)]
         return [joined([first, loose]), *others]
 
-    def declaration_of(self, block: Block) -> Declaration:
-        """The model of a block's rows alone."""
+    def declaration_of(self, block: Block, shared: tuple[str, ...]) -> Declaration:
+        """The model of a block's rows alone. It has all the shared parameters, whether its cells do or not."""
         space, shape = self.space, self.declaration.written.shape
-        own = {*block.names, *(name for row in block.rows for name in self.names_by_row[row])}
+        own = {*block.names, *shared, *(name for row in block.rows for name in self.names_by_row[row])}
         entries: dict[Position, ex.Expr] = {
             (i, column): entry for i, row in enumerate(block.rows) for column, entry in self.cells[row].items()
         }

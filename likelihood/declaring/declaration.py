@@ -94,6 +94,7 @@ class Declaration:
         equations = [
             equation(name, predictor.expression(row))
             for predictor in predictors.values()
+            if predictor.coefficients
             for name, row in zip(predictor.rates, predictor.design.matrix, strict=True)
         ]
         free = {name: (None, None) for predictor in predictors.values() for name in predictor.coefficients}

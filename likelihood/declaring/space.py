@@ -18,7 +18,7 @@ from .expressions import Expr
 from .parser import NAME, expression
 from .shares import is_share
 
-# The free parameters that can be taken at once, and those of a model whose blocks share none.
+# The free parameters that can be taken at once, and those of a model whose blocks share few.
 MAX_PARAMETERS, MAX_IN_BLOCKS = 2_500, 25_000
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
@@ -85,7 +85,7 @@ class Space:
         if len(self.names) - len(self.replaced) > MAX_IN_BLOCKS:
             raise LikelihoodError(
                 f"The model has more free parameters than the limit of {MAX_PARAMETERS:,}, or {MAX_IN_BLOCKS:,} if its "
-                "rows fall into blocks that share none."
+                "rows fall into blocks that share few."
             )
 
     def check_size(self) -> None:

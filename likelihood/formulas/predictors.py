@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy
@@ -17,7 +17,7 @@ import sympy
 from ..arrays import Array
 from ..declaring import expressions as ex
 from ..declaring.expressions import Expr
-from ..errors import LikelihoodError, check_choice, shortened
+from ..errors import LikelihoodError, check_choice, listed, shortened
 from .design import Design
 from .grammar import read_formula
 from .variables import Table
@@ -37,7 +37,10 @@ Point = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """One rate as a function of its `coefficients`, which are in the order of the design's columns."""
+    """One rate as a function of its `coefficients`, which are in the order of the design's columns.
+
+    With no coefficients, each of the `rates` is a parameter itself, and the design only tells their levels apart.
+    """
 
     rate: str
     design: Design
@@ -62,7 +65,15 @@ class Predictor:
         used = row.nonzero()[0].tolist()
         return ex.add(ex.multiply([ex.number(float(row[j])), sympy.Symbol(self.coefficients[j])]) for j in used)
 
+    @cached_property
+    def _rate_at(self) -> dict[bytes, str]:
+        return {row.nonzero()[0].tobytes(): name for name, row in zip(self.rates, self.design.matrix)}
+
     def expression(self, row: Array) -> Expr:
+        if not self.coefficients:
+            if (key := row.nonzero()[0].tobytes()) not in self._rate_at:
+                raise LikelihoodError(f"the data do not hold that combination of {listed(self.variables)}.")
+            return sympy.Symbol(self._rate_at[key])
         return LINKS[self.link](self.linear(row))
 
     def at(self, points: Sequence[Point]) -> list[Expr]:

@@ -15,8 +15,7 @@ from ..declaring.expressions import names_in
 from ..declaring.solving import in_floats
 from ..errors import LikelihoodError, listed
 from ..fit import Fit
-from ..maximising.maxima import Maxima, Status
-from ..result.estimates import Estimates
+from ..maximising.maxima import Status
 from ..result.significance import TestResult
 from .containing import contains
 
@@ -107,7 +106,7 @@ def lr_test(simple: Fit, general: Fit) -> TestResult:
         )
     reproduced = None if simple.llf > general.llf + _slack(simple) else _reproduced(general, simple)
     if reproduced is None:
-        mixed = simple.estimates.maxima.problem.bounded != general.estimates.maxima.problem.bounded
+        mixed = simple.estimates.bounded != general.estimates.bounded
         raise LikelihoodError(
             "The models are not nested: the general one cannot give the cell probabilities that the simple one "
             f"fitted. {'One fit is bounded and the other is not.' if mixed else 'Compare them by AICc.'}"
@@ -123,7 +122,8 @@ def _boundary_note(simple: Fit, general: Fit, reproduced: Fit) -> str:
     edge = _fixed_on_bounds(simple, general)
     if not edge and not simple.at_boundary:  # The simple model may be written in other parameters.
         edge = list(reproduced.at_boundary)
-    idle = [name for name in reproduced.estimates.having(Status.UNDETERMINED) if name not in general.confounded]
+    lost = set(general.confounded)
+    idle = [name for name in reproduced.estimates.having(Status.UNDETERMINED) if name not in lost]
     if edge:
         # Parameters that vanish under the simple model, as a mixture's second class does, void the guarantee.
         verdict = "approximate and usually conservative" if idle else "conservative"
@@ -135,8 +135,8 @@ def _boundary_note(simple: Fit, general: Fit, reproduced: Fit) -> str:
 
 def _fixed_on_bounds(simple: Fit, general: Fit) -> list[str]:
     """The parameters that the general model estimates, and the simple one fixes at the edge of their range."""
-    space, bounded = general.model.prepared.space, general.estimates.maxima.problem.bounded
-    values = dict(zip(simple.model.parameters, simple.estimates.maxima.parameters.value[0].tolist()))
+    space, bounded = general.model.prepared.space, general.estimates.bounded
+    values = simple.params.to_dict()
     not_estimated = general.estimates.having(Status.FIXED, Status.CONFOUNDED)
     fixed = [
         name for name in simple.estimates.having(Status.FIXED) if name in space.known and name not in not_estimated
@@ -155,11 +155,11 @@ def _slack(fit: Fit) -> float:
 
 def _reproduced(general: Fit, simple: Fit) -> Fit | None:
     """The general model fitted to the simple one's expected counts, if it fits them exactly, as it must."""
-    if isinstance(general.estimates.prepared, PreparedChain) and not simple.estimates.maxima.problem.bounded:
+    if isinstance(general.estimates.prepared, PreparedChain) and not simple.estimates.bounded:
         return None
     if not (general.estimates.prepared.is_ordinary and simple.estimates.prepared.is_ordinary):
         return simple if contains(general.estimates.prepared, simple.estimates.prepared) else None
-    layout, released = general.model.prepared.layout, general.estimates.maxima.data.released
+    layout, released = general.model.prepared.layout, general.estimates.data.released
     expected = simple.model.prepared.layout.spread(simple.estimates.expected, 0.0)
     if len(expected) != len(general.estimates.table):
         rows = simple.model.prepared.layout.shape.rows
@@ -171,10 +171,5 @@ def _reproduced(general: Fit, simple: Fit) -> Fit | None:
     if expected[~layout.possible].any():
         return None
     data = Data(expected[None, layout.rows, layout.columns], released)
-    reached = Maxima(
-        general.estimates.maxima.problem,
-        data,
-        general.estimates.maxima.problem.starts.made_valid(general.estimates.maxima.theta),
-    )
-    exact = layout.saturated(data)[0] - reached.llf[0] < _slack(simple)
-    return Fit(general.model, Estimates(general.model.prepared, reached, "observed")) if exact else None
+    reached = type(general)(general.model, general.estimates.refitted(data))
+    return reached if layout.saturated(data)[0] - reached.llf < _slack(simple) else None

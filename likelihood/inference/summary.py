@@ -41,11 +41,14 @@ def derived_row(fit: Fit, name: str, what: Any, alpha: float = 0.05, method: str
 def estimate_rows(fit: Fit, alpha: float = 0.05, method: str | None = None) -> list[list[Any]]:
     """The parameters, then the estimable combinations of those that are confounded."""
     rows = [list(row) for row in fit.to_frame(alpha, method).itertuples(name=None)]
+    combinations: dict[Any, list[Any]] = {}
     for part in parts_of(fit):
         if part.estimates.having(Status.CONFOUNDED):
             found = part.estimates.identifiability
-            rows += [derived_row(part, found.written(expr), expr, alpha, method) for expr in found.combinations]
-    return rows
+            for expr in found.combinations:
+                if expr not in combinations:  # Blocks may share one.
+                    combinations[expr] = derived_row(part, found.written(expr), expr, alpha, method)
+    return [*rows, *combinations.values()]
 
 
 def describe(fit: Fit, alpha: float, method: str | None) -> list[Block]:
@@ -89,13 +92,18 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
     hugging = (hugs_a_bound(own.value, own.se, own.bounds).any() for own in (part.parameters for part in parts))
     if method is None and (fit.estimates.having(Status.ON_BOUND) or any(hugging)):
         sentences.append("For an estimate on a bound or close to one, the interval is from the profile likelihood.")
+    if shared := parts[0].maxima.problem.shared.size:
+        sentences.append(
+            f"The model is fitted as {len(parts):,} blocks of rows, which share {shared} of its parameters. A quantity "
+            "in those has no profile interval. That of any other takes the other blocks' likelihood to second order."
+        )
     if tight := [text for part in parts for text in part.maxima.tight_conditions(0)]:
         sentences.append(f"Met with equality, which the standard errors take as known: {listed(tight)}.")
     if twin := "; ".join(filter(None, (rival_in_words(part.maxima) for part in parts))):
         sentences.append(
             f"Another maximum is just as high, at {twin}. An inequality between parameters can choose one."
         )
-    if not parts[0].maxima.problem.bounded:
+    if not fit.estimates.bounded:
         sentences.append("The fit is unbounded: an estimate may lie outside [0, 1].")
     if fit.estimates.information == "expected":
         sentences.append("Standard errors are from the expected information.")
@@ -107,6 +115,6 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
 def _bounded_coefficients(fit: Fit) -> list[str]:
     """Default bounds shape the interval of a coefficient even where they do not hold its estimate."""
     names = fit.model.prepared.declaration.held_like_rates
-    if not names or fit.estimates.cautions or not fit.estimates.parts[0].maxima.problem.bounded:
+    if not names or fit.estimates.cautions or not fit.estimates.bounded:
         return []
     return [f"The default bounds keep the estimates and intervals of {listed(names)} in [0, 1]. {how_to_lift(names)}"]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..declaring.blocks import Block, Splitter, joined
+from ..declaring.blocks import MAX_SHARED, Block, Splitter, joined
 from ..declaring.counts import Data, Layout
 from ..declaring.declaration import Declaration
 from ..declaring.space import MAX_PARAMETERS
@@ -39,19 +39,20 @@ def prepared_for(declaration: Declaration) -> Prepared:
 
 
 class PreparedBlocks(Prepared):
-    """The likelihood is the product of those of the `pieces`. There is no problem for the whole."""
+    """The likelihood is the product of those of the `pieces`, which have only the `shared` parameters in common."""
 
     def __init__(self, declaration: Declaration) -> None:
         self.declaration, self.space = declaration, declaration.space
-        self._splitter = Splitter(declaration)
-        self._blocks = self._splitter.blocks()
-        if (largest := max(block.free for block in self._blocks)) > MAX_PARAMETERS:
+        self._splitter = splitter = Splitter(declaration)
+        self.shared = splitter.best_shared() if splitter.widest(()) > MAX_PARAMETERS else ()
+        if (largest := splitter.widest(self.shared)) > MAX_PARAMETERS:
             raise LikelihoodError(
                 f"The model has more free parameters than the limit of {MAX_PARAMETERS:,}: {largest:,} are tied "
                 "together by rows or constraints that they share. There may be more only if the rows fall into "
-                "blocks that share no parameter, as when every rate differs by group."
+                f"blocks that share no more than {MAX_SHARED} parameters, as when a rate differs by group."
             )
-        models = [Prepared(self._splitter.declaration_of(block)) for block in self._blocks]
+        self._blocks = splitter.blocks(self.shared)
+        models = [Prepared(splitter.declaration_of(block, self.shared)) for block in self._blocks]
         rows = np.concatenate([np.array(block.rows)[each.layout.rows] for block, each in zip(self._blocks, models)])
         columns = np.concatenate([each.layout.columns for each in models])
         order = np.lexsort((columns, rows))
@@ -65,15 +66,15 @@ class PreparedBlocks(Prepared):
     def together(self, chosen: Sequence[int]) -> Piece:
         """Several pieces as one model."""
         block = joined([self._blocks[i] for i in chosen])
-        if block.free > MAX_PARAMETERS:
+        if block.free + len(self.shared) > MAX_PARAMETERS:
             raise self.refusal()
-        return self._piece(block, Prepared(self._splitter.declaration_of(block)))
+        return self._piece(block, Prepared(self._splitter.declaration_of(block, self.shared)))
 
     def refusal(self) -> LikelihoodError:
         return LikelihoodError(
             f"This takes more than {MAX_PARAMETERS:,} free parameters at once. The model has {len(self.space.free):,}, "
-            f"so it is fitted as {len(self.pieces):,} blocks of rows that share none. That gives estimates, intervals, "
-            "a test of fit and AICc. For anything else, take fewer groups or rows at a time."
+            f"so it is fitted as {len(self.pieces):,} blocks of rows. That gives estimates, intervals, predictions, "
+            "tests and AICc. For anything else, take fewer groups or rows at a time."
         )
 
     @property

@@ -25,6 +25,9 @@ _SLACK = 1e-8
 
 
 class Problem(Domain):
+    # In a block of a larger model: the places of the parameters that other blocks have too.
+    shared: Array = np.zeros(0, dtype=int)
+
     def __init__(self, space: Space, cells: Cells, default: Region, base: Problem | None = None) -> None:
         """With a `base`, the default bounds are lifted from that problem."""
         super().__init__(space, cells, default, bounded=base is None)

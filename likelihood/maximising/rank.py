@@ -34,6 +34,12 @@ class Rank(NamedTuple):
     gauge: Array
 
 
+def rank_with(null: Array) -> Rank:
+    gauge = np.zeros(null.shape[1], dtype=bool)
+    gauge[independent_rows(null[0])] = True
+    return Rank(len(gauge) - null.shape[2], null, np.linalg.norm(null, axis=2).max(axis=0) > _ORTHOGONAL, gauge)
+
+
 class Ranks:
     def __init__(self, problem: Domain, starts: Starts) -> None:
         self.problem, self.starts = problem, starts
@@ -62,10 +68,7 @@ class Ranks:
             if not nulls[-1].size:
                 return Rank(size, np.zeros((len(self.points), size, 0)), *np.zeros((2, size), dtype=bool))
         nullity = min(null.shape[1] for null in nulls)
-        null = np.array([basis[:, basis.shape[1] - nullity :] for basis in nulls])
-        gauge = np.zeros(size, dtype=bool)
-        gauge[independent_rows(null[0])] = True
-        return Rank(size - nullity, null, np.linalg.norm(null, axis=2).max(axis=0) > _ORTHOGONAL, gauge)
+        return rank_with(np.array([basis[:, basis.shape[1] - nullity :] for basis in nulls]))
 
     def _null_space(self, point: Array, used: Array) -> Array:
         """By singular values where they leave no doubt, as for any product of rates; otherwise in many digits."""

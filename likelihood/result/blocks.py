@@ -16,18 +16,44 @@ from ..declaring.parser import expression
 from ..maximising.blocks import PreparedBlocks
 from ..maximising.maxima import Maxima
 from ..maximising.prepared import Prepared
+from ..maximising.shared import SharedMaximum
 from .estimates import Estimates
 
 
 class BlockEstimates(Estimates):
-    """`parts` are the estimates of the pieces. Those of different pieces are independent."""
+    """`parts` are the estimates of the pieces. Those of different pieces are independent, but for what they share."""
 
     prepared: PreparedBlocks
 
-    def __init__(self, prepared: PreparedBlocks, data: Data, parts: Sequence[Estimates]) -> None:
-        self.prepared, self.data, self._parts = prepared, data, list(parts)
+    def __init__(
+        self, prepared: PreparedBlocks, data: Data, starts: Sequence[Array | None], bounded: bool, information: str
+    ) -> None:
+        self.prepared, self.data, self.information, self.c_hat = prepared, data, information, 1.0
         self.layout, self.names = prepared.layout, prepared.space.names
-        self.information, self.c_hat = parts[0].information, 1.0
+        problems = [piece.prepared.problem(bounded) for piece in prepared.pieces]
+        own = [piece.share_of(data) for piece in prepared.pieces]
+        self._shared = SharedMaximum(problems, own, prepared.shared, starts) if prepared.shared else None
+        maxima = self._shared.maxima if self._shared else map(Maxima, problems, own, starts)
+        self._parts = [Estimates(piece.prepared, each, information) for piece, each in zip(prepared.pieces, maxima)]
+
+    def refitted(self, data: Data) -> Estimates:
+        starts = [part.prepared.bounded.starts.made_valid(part.maxima.theta) for part in self.parts]
+        return BlockEstimates(self.prepared, data, starts, self.bounded, "observed")
+
+    @property
+    def rank(self) -> int:
+        """Each part counts the shared parameters."""
+        counted_again = (len(self.parts) - 1) * self._shared.rank.rank if self._shared else 0
+        return sum(part.rank for part in self.parts) - counted_again
+
+    def covariance_across(self) -> Array:
+        """Between parameters of different blocks: it comes from each one's covariance with the shared parameters."""
+        if self._shared is None:
+            return np.zeros((len(self.names), len(self.names)))
+        with_shared = np.empty((len(self.names), len(self.prepared.shared)))
+        for i, (places, part) in enumerate(zip(self.places, self.parts)):
+            with_shared[places] = self._shared.covariance_with_shared(i, part.covariance[0])
+        return np.asarray(with_shared @ (self._shared.information(self.information) / self.c_hat) @ with_shared.T)
 
     @property
     def maxima(self) -> Any:  # type: ignore[override]
@@ -66,7 +92,7 @@ class BlockEstimates(Estimates):
 
     @cached_property
     def cautions(self) -> list[str]:
-        return [sentence for part in self.parts for sentence in part.cautions]
+        return list(dict.fromkeys(sentence for part in self.parts for sentence in part.cautions))
 
     @cached_property
     def expected(self) -> Array:
@@ -83,7 +109,7 @@ class BlockEstimates(Estimates):
         """Every block has."""
 
     def holding(self, what: Any) -> Estimates:
-        """The estimates of the blocks that an expression draws on. The others do not bear on it."""
+        """The estimates of the blocks that an expression draws on."""
         if callable(what) and not hasattr(what, "free_symbols"):
             raise self.prepared.refusal()
         space = self.prepared.space
@@ -91,16 +117,21 @@ class BlockEstimates(Estimates):
         written = names_in([expression(what, "Derived quantity")])
         aliases = {name: space.aliases[name] for name in written if name in space.aliases}
         chosen = sorted({self.prepared.piece_of[aliases.get(name, name)] for name in written}) or [0]
-        if len(chosen) == 1 and not aliases:
-            return self.parts[chosen[0]]
+        for part in (self.parts[i] for i in chosen):
+            if part.prepared.space.known.issuperset(written):
+                return part
         piece = self.prepared.together(chosen)
-        return self._refitted(piece.prepared.with_aliases(aliases), piece.share_of(self.data), chosen)
+        return self._together(piece.prepared.with_aliases(aliases), piece.share_of(self.data), chosen)
 
-    def _refitted(self, prepared: Prepared, data: Data, chosen: Sequence[int]) -> Estimates:
+    def _together(self, prepared: Prepared, data: Data, chosen: Sequence[int]) -> Estimates:
         """Some blocks as one model, from the maxima that they have."""
         values: dict[str, float] = {}
-        for maxima in (self.parts[i].maxima for i in chosen):
-            values.update(zip(maxima.problem.space.free, maxima.problem.coordinates.parameters(maxima.theta)[0]))
-        problem = prepared.problem(self.parts[0].maxima.problem.bounded)
+        for i in chosen:
+            own = self.parts[i].maxima.problem
+            theta = self._shared.theta(i) if self._shared else self.parts[i].maxima.theta
+            values.update(zip(own.space.free, own.coordinates.parameters(theta)[0]))
+        problem = prepared.problem(self.bounded)
+        if self._shared:
+            problem = self._shared.among_others(problem, data, chosen)
         start = problem.starts.made_valid(problem.coordinates.at(values))
         return Estimates(prepared, Maxima(problem, data, start), self.information).with_dispersion(self.c_hat)

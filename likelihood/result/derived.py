@@ -30,6 +30,7 @@ class Derived:
     """
 
     def __init__(self, estimates: Estimates, what: Any) -> None:
+        estimates = estimates.holding(what)
         maxima = estimates.maxima
         outputs, bounds = maxima.problem.quantity(what)
         self.estimates, self.what, self.name = estimates, what, name_of(what)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..declaring.counts import Data
 from ..errors import LikelihoodError
 from ..lowering.program import Outputs
 from ..maximising.maxima import Maxima, Measured, Status
@@ -56,6 +58,23 @@ class Estimates:
         """The estimates of each block of rows that is fitted on its own."""
         return [self]
 
+    @property
+    def bounded(self) -> bool:
+        return self.parts[0].maxima.problem.bounded
+
+    @property
+    def rank(self) -> int:
+        return self.maxima.rank(0).rank
+
+    def holding(self, what: Any) -> Estimates:
+        """The estimates from which to derive a quantity."""
+        return self
+
+    def refitted(self, data: Data) -> Estimates:
+        """The same model for other counts, from this maximum."""
+        problem = self.maxima.problem
+        return Estimates(self.prepared, Maxima(problem, data, problem.starts.made_valid(self.maxima.theta)), "observed")
+
     def having(self, *statuses: Status) -> tuple[str, ...]:
         flags = np.isin(self.status, statuses)
         return tuple(name for name, flag in zip(self.names, flags) if flag)
@@ -72,7 +91,7 @@ class Estimates:
 
     @cached_property
     def identifiability(self) -> Identifiability:
-        return Identifiability(self.prepared.matrix, self.prepared.bounded, self.maxima.data.released[0] != 0)
+        return Identifiability(self.prepared.matrix, self.maxima.problem, self.maxima.data.released[0] != 0)
 
     @cached_property
     def expected(self) -> Array:

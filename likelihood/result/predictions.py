@@ -118,7 +118,7 @@ def _row(derived: Derived, bounds: tuple[float, float], alpha: float) -> list[An
     value, se, (lower, upper) = np.array(derived.value), np.array(derived.se), bounds
     if not (se > 0 and lower < value < upper):
         limits = list(derived.conf_int(alpha))
-    elif hugs_a_bound(value, se, np.array(bounds)):
+    elif hugs_a_bound(value, se, np.array(bounds)) and derived.quantities.has_profile[0]:
         limits = list(derived.conf_int(alpha, "profile"))
     else:
         limits = within_bounds(value, se, np.array(bounds), alpha).tolist()

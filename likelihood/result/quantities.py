@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..display import ESTIMATE, Column
-from ..errors import check_choice
+from ..errors import LikelihoodError, check_choice
 from ..lowering.program import Outputs
 from ..maximising.maxima import Maxima, Measured, Status
 from .intervals import hugs_a_bound, log_normal_se, normal_quantile, wald, within_bounds
@@ -67,11 +67,26 @@ class Quantities:
         profiled = np.isfinite(value) & (on_bound | ((status == Status.ESTIMATED) & wanted))
         if method == "profile":
             profiled |= np.isin(status, (Status.DIVERGES, Status.IMPRECISE))
+        if method is None and profiled.any():
+            profiled &= self.has_profile[chosen]
         if profiled.any():
             limits[profiled] = self.profile_limits(chosen[profiled], normal_quantile(alpha))
         return limits
 
+    @property
+    def has_profile(self) -> Array:
+        """Not a quantity in parameters that other blocks share, since its profile would lie mostly in their rows."""
+        problem = self.maxima.problem
+        if not len(problem.shared):
+            return np.ones(len(self.value), dtype=bool)
+        return np.asarray(~problem.ranks.gradients(self.outputs())[:, :, problem.shared].any(axis=(0, 2)))
+
     def profile_limits(self, chosen: Array, z: float) -> Array:
+        if not self.has_profile[chosen].all():
+            raise LikelihoodError(
+                "The model is fitted in blocks of rows, and there is no profile for a quantity in the parameters that "
+                "they share. Use the default interval, or take fewer groups or rows at a time."
+            )
         outputs = self.outputs()
         outputs = outputs._replace(nodes=outputs.nodes[chosen])
         value, se, bounds = self.value[chosen], self.se[chosen], self.bounds[chosen]

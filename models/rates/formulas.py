@@ -148,16 +148,19 @@ class _Rate:
         counts = name == "age" and levels[0].number is not None
         return Factor(np.array([codes[value] for value in values]), levels, counts)
 
-    def predictor(self, link: str | None, bounded: bool, taken: set[str]) -> Predictor:
-        """`taken` gains the names of the coefficients."""
+    def predictor(self, link: str | None, bounded: bool, taken: set[str], is_own: bool) -> Predictor:
+        """`taken` gains the names of the coefficients. There are none if each value `is_own` parameter."""
         slots = list(self.examples.values())
         points = tuple({name: self._value(name, slot) for name in self.variables} for slot in slots)
         columns = {name: self._column(name, [point[name] for point in points]) for name in self.variables}
         units = {name: [self._unit(name, slot) for slot in slots] for name in self.variables}
-        predictor = predictor_for(self.rate, self.text, table_by_unit(columns, units), link or "logit", taken)
+        text = "~" + " + ".join(["1", *self.variables]) if is_own else self.text
+        predictor = predictor_for(self.rate, text, table_by_unit(columns, units), link or "logit", taken)
         design = predictor.design
         # Where each distinct value is free the link is no part of the hypothesis, and logit would bound it.
-        if link is None and not bounded and design.rank == len(np.unique(design.matrix, axis=0)):
+        if is_own:
+            predictor = replace(predictor, coefficients=())
+        elif link is None and not bounded and design.rank == len(np.unique(design.matrix, axis=0)):
             predictor = replace(predictor, link="identity")
         indices = (*BUILT_IN, *{"previous", "elapsed"} - self.covariates.keys(), *group_columns(self.data))
         return replace(predictor, rates=tuple(self.examples), points=points, indices=indices)
@@ -190,9 +193,8 @@ def formula_model(
     rates = {rate: _Rate(structure, each, formulas.get(rate, "~1"), known) for rate, each in slots.items()}
     taken = {name for rate in rates.values() for name in rate.examples}
     own = _own_parameters(rates, links, bounded)
-    predictors = {name: rates[name].predictor(links.get(name), bounded, taken) for name in rates if name not in own}
-    shown = {name: links.get(name) or "logit" for name in own} | {name: each.link for name, each in predictors.items()}
-    title = title_of({name: rates[name].text for name in rates}, shown)
+    predictors = {name: rates[name].predictor(links.get(name), bounded, taken, name in own) for name in rates}
+    title = title_of({name: rates[name].text for name in rates}, {name: each.link for name, each in predictors.items()})
     model = structure.model(lambda slot: rates[slot.rate].names[slot], title, predictors)
     origin = Origin(data, {name: rate.name for name, rate in rates.items()})
     return with_origin(model, calendar(data), origin, counted)

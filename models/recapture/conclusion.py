@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import likelihood as lk
-from likelihood.toolkit import MAX_PARAMETERS, listed
+from likelihood.toolkit import listed
 
 from ..analysing import wording
 from ..analysing.selection import ALPHA, Dispersion, Rate
@@ -147,10 +147,7 @@ def _left_out(data: Recaptures, found: Findings) -> str:
         sentences.append(f"Not fitted, since {data.counts.sum():,} recaptures are too few to support them: {which}.")
     if found.too_large:
         sentences.append(f"Not fitted, for having over {MOST_COEFFICIENTS} coefficients: {listed(found.too_large, 3)}.")
-        if 2 * len(data.groups) * (data.occasions - 1) <= MAX_PARAMETERS:
-            sentences.append("`fit` takes any of them by name.")
-        else:
-            sentences.append(f"`fit` takes one of over {MAX_PARAMETERS:,} only if its groups share no parameter.")
+        sentences.append("`fit` takes them by name.")
     return paragraph(*sentences, wording.failure_words(found.ranking, found.errors))
 
 

@@ -124,5 +124,5 @@ def test_past_the_limit_a_model_is_split_or_refused(monkeypatch):
     assert len(fit.estimates.parts) == 4
     assert list(fit.params) == pytest.approx(shares)
     assert list(fit.bse) == pytest.approx(np.sqrt(shares * (1 - shares) / 100))
-    with pytest.raises(lk.LikelihoodError, match="5 are tied together"):
-        lk.Model([[f"p{i}*q"] for i in range(4)])
+    with pytest.raises(lk.LikelihoodError, match="3 are tied together"):
+        lk.Model([[f"p{i}*q*r"] for i in range(4)])
