@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, diagonal
+from .leaps import FIRST_STEPS, ROUND, Leaps
 from .objective import Box, Evaluation, Objective
 from .solver import solve_upward
 
@@ -92,6 +93,10 @@ class _StepBounds(NamedTuple):
     def take(self, rows: Array) -> _StepBounds:
         return _StepBounds(*(field[rows] for field in self))
 
+    def units(self, theta: Array) -> Array:
+        """Negative for a parameter that is measured down from its upper bound."""
+        return np.where(self.relative, theta - self.origin, np.maximum(self.unit, 0.02 * np.abs(theta - self.centre)))
+
     def moved(self, theta: Array, change: Array) -> Array:
         """The point after a step: inside the box, and at most most of the way to a barrier."""
         distance = theta - self.origin
@@ -120,10 +125,7 @@ def _newton_step(bounds: _StepBounds, theta: Array, gradient: Array, information
     Relative parameters take the step of their logarithm. A product of rates is linear on that scale, so ridges
     are straight there. Damping in proportion to the gradient crosses flat directions and keeps convergence fast.
     """
-    # Negative for a parameter that is measured down from its upper bound.
-    unit = np.where(
-        bounds.relative, theta - bounds.origin, np.maximum(bounds.unit, 0.02 * np.abs(theta - bounds.centre))
-    )
+    unit = bounds.units(theta)
     slope, loose = gradient * unit, theta != np.where(gradient > 0, bounds.upper, bounds.lower)
     steepest = np.maximum.reduce(np.abs(slope), 1, keepdims=True, initial=3e-12, where=loose)
     squared = unit * unit
@@ -153,8 +155,13 @@ def climb(objective: Objective, theta: Array) -> Solution:
     value, evaluation = objective.evaluate(theta)
     moving, last_gain, reach = np.isfinite(value), np.full(batch, np.inf), np.full(batch, 2.0)
     damping_share, has_limits = np.full((batch, 1), _DAMPING), objective.guards_limits and bool(objective.limits())
-    last_stride = np.zeros(theta.shape)
-    for steps_left in reversed(range(min(MAX_STEPS, objective.most_steps or MAX_STEPS))):
+    last_stride, leaps = np.zeros(theta.shape), Leaps(*theta.shape)
+    for steps_taken, steps_left in enumerate(reversed(range(min(MAX_STEPS, objective.most_steps or MAX_STEPS)))):
+        if steps_taken >= FIRST_STEPS and not steps_taken % ROUND:
+            start, leap = leaps.planned(rows, theta, value, bounds.units(theta), steps_left >= ROUND)
+            if (changed := ((start != theta) | (leap != 0)).any(axis=1)).any():
+                theta, value, evaluation = _after_leaps(objective, bounds, start, leap)
+                moving, last_gain = moving | changed, np.where(changed, np.inf, last_gain)
         gradient, information = objective.derivatives(evaluation)
         change, gain, pivot, unit = _newton_step(bounds, theta, gradient, information, damping_share)
         length = np.maximum.reduce(np.abs(change / unit), 1, initial=0.0)
@@ -162,7 +169,7 @@ def climb(objective: Objective, theta: Array) -> Solution:
             going = moving
         else:
             going, damping_share = _near_the_top(gain, last_gain, damping_share, objective.creeping_gain)
-            going &= moving & (steps_left > 0)
+            going = (going & moving | leaps.is_behind(rows, value)) & (steps_left > 0)
         if np.count_nonzero(going) < len(going):
             settled = np.isfinite(value) & (gain < 100 * objective.creeping_gain + 1e-14 * objective.size)
             # A last step too small to change the derivatives needs no evaluation, and gives full precision.
@@ -197,6 +204,18 @@ def climb(objective: Objective, theta: Array) -> Solution:
             reach, moving = np.where(whole, reach, np.clip(2 * taken, 1e-3, 2.0)), whole | (value > last_value)
     assert result is not None
     return result
+
+
+def _after_leaps(
+    objective: Objective, bounds: _StepBounds, start: Array, leap: Array
+) -> tuple[Array, Array, Evaluation]:
+    """A leap to a point where the cells are not valid is not taken."""
+    theta = np.where(leap != 0, bounds.moved(start, leap), start)
+    value, evaluation = objective.evaluate(theta)
+    if np.isfinite(value).all():
+        return theta, value, evaluation
+    theta = np.where(np.isfinite(value)[:, None], theta, start)
+    return theta, *objective.evaluate(theta)
 
 
 def _along_tail(
