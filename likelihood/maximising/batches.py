@@ -6,10 +6,12 @@ import numpy as np
 
 from ..arrays import Array
 from .domain import Domain
-from .newton import Solution, maximise
+from .newton import Solution, climb, maximise
 from .objective import Objective
 
 _BATCH_ENTRIES = 2_000_000
+# In a race every start takes the first steps. Then as many go on as cost about so much together, but at least so many.
+_FIRST_STEPS, _RACE_COST, _LEAST_LEADERS = 12, 40_000, 3
 
 
 def batch_size(problem: Domain) -> int:
@@ -32,3 +34,21 @@ def maximise_rows(problem: Domain, objective: Objective, rows: Array, starts: Ar
         solution = maximise(objective.take(rows[at : at + step]), starts[at : at + step], soft)
         solutions.append(solution._replace(information=solution.value))
     return Solution._make(map(np.concatenate, zip(*solutions)))
+
+
+def race(problem: Domain, objective: Objective, teams: Array, starts: Array) -> tuple[Array, Array]:
+    """Which of the objective's rows are worth a whole climb, and the points from which they go on.
+
+    Rows of one team, which stand together, climb the same surface. Where climbs are cheap, all are worth it. Otherwise
+    it is those that have arrived after some steps, and the highest of the others.
+    """
+    leaders, rows = max(_LEAST_LEADERS, _RACE_COST // (problem.cells.program.cost + 1)), np.arange(len(teams))
+    if np.bincount(teams).max() <= leaders:
+        return rows, starts
+    brief, step = objective._replace(most_steps=_FIRST_STEPS), batch_size(problem)
+    ends = [climb(brief.take(rows[at : at + step]), starts[at : at + step]) for at in range(0, len(rows), step)]
+    theta, value, settled = map(np.concatenate, zip(*((end.theta, end.value, end.settled) for end in ends)))
+    order = np.lexsort((-np.nan_to_num(value, nan=-np.inf), settled, teams))
+    place = rows - np.searchsorted(teams, teams)
+    kept = np.sort(order[(place < leaders) | settled[order]])
+    return kept, theta[kept]

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, diagonal
 from ..declaring.counts import Data
 from ..lowering.program import Layers
-from .batches import affordable, maximise_rows
+from .batches import affordable, maximise_rows, race
 from .interior import interior_maxima
 from .newton import Solution, maximise, units
 from .objective import Objective
@@ -74,7 +74,10 @@ def _first_climb(problem: Problem, data: Data, objective: Objective, start: Arra
 
 def _try_steps(problem: Problem, data: Data, found: Search) -> None:
     """Under a mixture, a curve that is a step can fit better than a weak maximum, with a valley between them."""
-    starts = problem.starts.steep(affordable(_STEEP, problem))
+    count = affordable(_STEEP, problem)
+    if count < _STEEP / 12:  # So few directions, among so many coefficients, would find none.
+        return
+    starts = problem.starts.steep(count)
     if not len(starts) or not len(weak := np.flatnonzero(_is_weak(found.objective, found.solution))):
         return
     ties, before = dict(found.ties), found.solution.value.copy()
@@ -95,12 +98,13 @@ def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts
     fresh = problem.objective(data.take(rows))
     each = np.arange(len(rows)).repeat(count)
     brief = fresh._replace(most_steps=_BRIEF_STEPS)
-    others = checked(
-        problem, data.take(rows[each]), maximise_rows(problem, brief, each, np.tile(starts, (len(rows), 1)))
-    )
-    theta = others.theta.reshape(len(rows), count, -1)
-    values = np.nan_to_num(others.value, nan=-np.inf, posinf=-np.inf).reshape(len(rows), count)
-    settled = others.settled.reshape(len(rows), count)
+    kept, points = race(problem, fresh.take(each), each, np.tile(starts, (len(rows), 1)))
+    others = checked(problem, data.take(rows[each[kept]]), maximise_rows(problem, brief, each[kept], points))
+    ran, settled = np.zeros((2, len(rows), count), dtype=bool)
+    theta, values = np.zeros((*ran.shape, starts.shape[1])), np.full(ran.shape, -np.inf)
+    at = np.divmod(kept, count)
+    ran[at], settled[at], theta[at] = True, others.settled, others.theta
+    values[at] = np.nan_to_num(others.value, nan=-np.inf, posinf=-np.inf)
     tie = tie_tolerance(fresh)
     best = (values + tie[:, None] * settled).argmax(axis=1)
     top = values[np.arange(len(rows)), best]
@@ -112,7 +116,7 @@ def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts
     found.ties.update({int(row): theta[i, tied[i]] for i, row in enumerate(rows)})
     disagreed: Array = rows[
         (top > current + _APART)
-        | (values < (solution.value[rows] - _APART)[:, None]).any(axis=1)
+        | (ran & (values < (solution.value[rows] - _APART)[:, None])).any(axis=1)
         | ~solution.settled[rows]
     ]
     return disagreed

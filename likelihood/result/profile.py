@@ -21,9 +21,9 @@ import numpy as np
 from ..arrays import Array, numerics
 from ..errors import ConvergenceWarning
 from ..lowering.program import Outputs
-from ..maximising.batches import affordable, batch_size, maximise_rows
+from ..maximising.batches import affordable, batch_size, maximise_rows, race
 from ..maximising.maxima import Maxima
-from ..maximising.objective import Limits, Part, limits_on
+from ..maximising.objective import Limits, Objective, Part, limits_on
 from ..maximising.search import checked
 
 _MAX_TRIES = 100
@@ -106,18 +106,23 @@ class Springs:
 
     def pull(self, pulls: Sequence[Pull]) -> list[Rest]:
         """For each pull, the best of the climbs from its starts."""
-        sizes = [len(pull.starts) for pull in pulls]
-        which, target, stiffness = (np.repeat(field, sizes) for field in list(zip(*pulls))[:3])
-        fields = which, target, stiffness, np.vstack([pull.starts for pull in pulls])
+        teams = np.repeat(np.arange(len(pulls)), [len(pull.starts) for pull in pulls])
+        fields = [np.array(field)[teams] for field in list(zip(*pulls))[:3]]
+        kept, starts = race(
+            self.maxima.problem, self._pulled(*fields), teams, np.vstack([pull.starts for pull in pulls])
+        )
+        teams, which, target, stiffness = (field[kept] for field in (teams, *fields))
         step = batch_size(self.maxima.problem)
-        parts = [self._climbed(*(x[i : i + step] for x in fields)) for i in range(0, len(which), step)]
+        parts = [
+            self._climbed(*(x[i : i + step] for x in (which, target, stiffness, starts)))
+            for i in range(0, len(which), step)
+        ]
         value, deviance, settled, theta = map(np.concatenate, zip(*parts))
         cost = np.nan_to_num(deviance + stiffness * (value - target) ** 2 - 1e-5 * settled, nan=np.inf)
-        ends = np.cumsum(sizes)
-        best = [end - size + int(cost[end - size : end].argmin()) for size, end in zip(sizes, ends)]
+        best = np.lexsort((cost, teams))[np.searchsorted(teams, np.arange(len(pulls)))]
         return [Rest(float(value[i]), float(deviance[i]), bool(settled[i]), theta[i]) for i in best]
 
-    def _climbed(self, which: Array, target: Array, stiffness: Array, start: Array) -> tuple[Array, ...]:
+    def _pulled(self, which: Array, target: Array, stiffness: Array) -> Objective:
         maxima, problem, rows = self.maxima, self.maxima.problem, np.arange(len(which))
         own = which[:, None] == np.arange(len(self.scale))
         lower, upper = (np.where(own, target[:, None], end) for end in (-np.inf, np.inf))
@@ -127,7 +132,11 @@ class Springs:
         for _, limits in objective.limits():  # The constraints must hold against the spring.
             needed = np.minimum(100 * stiffness * self.sizes[which] ** 2, 1e10 * self.size)
             np.maximum(limits.stiffness, needed[:, None], out=limits.stiffness)
-        objective = objective.plus(spring)._replace(creeping_gain=_CREEPING_GAIN)
+        return objective.plus(spring)._replace(creeping_gain=_CREEPING_GAIN)
+
+    def _climbed(self, which: Array, target: Array, stiffness: Array, start: Array) -> tuple[Array, ...]:
+        maxima, problem, rows = self.maxima, self.maxima.problem, np.arange(len(which))
+        data, objective = maxima.data.take(0 * rows), self._pulled(which, target, stiffness)
         solution = checked(problem, data, maximise_rows(problem, objective, rows, start, soft=1))
         deviance = np.nan_to_num(2 * (maxima.found.solution.value[0] - solution.value), nan=np.inf, posinf=np.inf)
         if (deviance < -1e-4 - 1e-12 * self.size).any():
