@@ -39,6 +39,19 @@ class WeightedSum(NamedTuple):
         return self.weights, np.zeros_like(self.weights)
 
 
+class Barrier(NamedTuple):
+    """`sum(weights * log|nodes - bounds|)`, which pushes nodes away from their bounds."""
+
+    weights: Array
+    bounds: Array
+
+    def value(self, nodes: Array) -> Array:
+        return LogSum(self.weights).value(np.abs(nodes - self.bounds))
+
+    def slopes(self, nodes: Array) -> tuple[Array, Array]:
+        return LogSum(self.weights).slopes(nodes - self.bounds)
+
+
 class Limits(NamedTuple):
     """The augmented-Lagrangian penalty on nodes that leave `[lower, upper]`. All fields are `[batch, node]`.
 
@@ -89,7 +102,7 @@ class Part(NamedTuple):
     """The terms of an objective that are functions of one program's nodes."""
 
     program: Program
-    terms: tuple[LogSum | WeightedSum | Limits, ...]
+    terms: tuple[LogSum | WeightedSum | Barrier | Limits, ...]
 
 
 class Box(NamedTuple):

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..lowering.program import Outputs
+from .barrier import pressed
 from .batches import maximise_rows
 from .geometry import MOVES, NEAR_BOUND, PULL, Geometry, far_out, nearest_bound, ranges, second_order
 from .newton import Solution
@@ -20,6 +21,9 @@ from .objective import Objective, Part, limits_on
 from .problem import Problem
 from .rank import Rank, is_confounded, sizes_of
 from .search import Search, restart, tie_tolerance
+
+# Beside a bound a climb creeps along tails, and stops this many times further from its limit than at a peak.
+_LOOSER = 10
 
 
 def probed(problem: Problem, found: Search, row: int, rank: Rank) -> Geometry:
@@ -34,12 +38,12 @@ def probed(problem: Problem, found: Search, row: int, rank: Rank) -> Geometry:
                 break
             _snap(objective, solution, row)
             geometry, slack, is_peak = second_order(objective, solution.theta[rows], rank)
-        geometry, probes = _pull_off_bounds(problem, objective, solution.theta[row], geometry, slack, rank)
+        geometry, probes = _pull_off_bounds(problem, objective, solution.take(rows), geometry, slack, rank)
         if probes is None:
             break
         rise = np.nan_to_num(probes.value, nan=-np.inf) - solution.value[row]
-        tie = tie_tolerance(objective)[0]
-        if rise.max() <= 10 * tie:
+        tie = _LOOSER * tie_tolerance(objective)[0]
+        if rise.max() <= tie:
             geometry = geometry._replace(alternates=probes.theta[rise > -tie])
             break
         restart(found, rows, objective, probes.theta[[rise.argmax()]])
@@ -100,7 +104,8 @@ class _Reported(NamedTuple):
             1e4 * objective.size[0] / reach**2,
         )
         pulled = objective.take(np.zeros(len(chosen), dtype=int)).plus(Part(self.outputs.program, (pull,)))
-        return maximise_rows(problem, pulled, np.arange(len(chosen)), np.tile(theta, (len(chosen), 1)), soft=1)
+        starts = np.broadcast_to(theta, (len(chosen), theta.shape[-1])).copy()
+        return maximise_rows(problem, pulled, np.arange(len(chosen)), starts, soft=1)
 
 
 def _tested(
@@ -170,9 +175,10 @@ def _polished(objective: Objective, theta: Array, geometry: Geometry) -> bool:
 
 
 def _pull_off_bounds(
-    problem: Problem, objective: Objective, theta: Array, geometry: Geometry, slack: Array, rank: Rank
+    problem: Problem, objective: Objective, solution: Solution, geometry: Geometry, slack: Array, rank: Rank
 ) -> tuple[Geometry, Solution | None]:
     """The geometry with its shortfall, and the maxima with each unconfirmed quantity in turn kept off its bound."""
+    theta = solution.theta[0]
     reported = _Reported.at(problem, objective, theta, rank)
     _, value, gradient, bounds, sizes, free, estimable = reported
     reach = ranges(sizes, bounds)
@@ -183,12 +189,23 @@ def _pull_off_bounds(
     value, pinned, loose, diverging = reported.judged(geometry)
     # A ridge shows in what is loose, unless it ends on the bounds of what is confounded.
     has_ridge = (loose & estimable & ~diverging).any() or (~estimable & (gap < PULL / 20)).any()
-    unconfirmed = pinned & estimable & gradient.any(axis=1) & (short | has_ridge)
+    on_bound = pinned & estimable & gradient.any(axis=1) & (value == nearest_bound(value, bounds))
+    unconfirmed = on_bound & (short | has_ridge | geometry.runaway.any())
     unconfirmed[free] = np.where(gap[free] == 0, slack, unconfirmed[free])
-    chosen = np.flatnonzero(unconfirmed & (value == nearest_bound(value, bounds)))
+    starts = np.tile(theta, (len(value), 1))
+    if geometry.runaway.any() and (linked := np.flatnonzero(unconfirmed & ~free)).size:
+        rates = Outputs(reported.outputs.program, reported.outputs.nodes[linked])
+        is_pressed, starts[linked] = pressed(problem, objective, solution, rates, value[linked], reach[linked])
+        unconfirmed[linked[is_pressed]] = False
+    chosen = np.flatnonzero(unconfirmed)
     if not len(chosen):
         return geometry, None
     moves = np.where(value == bounds[:, 0], PULL, -PULL) * reach
-    if geometry.runaway.any():  # Far out on a link, a pull has no grip.
-        theta = np.where(problem.region.unbounded, (theta + objective.box.centre) / 2, theta)
-    return geometry, reported.pulled(problem, objective, theta, chosen, moves[chosen], reach[chosen])
+    probes = reported.pulled(problem, objective, starts[chosen], chosen, moves[chosen], reach[chosen])
+    gave_way = probes.value > solution.value - _LOOSER * tie_tolerance(objective)
+    if not gave_way.any():
+        return geometry, probes
+    # What gives way is on a ridge. Others may follow it so slowly at first that only a long pull shows them to.
+    chosen = chosen[gave_way]
+    further = reported.pulled(problem, objective, probes.theta[gave_way], chosen, 200 * moves[chosen], reach[chosen])
+    return geometry, Solution._make(map(np.concatenate, zip(probes, further)))
