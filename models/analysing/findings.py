@@ -200,10 +200,13 @@ def stated(found: Findings, rate: str, subject: str, without: Mapping[str, Seque
 
     if rate not in _SURVIVAL:
         return Stated(rate, subject, unit, means(found.best))
+    pooled, extremes = means(found.best), _extremes(found, subject, series(found.best))
+    if any(mean.is_vague for mean in pooled):  # Parted by a term that shows no effect, they would say still less.
+        return Stated(rate, subject, unit, pooled, extremes)
     left = [e.term for e in found.effects if not e.kept and e.test and e.term.rate == rate]
     fuller = [found.search.best | {term} for term in left if term.variables in (("state",), ("group",))]
     apart = [means(name) for name in map(found.search.candidates.name, fuller) if name in found.ranking.fits]
-    return Stated(rate, subject, unit, means(found.best), _extremes(found, subject, series(found.best)), apart)
+    return Stated(rate, subject, unit, pooled, extremes, apart)
 
 
 def _series(fit: lk.Fit, rate: str, without: Sequence[str]) -> dict[str, dict[str, dict[str, Any]]]:

@@ -200,6 +200,11 @@ class Rate(NamedTuple):
     model: str
     note: str
 
+    @property
+    def is_vague(self) -> bool:
+        """Whether its interval takes in more than half of all probabilities."""
+        return self.upper - self.lower > 0.5
+
 
 def mean_rate(fit: lk.Fit, model: str, rate: str, group: str, terms: Sequence[str]) -> Rate:
     """The mean of some probabilities. Its interval is on the logit scale, or the profile's where a bound matters."""

@@ -14,7 +14,6 @@ from .selection import ALPHA, Dispersion, Extremes, Ranking, Rate
 # Above this, overdispersion alone seldom explains a lack of fit (Burnham and Anderson 2002).
 _LARGE_C_HAT = 4
 # An interval for a probability that is wider than this says little.
-_WIDE = 0.5
 
 
 def paragraph(*sentences: str) -> str:
@@ -77,7 +76,7 @@ def precision_words(rates: Iterable[Rate], subject: str = "survival") -> str:
     sentences = []
     if any(rate.note == "on a bound" for rate in rates):
         sentences.append("An estimate of exactly 0 or 1 is the edge of what is possible: go by its interval.")
-    if any(rate.upper - rate.lower > _WIDE for rate in rates):
+    if any(rate.is_vague for rate in rates):
         sentences.append(f"An interval so wide says little about {subject}.")
     return paragraph(*sentences)
 

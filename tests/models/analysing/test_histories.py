@@ -83,6 +83,14 @@ def test_a_covariate_is_found_with_its_direction_and_groups_are_still_told_apart
     assert analysis.tests["S: group"].pvalue == pytest.approx(test.pvalue)
 
 
+def test_a_survival_that_is_too_vague_is_not_parted_by_group():
+    """Of six intervals at risk, four were lived through."""
+    data = Encounters(["1010", "1100"] * 2, None, ["F", "F", "M", "M"], kind="known_fate")
+    analysis = known_fate.analyze(data)
+    assert analysis.survival.estimate.tolist() == pytest.approx([4 / 6])
+    assert "says little about survival" in " ".join(analysis.conclusion)
+
+
 def test_a_given_c_hat_widens_the_tables_and_the_bootstrap_adds_a_test():
     data = Encounters(FATES, kind="known_fate")
     plain, wide = known_fate.analyze(data), known_fate.analyze(data, 4, bootstrap=20, seed=1)
