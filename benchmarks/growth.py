@@ -1,6 +1,7 @@
 """Time and peak memory as studies grow, each case in a process of its own: `python benchmarks/growth.py [WORD]`."""
 
 import resource
+import string
 import subprocess
 import sys
 import tempfile
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import autograd.numpy as anp
 import numpy as np
-from likelihood.models import Recaptures, Recoveries, read, recapture, recovery
+from likelihood.models import Encounters, Recaptures, Recoveries, multistate, read, recapture, recovery
 from workloads import covariate_study, recapture_cells, recovery_cells
 
 import likelihood as lk
@@ -73,7 +74,7 @@ def replicates(n):
     return lambda: lk.study(fit.model, fit, 2000, n, seed=1).summary()
 
 
-def multistate(states, occasions, by_time):
+def m_array(states, occasions, by_time):
     """The Arnason-Schwarz m-array, from a function that multiplies matrices."""
     each, times = range(states), [f"_{t}" if by_time else "" for t in range(occasions - 1)]
     ranges = {
@@ -112,6 +113,21 @@ def chain(animals, occasions):
     return lambda: cjs.fit(histories, data=data, **formulas).cov_params()
 
 
+def sites(animals, occasions, states):
+    """Survival and capture by state, and one rate for all moves. A fifth of the survivors move to any state."""
+    state, first = RANDOM.integers(states, size=animals), RANDOM.integers(occasions - 1, size=animals)
+    alive, codes = np.ones(animals, dtype=bool), np.zeros((animals, occasions), dtype=int)
+    for t in range(occasions):
+        seen = alive & (first < t) & (RANDOM.random(animals) < 0.6)
+        codes[:, t] = (seen | (first == t)) * (state + 1)
+        alive &= (first > t) | (RANDOM.random(animals) < 0.8)
+        state = np.where(RANDOM.random(animals) < 0.2, RANDOM.integers(states, size=animals), state)
+    data = Encounters(
+        list(map("".join, np.array(list(string.digits + string.ascii_uppercase))[codes])), kind="multistate"
+    )
+    return lambda: multistate.fit(data, S="~state", p="~state", psi="~1").cov_params()
+
+
 def records(suffix, n):
     """Random histories of 20 occasions, nearly all different: the hard case."""
     folder = tempfile.TemporaryDirectory()
@@ -143,11 +159,15 @@ CASES = {
     **{f"phi({x}) p({x}), 30 occasions, 200 groups": (fit_colonies, f"phi({x}) p({x})") for x in ("g", "g+t", "g*t")},
     **{f"phi(g*t) p({x}), 30 occasions, 200 groups": (fit_colonies, f"phi(g*t) p({x})") for x in (".", "t", "g+t")},
     "analyze, 30 occasions, 200 groups": (analyze_colonies,),
-    "multistate, 3 states, 10 occasions, by state": (multistate, 3, 10, False),
-    "multistate, 3 states, 10 occasions, by time": (multistate, 3, 10, True),
-    **{f"multistate, 2 states, {k} occasions": (multistate, 2, k, False) for k in (15, 30, 60)},
+    "m-array, 3 states, 10 occasions, by state": (m_array, 3, 10, False),
+    "m-array, 3 states, 10 occasions, by time": (m_array, 3, 10, True),
+    **{f"m-array, 2 states, {k} occasions": (m_array, 2, k, False) for k in (15, 30, 60)},
     **{f"chain, {n:,} animals, 20 occasions": (chain, n, 20) for n in (10_000, 30_000, 100_000)},
     **{f"chain, 1,000 animals, {k} occasions": (chain, 1000, k) for k in (40, 400)},
+    **{
+        f"multistate, {n:,} animals, {k} occasions, {s} states": (sites, n, k, s)
+        for n, k, s in [(10_000, 12, 3), (100_000, 12, 3), (10_000, 120, 3), (10_000, 12, 10), (10_000, 12, 30)]
+    },
     **{f"study, 10 years, {n:,} replicates": (replicates, n) for n in (1_000, 100_000)},
     **{
         f"read, {suffix}, {n:,} records": (records, suffix, n)
@@ -166,7 +186,7 @@ if __name__ == "__main__":
         run, start = CASES[wanted][0](*CASES[wanted][1:]), time.perf_counter()
         run()
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        print(f"{wanted:44}{time.perf_counter() - start:8.2f} s{megabytes:7.0f} MB", flush=True)
+        print(f"{wanted:54}{time.perf_counter() - start:8.2f} s{megabytes:7.0f} MB", flush=True)
     else:
         for name in CASES:
             if wanted in name:
