@@ -152,6 +152,10 @@ def test_a_cluster_that_loses_its_last_worker_is_a_clear_error(monkeypatch):
         pytest.raises(lk.LikelihoodError, match="no workers"),
     ):
         run(leave, [()], client.get_executor(), False)
+    # The task outlives its worker, and holds the warning filters of this process until it ends.
+    for thread in threading.enumerate():
+        if thread.name.startswith("Dask-Default"):
+            thread.join(10)
 
 
 def test_what_cannot_be_run_is_refused_in_words():
