@@ -154,7 +154,7 @@ def test_a_cluster_that_loses_its_last_worker_is_a_clear_error(monkeypatch):
         run(leave, [()], client.get_executor(), False)
     # The task outlives its worker, and holds the warning filters of this process until it ends.
     for thread in threading.enumerate():
-        if thread.name.startswith("Dask-Default"):
+        if "Dask-Default" in thread.name:
             thread.join(10)
 
 
