@@ -10,7 +10,7 @@ from .lazy import exports
 
 # In an editable install, `likelihood.models` lies in a folder beside this one.
 __path__ = pkgutil.extend_path(__path__, __name__)
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from .chain import Chain
