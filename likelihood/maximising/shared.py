@@ -12,6 +12,7 @@ s free, while the profile of the other blocks stands beside it to second order (
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -257,16 +258,19 @@ class SharedMaximum:
 
     def among_others(self, problem: Problem, data: Data, chosen: Sequence[int]) -> Problem:
         """The `problem` of some blocks, with all the others beside it."""
-
-        def others(kind: str) -> _Reduced:
-            return _total([each for i, each in enumerate(self._reduced(kind)) if i not in chosen] or [nothing])
-
-        nothing = _Reduced(*(0 * field for field in self._reduced("observed")[0]))
-        gradient, information, _ = others("observed")
+        gradient, information, _ = self._others(chosen, "observed")
         places = places_of(self.names, problem)
         rest = Quadratic(len(problem.unit), places, self._peak.s, gradient, information, self._box.relative[0])
         ranks = self.rank.within(problem, data)
-        return AmongOthers(problem, rest, self._box, ranks, lambda: others("expected").information)
+        return AmongOthers(problem, rest, self._box, ranks, partial(self._others_expected, chosen))
+
+    def _others(self, chosen: Sequence[int], kind: str) -> _Reduced:
+        parts = self._reduced(kind)
+        nothing = _Reduced(*map(np.zeros_like, parts[0]))
+        return _total([nothing if i in chosen else each for i, each in enumerate(parts)])
+
+    def _others_expected(self, chosen: Sequence[int]) -> Array:
+        return self._others(chosen, "expected").information
 
 
 def _common_box(blocks: Sequence[_Block]) -> Box:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from likelihood import LikelihoodError
@@ -114,8 +115,9 @@ def _model_records(analysis: Analysis) -> Records:
     """The ranked models, and then the classical choice if it is not among them."""
     rows, chosen = model_records(analysis.classical.ranking.fits, analysis.comparison), analysis.chosen or ""
     if chosen in analysis.fits and chosen not in analysis.ranking.fits:
-        (row,) = model_records({chosen: analysis.classical.shown_fit(chosen)}, None)
-        rows.append(dict.fromkeys(rows[0] if rows else ()) | row)
+        with suppress(LikelihoodError):  # A model too large to take at once may be refused. Its closed form stands.
+            (row,) = model_records({chosen: analysis.classical.shown_fit(chosen)}, None)
+            rows.append(dict.fromkeys(rows[0] if rows else ()) | row)
     return rows
 
 

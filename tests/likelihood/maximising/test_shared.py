@@ -1,5 +1,7 @@
 """Blocks that share some parameters. Every expected value is from the same model fitted whole."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,6 +106,7 @@ def test_derived_quantities_profiles_and_the_summary(in_blocks):
     own = [name for name in whole.model.parameters if name.startswith("phi")]
     pd.testing.assert_frame_equal(*(fit.conf_int(method="profile", names=own) for fit in (blocked, whole)), atol=5e-3)
     assert "5 blocks of rows, which share 4" in str(blocked.summary())
+    assert pickle.loads(pickle.dumps(blocked)).bse.equals(blocked.bse)
 
 
 def test_what_cannot_be_done_rightly_is_refused(in_blocks):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from likelihood.models import Recaptures, recapture
+from likelihood.models.report.analyses import analysis_report
 
 import likelihood as lk
 
@@ -67,3 +68,16 @@ def test_an_experiment_says_which_models_are_too_large_to_rank(monkeypatch):
     analysis = recapture.analyze(DATA)
     assert {name: len(fit.model.parameters) for name, fit in analysis.fits.items()} == {"H0": 6, "H1phi": 8, "H2p": 10}
     assert any("from H2phi on have over 10 parameters" in sentence for sentence in analysis.conclusion)
+
+
+def test_the_report_of_a_large_study_lists_only_the_chosen_closed_form(monkeypatch):
+    data = Recaptures(dict(zip("abd", GROUPS.values())), dict.fromkeys("abd", [100] * 3))
+    analysis = recapture.analyze(data)
+
+    def listed():
+        rows = analysis_report(data, analysis, False, False).tables["estimates"]()
+        return {row["model"] for row in rows} - set(analysis.comparison.index)
+
+    assert listed() == set(analysis.closed_forms)
+    monkeypatch.setattr("likelihood.models.report.analyses._MOST_LISTED", 10)
+    assert listed() == {analysis.chosen}
