@@ -116,8 +116,11 @@ def _tested(
     While a rate creeps towards its bound under a link, others follow it by a little: that is no ridge. And where a
     climb crept along a tail, what is left of the tail passes for a slight curvature: that is no peak.
     """
-    slope, reach = reported.gradient * geometry.unit, ranges(reported.sizes, reported.bounds)
-    share = np.linalg.norm(slope @ geometry.flat, axis=1) / np.linalg.norm(slope, axis=1)
+    slope = reported.gradient * geometry.unit
+    length = np.linalg.norm(slope, axis=1)
+    # An estimate may be far beyond its usual size, as in a series of dilutions. A pull must be large for the estimate.
+    reach = ranges(np.fmax(reported.sizes, length), reported.bounds)
+    share = np.linalg.norm(slope @ geometry.flat, axis=1) / length
     loose = reported.judged(geometry)[2]
     following = loose & (share > MOVES) & (share < 0.02)
     vague = ~loose & ((reported.gradient @ geometry.curved) ** 2 @ (1 / geometry.curvature) > (3 * reach) ** 2)
