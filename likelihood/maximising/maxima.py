@@ -222,6 +222,8 @@ class Maxima:
             for row, geometry in self.geometry.items():
                 judged = geometry.judge(outputs, value[row], gradient[row], bounds, sizes_of(generic))
                 value[row], pinned, loose, diverging = judged
+                if diverging.any():
+                    diverging &= ~self._levels_off(outputs, row, sizes_of(generic))
                 status[row] = np.select(
                     [diverging, loose, pinned], [Status.DIVERGES, Status.UNDETERMINED, Status.ON_BOUND]
                 )
@@ -234,6 +236,12 @@ class Maxima:
                 status[np.ix_(rows, is_confounded(generic, rank))] = Status.CONFOUNDED
             status[:, ~generic.any(axis=(0, 2)) & np.isfinite(value).all(axis=0)] = Status.FIXED
         return Measured(np.where(status >= Status.CONFOUNDED, np.nan, value), status, gradient)
+
+    def _levels_off(self, outputs: Outputs, row: int, sizes: Array) -> Array:
+        """Which quantities stay finite as the parameters that have run off go on, as a ratio of two of them does."""
+        out = (self.theta[row] - self.problem.scales.centre) * self.geometry[row].runaway
+        here, far, further = outputs.values(self.theta[row] + np.array([[0.0], [1e3], [1e6]]) * out)
+        return np.asarray(np.abs(further - far) < 0.1 * np.abs(far - here) + 1e-3 * sizes)
 
 
 def _equilibrated(matrices: Array, free: Array) -> tuple[Array, Array]:

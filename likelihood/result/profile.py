@@ -174,6 +174,8 @@ class _Limit:
     def search(self) -> Generator[Pull, Rest, float]:
         if self.room <= 0:
             return self.edge
+        if not self.scale < 1e100:  # No spring is that soft in floats.
+            return math.nan
         wanted = min(math.sqrt(self.critical) * self.scale, 0.9 * self.room)
         latest, slope, firmness, levelled, overshot = self.near, 0.0, _FIRMNESS * self.critical, 0, 0
         was_stuck = has_stuck = False
@@ -198,6 +200,8 @@ class _Limit:
                 return latest.value + self.side * min((self.critical - latest.deviance) / slope, self.room - gone)
             near = self.distance(self.near)
             inside, gap = latest.deviance < self.critical, self.room - gone
+            if inside and (size := abs(latest.value) + self.springs.sizes[self.which]) < 1e-3 * abs(self.centre):
+                return (yield from self.anew(latest, size))
             if inside and gap <= 1e-6 * gone and gap * slope < 1e-3:
                 return self.edge
             if was_stuck and math.isinf(latest.deviance):
@@ -231,10 +235,17 @@ class _Limit:
             wanted, slope = self.bracketed(wanted, slope)
         return math.nan
 
+    def anew(self, rest: Rest, size: float) -> Generator[Pull, Rest, float]:
+        """Search on from `rest`. Distances from an estimate as vast as exp(50) have no digits left for the limit."""
+        self.centre, self.scale, self.room = rest.value, 0.1 * size, self.side * (self.edge - rest.value)
+        self.near, self.far, self.confirmed = rest, None, None
+        return self.search()
+
     @property
     def is_narrow(self) -> bool:
         near = self.distance(self.near)
-        return self.far is not None and self.distance(self.far) - near < 1e-5 * min(near, self.room - near)
+        least = max(1e-5 * min(near, self.room - near), 1e-12 * abs(self.near.value))
+        return self.far is not None and self.distance(self.far) - near < least
 
     def is_at_limit(self, rest: Rest) -> bool:
         return rest.settled and abs(rest.deviance - self.critical) < 2e-4
@@ -275,7 +286,7 @@ class _Limit:
     def newton(self, rest: Rest, slope: float) -> float:
         """Newton's step for log deviance against log distance, which is exact for a line and for a parabola."""
         gone = self.distance(rest)
-        if not (slope > 0 and gone > 0 and 1e-9 < rest.deviance < math.inf):
+        if not (slope > 0 and gone > 0 and 1e-3 < rest.deviance < math.inf):
             return 4 * gone if rest.deviance < self.critical else 0.0
         step = math.log(self.critical / rest.deviance) * rest.deviance / (slope * gone)
         wanted, gap = gone * math.exp(min(max(step, -9.0), math.log(4))), self.room - gone
@@ -317,6 +328,8 @@ def profile_limits(maxima: Maxima, outputs: Outputs, value: Array, se: Array, bo
                 except StopIteration as end:
                     limits[place] = end.value
             answers = dict(zip(pulls, springs.pull(list(pulls.values())))) if pulls else {}
+    # A rate that is reported on its bound is only beside it under a link.
+    limits = np.column_stack([np.minimum(limits[:, 0], value), np.maximum(limits[:, 1], value)])
     if np.isnan(limits).any():
         warnings.warn("A profile limit could not be found, and is NaN.", ConvergenceWarning, stacklevel=2)
     return limits

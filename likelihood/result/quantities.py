@@ -67,6 +67,9 @@ class Quantities:
         profiled = np.isfinite(value) & (on_bound | ((status == Status.ESTIMATED) & wanted))
         if method == "profile":
             profiled |= np.isin(status, (Status.DIVERGES, Status.IMPRECISE))
+            if any(geometry.runaway.any() for geometry in self.maxima.geometry.values()):
+                # Such as the median dose of a curve that has become a step.
+                profiled |= (status == Status.UNDETERMINED) & np.isinf(self.bounds[chosen]).any(axis=1)
         if method is None and profiled.any():
             profiled &= self.has_profile[chosen]
         if profiled.any():
