@@ -87,6 +87,10 @@ def data_from(source: str, options: dict[str, Any]) -> Data:
     given = {name: options[flag] for name, flag in _READ_FLAGS.items() if options[flag] is not None}
     if given.get("counts", "none") != "none":
         given["counts"] = given["counts"].split(",")
+    if packaged and not options["with"]:
+        given.pop("encoding", None)  # It can only be meant for a file of covariates.
+        if given:
+            given.setdefault("first_year", DATASETS[source].first_year)
     sources = [path_of(source) if packaged else source, *(options["with"] or [])]
     data: Any = load(source) if packaged and not given and len(sources) == 1 else read(sources, **given)
     data.title = data.title or Path(source).name
@@ -102,15 +106,39 @@ def data_from(source: str, options: dict[str, Any]) -> Data:
 
 @contextmanager
 def workers(jobs: int | None) -> Iterator[Executor | None]:
-    """For `--jobs`. An interrupt ends the processes at once, and with no traceback from each."""
+    """For `--jobs`. An interrupt or an error ends the processes at once, without waiting for their tasks."""
     if jobs is None or jobs == 1:
         yield None
         return
-    import signal
     from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import active_children
 
-    with ProcessPoolExecutor(jobs, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL)) as pool:
+    others = set(active_children())
+    pool = ProcessPoolExecutor(jobs, initializer=_start_worker)
+    try:
         yield pool
+    except BaseException:
+        # First, or before Python 3.12 the pool trips over a cancelled task when it finds its workers gone.
+        pool.shutdown(wait=False, cancel_futures=True)
+        for worker in set(active_children()) - others:
+            worker.terminate()
+        raise
+    pool.shutdown()
+
+
+def _start_worker() -> None:
+    """A worker leaves Ctrl-C to the command. If the command is killed it ends too: a pool's would wait for ever."""
+    import signal
+    from multiprocessing import parent_process
+    from threading import Thread
+
+    def end_with_command() -> None:
+        if command := parent_process():
+            command.join()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    Thread(target=end_with_command, daemon=True).start()
 
 
 def _write_figures(folder: Path, pictures: dict[Path, bytes]) -> None:
