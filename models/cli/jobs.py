@@ -121,7 +121,7 @@ def _formulas(source: str, options: dict[str, Any]) -> Job:
     }
     files = tuple(map(Path, options["covariates"]))
     for path in files:
-        columns = read_covariate_file(path, data)
+        columns = read_covariate_file(path, data, options["encoding"])
         if twice := [name for name in columns if name in covariates]:
             raise LikelihoodError(f"{path}: {listed(twice)} is given elsewhere too. Rename one of them.")
         covariates |= columns

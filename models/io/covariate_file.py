@@ -22,10 +22,10 @@ _MISSING = ("", "na", "n/a", "#n/a", "nan", ".", "-")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
-def read_covariate_file(path: Path, data: Releases) -> dict[str, Any]:
+def read_covariate_file(path: Path, data: Releases, encoding: str | None = None) -> dict[str, Any]:
     """The covariates as `fit` takes them: each a dict by time, by group, or by group and then time."""
     with located(str(path)):
-        lines, decimal_comma = _lines(read_bytes(path))
+        lines, decimal_comma = _lines(read_bytes(path), encoding)
         names, rows = _table(lines)
         time = next((name for name in _TIMES if name in names), None)
         covariates: dict[str, Any] = {name: {} for name in names if name not in (*_TIMES, "group")}
@@ -43,7 +43,7 @@ def read_covariate_file(path: Path, data: Releases) -> dict[str, Any]:
         return covariates
 
 
-def _lines(content: bytes) -> tuple[list[tuple[int, list[str]]], bool]:
+def _lines(content: bytes, encoding: str | None) -> tuple[list[tuple[int, list[str]]], bool]:
     """The rows that are not blank, and whether a comma may be the decimal mark."""
     delimiter = ","
     if is_workbook(content):
@@ -52,7 +52,7 @@ def _lines(content: bytes) -> tuple[list[tuple[int, list[str]]], bool]:
         if len(usable) > 1:
             raise LikelihoodError(f"the sheets {listed(usable)} could each be the covariates. Save one by itself.")
         return sheets[usable[0]] if usable else [], False
-    text = decoded(content)[0]
+    text = decoded(content, encoding)[0]
     for delimiter in "\t;,":
         try:
             lines = _filled(list(enumerate(csv.reader(io.StringIO(text), delimiter=delimiter), 1)))

@@ -36,7 +36,7 @@ def data_job(content: dict[str, Any], folder: Path) -> Job:
     covariates, files = content.get("covariates"), []
     if isinstance(covariates, str):
         files.append(folder / covariates)
-        covariates = read_covariate_file(files[0], data)
+        covariates = read_covariate_file(files[0], data, options.get("encoding"))
     shared = {key: content[key] for key in CLOSED if key in content}
     job = catalogue_job(data, hypotheses_in(content), covariates, shared=shared)
     job.files = tuple(files)

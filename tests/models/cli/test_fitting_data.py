@@ -130,3 +130,12 @@ def test_the_plots_of_an_analysis_hold_rates_and_no_coefficients():
     data, ax = load("swifts"), Figure().subplots()
     analysis_report(data, recapture.analyze(data), details=False, page=True).figures[0].draw(ax)
     assert [label.get_text() for label in ax.get_yticklabels()] == ["good", "poor"]
+
+
+def test_the_encoding_reaches_the_covariates_and_a_data_set_keeps_its_years(run):
+    """MARK's -2lnL for the flood model (Lebreton et al. 1992)."""
+    rows = "".join(f"{year},{'powódź' if year in (1982, 1983) else 'norma'}\n" for year in range(1981, 1987))
+    Path("flood.csv").write_text(f"year,river\n{rows}", encoding="cp1250")
+    command = ["dippers", "--model", 'phi ~ I(river == "powódź")', "--covariates", "flood.csv", "--encoding", "cp1250"]
+    for more in [], ["--kind", "recapture"]:
+        assert -2 * fitted(run, *command, *more)["models"][0]["llf"] == pytest.approx(660.10, abs=0.005)
