@@ -1,16 +1,18 @@
-"""Blocks as plain text of 80 columns. A wide table is split by columns, so that no number is ever cut."""
+"""Blocks as plain text of 80 columns. No number is ever cut."""
 
 from __future__ import annotations
 
 import textwrap
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 from .blocks import DIGIT_SPACE, Block, Heading, Key, Table, printable
 
 WIDTH = 80
 _GAP = "  "
 _LONG_LABEL = 36
+# A column: its name, its entries, and whether they are numbers.
+Shown = tuple[str, list[str], bool]
 
 
 def blocks_as_text(blocks: Iterable[Block]) -> str:
@@ -46,26 +48,59 @@ def _padded(name: str, entries: list[str], numeric: bool) -> list[str]:
     return [pad + entry if numeric else entry + pad for entry, pad in pads]
 
 
+def _fits(columns: Iterable[list[str]]) -> bool:
+    return _width(_GAP.join(column[0] for column in columns)) <= WIDTH
+
+
 def _table(table: Table) -> str:
-    shown = list(table.shown())
-    # A very long label gets a line of its own, where it does not push the numbers of every row aside.
-    name, labels, numeric = shown[0]
-    long = {i: label for i, label in enumerate(labels, 1) if _width(label) > _LONG_LABEL and len(shown) > 1}
-    shown[0] = (name, ["" if i in long else label for i, label in enumerate(labels, 1)], numeric)
-    columns = [_padded(*column) for column in shown]
-    keys = columns[: table.keys]
-    panels = [list(keys)]
-    for column in columns[table.keys :]:
-        too_wide = _width(_GAP.join(other[0] for other in [*panels[-1], column])) > WIDTH
-        if too_wide and len(panels[-1]) > len(keys):
-            panels.append(list(keys))
+    """A table that is too wide has its notes beneath it, then its labels above their rows, and only then is split."""
+    shown, keys, notes = table.shown(), table.keys, list[str]()
+    columns, above = _labels_above(shown, 1, _LONG_LABEL)
+    name, entries, numeric = shown[-1]
+    if not _fits(columns) and len(shown) > keys and name in ("", "note") and not numeric:
+        marks = {note: f"[{i}]" for i, note in enumerate(dict.fromkeys(filter(None, entries)), 1)}
+        notes = [_wrapped(f"{mark} {note}", indent="    ") for note, mark in marks.items()]
+        shown[-1] = ("", [marks.get(entry, "") for entry in entries], False)
+        columns, above = _labels_above(shown, 1, _LONG_LABEL)
+    if not _fits(columns):
+        labels = next((i for i, (_, _, numeric) in enumerate(shown) if numeric), 1)
+        room = WIDTH - sum(_width(_GAP + column[0]) for column in columns[labels:])
+        if _fits((narrow := _labels_above(shown, labels, room))[0]):
+            columns, above = narrow
+    caption = [_wrapped(table.caption)] if table.caption else []
+    return "\n".join([*caption, "\n\n".join(_panels(columns, keys, above)), *notes])
+
+
+def _labels_above(shown: Sequence[Shown], labels: int, room: int) -> tuple[list[list[str]], dict[int, str]]:
+    """The padded columns, and by row the labels that get a line of their own, where they push no number aside.
+
+    The first `labels` columns are the labels. They are moved, the longest first, until the rest fit in `room`.
+    """
+    rows = dict(enumerate(zip(*(entries for _, entries, _ in shown[:labels])), 1))
+    widths, above = [_width(name) for name, _, _ in shown[:labels]], {}
+    for i, row in sorted(rows.items(), key=lambda each: _width("".join(each[1]))):
+        wider = [max(width, _width(label)) for width, label in zip(widths, row)]
+        if sum(wider) + len(_GAP) * (labels - 1) > room and len(shown) > labels:
+            above[i] = _GAP.join(filter(None, row))
+        else:
+            widths = wider
+    emptied = [
+        (name, ["" if i in above else label for i, label in enumerate(entries, 1)], numeric)
+        for name, entries, numeric in shown[:labels]
+    ]
+    return [_padded(*column) for column in [*emptied, *shown[labels:]]], above
+
+
+def _panels(columns: list[list[str]], keys: int, above: dict[int, str]) -> Iterator[str]:
+    panels = [columns[:keys]]
+    for column in columns[keys:]:
+        if not _fits([*panels[-1], column]) and len(panels[-1]) > keys:
+            panels.append(columns[:keys])
         panels[-1].append(column)
-    parts = []
     for panel in panels:
         lines = []
         for i, row in enumerate(zip(*panel)):
-            if not i or len(panels) == 1 or "".join(row[len(keys) :]).strip():
-                lines += [_wrapped(long[i])] if i in long else []
+            if not i or len(panels) == 1 or "".join(row[keys:]).strip():
+                lines += [_wrapped(above[i])] if i in above else []
                 lines.append(_GAP.join(row).replace(DIGIT_SPACE, " ").rstrip())
-        parts.append("\n".join(lines).lstrip("\n"))
-    return (_wrapped(table.caption) + "\n" if table.caption else "") + "\n\n".join(parts)
+        yield "\n".join(lines).lstrip("\n")
