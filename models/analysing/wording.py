@@ -13,7 +13,6 @@ from .selection import ALPHA, Dispersion, Extremes, Ranking, Rate
 
 # Above this, overdispersion alone seldom explains a lack of fit (Burnham and Anderson 2002).
 _LARGE_C_HAT = 4
-# An interval for a probability that is wider than this says little.
 
 
 def paragraph(*sentences: str) -> str:
@@ -34,6 +33,8 @@ def stated(test: lk.TestResult) -> str:
 def estimate_words(value: float, se: float, lower: float, upper: float, note: str = "", form: str = ".3f") -> str:
     if math.isnan(value):
         return "not estimable" if note in ("", "not estimable") else f"not estimable ({note})"
+    if form == ".3f" and 1e-6 < se < 0.0005:  # It would read 0.000.
+        form = f".{1 - math.floor(math.log10(se))}f"
     interval = f"95% interval {lower:{form}} to {upper:{form}}" if upper > lower else ""
     details = [f"SE {se:{form}}" if se > 0 else note, interval]
     return f"{value:{form}} ({'; '.join(filter(None, details))})"

@@ -12,9 +12,13 @@ from ..analysing.findings import Findings, covariates_of, examine, grouped, stat
 from ..analysing.stepwise import Candidates, terms_for
 from ..analysing.wording import paragraph
 from ..analysing.wording import stated as test_words
+from ..encounters.data import Encounters
 from ..encounters.family import encounters_of
 from ..recapture.live_tests import live_tests
 from .fitting import fit
+
+# So many deaths do not fall in one interval by chance.
+_MANY_DEATHS = 20
 
 
 def analyze(
@@ -53,6 +57,7 @@ def analyze(
     fidelity = stated(found, "F", "fidelity")
     reporting, capture = stated(found, "r", "reporting"), stated(found, "p", "capture")
     results = [
+        _timing_words(data),
         words.rate_paragraph(found, survival),
         paragraph("Fidelity is the chance that a survivor stays in the area.", words.rate_paragraph(found, fidelity)),
         paragraph("Reporting is the chance that a death is made known.", words.rate_paragraph(found, reporting)),
@@ -61,8 +66,23 @@ def analyze(
     return words.concluded(found, results, _trust(found), [survival, fidelity, reporting, capture])
 
 
+def _timing_words(data: Encounters) -> str:
+    """Of deaths that all fall in one interval, although animals were at risk in others."""
+    deaths = abs(data.counts) @ (data.marks[:, 1::2] == "1")
+    first = (abs(data.counts) @ (data.marks[:, ::2] == "1") > 0).argmax()
+    if deaths.max() < max(deaths.sum(), _MANY_DEATHS) or first == data.occasions - 1:
+        return ""
+    start = data.times[deaths.argmax()]
+    when = f"interval {start}" if data.times[0] == 1 else f"the interval that begins in {start}"
+    return (
+        f"All {deaths.sum():,} reported deaths fall in {when}. Check that each stands in the interval in which the "
+        "animal died. If deaths were sought only then, they say little about survival, and nor do the figures below."
+    )
+
+
 def _trust(found: Findings) -> str:
-    sentences = [words.goodness_words(found, "the Cormack-Jolly-Seber model of the live captures")]
+    apart = ", apart from new marks" if found.goodness.transients else ""
+    sentences = [words.goodness_words(found, f"the Cormack-Jolly-Seber model of the live captures{apart}")]
     if test := found.goodness.transients:
         sentences.append(
             f"Newly marked animals differ from the others in being seen again ({test_words(test)}), as when they are "

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from likelihood import TestResult
-
 from ..analysing.findings import Goodness
 from ..encounters.data import Encounters
 from ..encounters.family import joined
@@ -24,7 +22,5 @@ def live_tests(data: Encounters, models_transients: bool) -> Goodness:
     transients, overall = transients_test(recaptures, tests), tests.get("TEST 2 + 3")
     if transients and models_transients:
         overall = remaining_fit(tests, transients=True, previous=False)
-    shown: dict[str, TestResult] = {
-        name: tests[name] for name in ("2.CT", "2.CL", "3.SR", "3.Sm", "TEST 2 + 3") if name in tests
-    }
-    return Goodness(shown, overall, transients)
+    shown = ("2.CT", "2.CL", "3.SR", "3.Sm", "TEST 2", "TEST 3", "TEST 2 + 3")
+    return Goodness({name: tests[name] for name in shown if name in tests}, overall, transients)

@@ -236,3 +236,16 @@ def test_transients_that_pass_through_one_state_alone():
             marks[t + 1] = "AB"[state] if random.random() < 0.7 else "0"
         histories.append("".join(marks))
     assert "new*state" in multistate.analyze(Encounters(histories, kind="multistate")).best
+
+
+def test_deaths_that_all_fall_in_one_interval_open_the_conclusion():
+    late = {history: count for history, count in BIRDS.items() if "1" not in history[1:4:2]}
+    opening = live_dead.analyze(Encounters(late, kind="live_dead")).conclusion[0]
+    assert opening.startswith(f"All {5 + 4 + 12 + 14} reported deaths fall in interval 3.")
+    assert "reported deaths" not in " ".join(analysed("live_dead").conclusion)
+
+
+def test_a_small_standard_error_is_not_quoted_as_0():
+    """Ten intervals at 0.5, from 400 fates: the SE of the product is 10 * 0.5^9 * 0.025."""
+    fates = {"00" * i + fate + "00" * (9 - i): 20 for i in range(10) for fate in ("10", "11")}
+    assert "is 0.00098 (SE 0.00049;" in known_fate.analyze(Encounters(fates, kind="known_fate")).conclusion[0]
