@@ -231,6 +231,8 @@ def _from_tables(tables: list[Table], stated: dict[str, Any], options: Options) 
         data = _LAYOUTS[layout](without_unwanted(grid, options), options)
     if not isinstance(data, Encounters):
         data.file_columns = tuple(column.name for column in grid.columns)
+        if options.order and len(options.order) == len(data.times):
+            data.sites = tuple(options.order)
         data.keep_group_columns(options.group_columns, options.group_values)
     if layout == "detections" or options.accounts:
         options.notes += [f"There {'is' if size == 1 else 'are'} {counted(size, 'record')}.", *options.accounts]

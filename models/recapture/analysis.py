@@ -139,6 +139,7 @@ def _of_usual_set(
         dispersion=found.dispersion,
         rates=(
             *found.by_group,
+            *found.route,
             *found.common,
             *found.newly_marked,
             *found.capture,

@@ -110,6 +110,17 @@ def _survival_words(data: Recaptures, found: Findings) -> str:
     return paragraph(*sentences, wording.precision_words(found.by_group), _APPARENT)
 
 
+def _route_words(data: Recaptures, found: Findings) -> str:
+    spans = dict.fromkeys(rate.rate for rate in found.route)
+    sentences = [
+        wording.rate_words(f"Apparent {span}", [rate for rate in found.route if rate.rate == span], "")
+        for span in spans
+    ]
+    if any(span.endswith(f" to {data.sites[-1]}") for span in spans):
+        sentences.append(f"Only the form of the model tells survival to {data.sites[-1]} from capture there.")
+    return paragraph(*sentences)
+
+
 def _capture_words(found: Findings) -> str:
     if not found.capture_again:
         return wording.rate_words("The capture rate", found.capture, "occasions")
@@ -157,7 +168,7 @@ def of_usual_set(data: Recaptures, found: Findings) -> list[str]:
         reason = "No model could be ranked" if data.counts.any() else "No animal was recaptured"
         return [f"{reason}, so survival cannot be estimated.", _left_out(data, found)]
     choice = paragraph(wording.ranking_words(found.ranking), _meaning(best), _capture_words(found))
-    survival, trust = _survival_words(data, found), _trust_words(data, found)
+    survival, trust = paragraph(_survival_words(data, found), _route_words(data, found)), _trust_words(data, found)
     order = [trust, survival, choice] if wording.fails_badly(found.dispersion) else [survival, choice, trust]
     return [*order, _left_out(data, found)]
 

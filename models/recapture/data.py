@@ -182,7 +182,7 @@ class Recaptures(Releases):
 
     def _like(self, other: Recaptures) -> Recaptures:
         other.title, other.notes, other.files = self.title, self.notes, self.files
-        other.file_columns, other.group_columns = self.file_columns, self.group_columns
+        other.file_columns, other.group_columns, other.sites = self.file_columns, self.group_columns, self.sites
         return other
 
     def regrouped(self, names: Mapping[str, str]) -> Recaptures:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from itertools import cycle, islice, pairwise
 from typing import NamedTuple
 
 import likelihood as lk
@@ -19,6 +20,7 @@ from ..analysing.selection import (
     extremes,
     fit_each,
     likelihood_ratio,
+    mean_rate,
     rank,
     rates_by_group,
     simplest,
@@ -64,6 +66,7 @@ class Findings(NamedTuple):
     capture: Sequence[Rate] = ()
     capture_again: Sequence[Rate] = ()
     extremes: Sequence[Extremes] = ()
+    route: Sequence[Rate] = ()
 
 
 def transients_test(data: Recaptures, tests: dict[str, lk.TestResult]) -> lk.TestResult | None:
@@ -113,11 +116,29 @@ def _rates(data: Recaptures, ranking: Ranking, name: str, rate: str, label: str,
 
 
 def _extremes(data: Recaptures, ranking: Ranking, name: str, label: str) -> list[Extremes]:
-    if data.times[0] == 1:
+    if data.times[0] == 1 and not data.sites:
         periods = [f"interval {i}" for i in range(1, data.occasions)]
     else:
-        periods = [f"{start} to {end}" for start, end in zip(data.times, data.times[1:])]
+        periods = [f"{start} to {end}" for start, end in pairwise(data.sites or data.times)]
     return extremes(ranking.fits[name], name, label, _series(data, name, "phi"), periods)
+
+
+def _route(data: Recaptures, ranking: Ranking, name: str) -> list[Rate]:
+    """For each group, the survival of animals marked at the first site, to the furthest site that has an estimate."""
+    fit, rates = ranking.fits[name], []
+    first = _series(data, name, "phi", "_new" if varies(name, "phi", "new") else "")
+    for group, names in _series(data, name, "phi").items():
+        if not any(data.array(each).released[0] for each in ([group] if group else data.groups)):
+            continue
+        reaches = [first[group][0], *islice(cycle(names), 1, data.occasions - 1)]
+        factors = [each if length == 1 else f"{each}^{length!r}" for each, length in zip(reaches, data.intervals)]
+        for end in range(len(factors), 1, -1):
+            label = f"survival from {data.sites[0]} to {data.sites[end]}"
+            rate = mean_rate(fit, name, label, group, ["*".join(factors[:end])])
+            if not math.isnan(rate.estimate):
+                rates.append(rate)
+                break
+    return rates
 
 
 def _effect(ranking: Ranking, name: str, variable: str) -> lk.TestResult | None:
@@ -194,6 +215,7 @@ def examine(
         groups=groups,
         times=times,
         extremes=_extremes(data, ranking, best, label) if times and times.pvalue < ALPHA else [],
+        route=_route(data, ranking, grouped) if data.sites else [],
         groups_otherwise=_contrary(ranking, groups),
         unconfirmed_by=_unconfirmed(ranking, best, groups),
         by_group=_rates(data, ranking, grouped, "phi", label),

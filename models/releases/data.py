@@ -76,6 +76,8 @@ class Releases(Summarised):
     times: tuple[int, ...]
     # The time from each occasion to the next; empty where it can only be 1.
     intervals: tuple[float, ...] = ()
+    # The name of each occasion, where they were read in an `order`, as are the sites along a route.
+    sites: tuple[str, ...] = ()
     rows: tuple[Row, ...]
     title: str = ""
     # How a file was understood, where that took a choice.

@@ -3,8 +3,9 @@ import re
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
-from likelihood.models import Recaptures, load, recapture
+from likelihood.models import Recaptures, load, read, recapture
 
 import likelihood as lk
 from tests.support import tallies, two_groups
@@ -146,3 +147,28 @@ def test_the_lowest_and_highest_years_are_named():
     assert "lowest in 2002 to 2003, at 0.400" in words and "highest in 2003 to 2004, at 0.800" in words
     assert "Survival of all groups together, averaged over 4 years, is 0.600" in words
     assert not unquoted(analysis)
+
+
+def along_a_route(**groups):
+    sites = ["Hatchery", "Upper", "Lower", "Sea"]
+    fish = [(group, history) for group, own in groups.items() for history, n in own.items() for _ in range(n)]
+    records = [
+        (i, site, group) for i, (group, history) in enumerate(fish) for site, x in zip(sites, history) if x == "1"
+    ]
+    return recapture.analyze(read(pd.DataFrame(records, columns=["tag", "site", "group"]), site="site", order=sites))
+
+
+SMOLTS = {"1000": 400, "1100": 300, "1010": 20, "1001": 60, "1110": 20, "1101": 60, "1011": 60, "1111": 60}
+
+
+def test_a_route_has_its_sites_and_the_survival_along_it():
+    """Survival to the last site but one is the number there, by Petersen's estimate, over the number released."""
+    analysis = along_a_route(wild=SMOLTS)
+    route = analysis.survival.set_index("rate").estimate["survival from Hatchery to Lower"]
+    assert route == pytest.approx(160 * 240 / 120 / 980)
+    assert "lowest in Upper to Lower" in said(analysis) and not unquoted(analysis)
+
+
+def test_a_group_that_joins_the_route_later_has_no_survival_from_its_start():
+    rates = along_a_route(wild=SMOLTS, reared={"0010": 90, "0011": 30}).survival
+    assert list(rates.group[rates.rate.str.contains("from Hatchery")]) == ["wild"]
