@@ -40,6 +40,8 @@ _TOKEN = re.compile(rf"{_QUOTED.pattern}|[^\W\d]\w*|{_NUMBER.pattern}|\*\*|%in%|
 # What a word processor makes of quotation marks and the minus sign.
 _TYPOGRAPHIC = str.maketrans("“”‘’−", "\"\"''-")
 _END = ""
+# The nearest spelling would mislead: RMark's `Time` is a number, where `time` is a factor.
+_IN_RMARK = {"Time": "trend", "stratum": "state", "tostratum": "to"}
 
 
 @dataclass(frozen=True)
@@ -263,6 +265,8 @@ class _Parser:
         self.position += 1
         if not self.take("("):
             if name not in self.known:
+                if _IN_RMARK.get(name) in self.known:
+                    raise LikelihoodError(f"There is no variable {name!r}. RMark's {name} is {_IN_RMARK[name]!r} here.")
                 raise unknown("variable", name, self.known)
             self.names.append(name)
             return self.node(start, "name", value=name)

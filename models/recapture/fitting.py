@@ -11,6 +11,7 @@ import likelihood as lk
 from likelihood import LikelihoodError
 from likelihood.toolkit import Counted, check_choice, mentions
 
+from ..encounters.data import Encounters
 from ..estimators.closed_form import ClosedForm, verified
 from ..rates.covariates import BUILT_IN
 from ..rates.fitting import check_one_way, fitted, split_options, with_fixed_rates
@@ -32,7 +33,8 @@ _RATES = ("phi", "p")
 
 def check_data(data: object) -> None:
     if not isinstance(data, Recaptures):
-        raise LikelihoodError(f"Expected Recaptures, but got {type(data).__name__}.")
+        hint = f" These data are for `{data.kind}`." if isinstance(data, Encounters) else ""
+        raise LikelihoodError(f"Expected Recaptures, but got {type(data).__name__}.{hint}")
 
 
 def _warn_of_clashes(data: Recaptures, formulas: dict[str, Any]) -> None:

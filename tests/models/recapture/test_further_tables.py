@@ -165,6 +165,8 @@ def test_marked_animals_say_why_there_is_no_number():
         (lambda: recapture.ratios(load("turbine").pooled()), "needs two groups"),
         (lambda: recapture.ratios(load("turbine"), c_hat=0.5), "1 or more"),
         (lambda: recapture.marked(load("mallards")), "Expected Recaptures"),
+        (lambda: recapture.fit(load("sites"), phi="~1"), "These data are for `multistate`"),
+        (lambda: recapture.fit(load("dippers"), phi="~Time"), "RMark's Time is 'trend' here"),
         (lambda: recapture.marked(Recaptures.from_histories(["1.1", "110"])), "dots"),
         (lambda: recapture.subcohort_test(study("turbine A")), "scheme A"),
         (lambda: recapture.subcohort_test(Recaptures.from_histories(["1.11", "1101"])), "dots"),
