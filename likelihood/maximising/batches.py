@@ -11,7 +11,7 @@ from .objective import Objective
 
 _BATCH_ENTRIES = 2_000_000
 # In a race every start takes the first steps. Then as many go on as cost about so much together, but at least so many.
-_FIRST_STEPS, _RACE_COST, _LEAST_LEADERS = 12, 40_000, 3
+_FIRST_STEPS, _RACE_COST, _LEAST_LEADERS = 12, 40_000, 4
 
 
 def batch_size(problem: Domain) -> int:

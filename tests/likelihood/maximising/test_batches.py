@@ -6,6 +6,8 @@ from tests.support.trial.engine import answer_to
 from tests.support.trial.judge import verdict_on
 
 RUGGED = [number for number in range(28) if kind_of(number) in ("mixture", "conditional_mixture", "latent_classes")]
+# With only three leaders, these end on a lower peak.
+RUGGED += [280, 952]
 
 
 @pytest.mark.parametrize("number", RUGGED)
