@@ -60,8 +60,8 @@ class Cells:
     totals: Totals | None = None
     # Whether a history shows the state at each sighting, with one state to be seen in: there are no classes to mix.
     has_one_path: bool = False
-    # Whether a rate may follow a number, such as a weight or a year, and so could be a step in it.
-    has_curves: bool = True
+    # Whether a rate is seen to follow a number, such as a weight or a year, and so could be a step in it.
+    has_curves: bool = False
 
     # Whether the nodes are logarithms already, as those of long histories must be.
     in_logs: ClassVar[bool] = False
@@ -177,7 +177,16 @@ def lower_cells(matrix: Matrix, space: Space, region: Region) -> Cells:
         [matrix.entries[place] for place in written] if matrix.function is None else None,
         isinstance(program, Layers) and len(program.layers) == 1 and not has_sums,
         np.array([sums[i] for i in sorted(void) if positions[i][1] == width], dtype=np.int64),
+        has_curves=_has_curves(program.fast if isinstance(program, Guarded) else program),
     )
+
+
+def _has_curves(program: Program) -> bool:
+    """Whether a parameter inside a function is multiplied by a number other than 1 or -1."""
+    if not isinstance(program, Layers):
+        return False
+    slopes, nodes = np.abs(program.linear.values), program.linear.columns
+    return any(np.isin(nodes[slopes != 1], columns).any() for _, columns in program.links.groups)
 
 
 def _compiled(matrix: Matrix, space: Space, region: Region) -> _Lowered:

@@ -61,6 +61,18 @@ class Problem(Domain):
         return is_probed and _has_rival_peaks(self.base or self)
 
     @cached_property
+    def may_step(self) -> bool:
+        """Whether a curve that is nearly a step can be a peak of its own.
+
+        It can in a mixture. Where a curve multiplies another rate, as in occupancy, the never-seen cell is a mixture.
+        """
+        if self.is_rugged:
+            return True
+        if not self.cells.has_curves or len(self.unit) > _PROBED_PARAMETERS:
+            return False
+        return self.cells.has_one_path or bool(np.bincount(self.cells.exponents.columns).max() > 1)
+
+    @cached_property
     def has_few_factors(self) -> bool:
         """Whether the cells are products of not many more factors than there are parameters."""
         program = self.cells.program

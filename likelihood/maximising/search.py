@@ -21,6 +21,8 @@ TIE = 1e-8
 _APART = 1e-6
 _ROUNDS = (8, 24)
 _STEEP = 48
+# A maximum is weak if its curvature is less: a standard error is over half a unit, or in a mixture over a third.
+_WEAK, _WEAK_MIXTURE = 4.0, 9.0
 # A climb from a further start that takes longer than this is creeping along a ridge. Only the best is taken further.
 _BRIEF_STEPS = 70
 
@@ -50,7 +52,7 @@ def search(problem: Problem, data: Data, start: Array | None = None) -> Search:
         unconfirmed = _try_starts(
             problem, data, found, unconfirmed, problem.starts.scattered(affordable(count, problem), seed)
         )
-    if problem.is_rugged:
+    if problem.may_step:
         _try_steps(problem, data, found)
     return found
 
@@ -77,19 +79,20 @@ def _try_steps(problem: Problem, data: Data, found: Search) -> None:
     count = affordable(_STEEP, problem)
     if count < _STEEP / 12:  # So few directions, among so many coefficients, would find none.
         return
-    starts = problem.starts.steep(count)
-    if not len(starts) or not len(weak := np.flatnonzero(_is_weak(found.objective, found.solution))):
+    least = _WEAK_MIXTURE if problem.is_rugged else _WEAK
+    weak = np.flatnonzero(_least_curvature(found.objective, found.solution) < least)
+    if not len(weak) or not len(starts := problem.starts.steep(count)):
         return
     ties, before = dict(found.ties), found.solution.value.copy()
     _try_starts(problem, data, found, weak, starts)
     found.ties.update({row: points for row, points in ties.items() if found.solution.value[row] == before[row]})
 
 
-def _is_weak(objective: Objective, solution: Solution) -> Array:
-    """Which maxima have a direction with a standard error of over a third of a unit."""
+def _least_curvature(objective: Objective, solution: Solution) -> Array:
+    """Over all directions, in units."""
     unit = units(objective.box, solution.theta)
     scaled = np.nan_to_num(solution.information * unit[:, :, None] * unit[:, None, :], posinf=0.0, neginf=0.0)
-    return np.asarray(np.linalg.eigvalsh(scaled).min(axis=1, initial=np.inf) < 9.0)
+    return np.asarray(np.linalg.eigvalsh(scaled).min(axis=1, initial=np.inf))
 
 
 def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts: Array) -> Array:
@@ -146,5 +149,5 @@ def _in_doubt(problem: Problem, data: Data, objective: Objective, solution: Solu
     poor_fit = problem.deviance(data, solution.theta, solution.value) > 5 * len(problem.cells.layout.rows)
     poor_fit &= not problem.cells.in_logs
     weakest = (diagonal(solution.information) * units(objective.box, solution.theta) ** 2).min(axis=1)
-    doubt: Array = ~solution.settled | poor_fit | ~(weakest > 4.0)
+    doubt: Array = ~solution.settled | poor_fit | ~(weakest > _WEAK)
     return doubt

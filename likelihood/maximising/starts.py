@@ -54,12 +54,13 @@ class Starts:
     def steep(self, count: int) -> Array:
         """Scattered points with the coefficients far out, where a curve is nearly a step.
 
-        There are none for a model with few rows to a parameter: its covariates are factors, or have few values.
+        Cells can hide a curve, as a function does. One is assumed where there are many rows to a parameter.
         """
         scales = self.problem.scales
         is_coefficient = np.isinf(scales.lower) & np.isinf(scales.upper)
         cells = self.problem.cells
-        if is_coefficient.sum() < 2 or not cells.has_curves or len(cells.layout.shape.lengths) <= 2 * len(scales.unit):
+        may_hide_one = not cells.in_logs and len(cells.layout.shape.lengths) > 2 * len(scales.unit)
+        if is_coefficient.sum() < 2 or not (cells.has_curves or may_hide_one):
             return np.empty((0, len(is_coefficient)))
         random = np.random.default_rng(5)
         levels = random.uniform(0.1, 0.9, (count, len(is_coefficient)))

@@ -101,7 +101,8 @@ class Springs:
             starts += [ties[distinct[:count]], problem.starts.scattered(count)]
             if problem.is_rugged:
                 starts.append(problem.starts.beside_bounds(self.drawn_in(maxima.theta)[0])[:count])
-                starts.append(problem.starts.steep(count))
+            if problem.may_step:
+                starts.append(problem.starts.steep(affordable(_OTHER_STARTS, problem)))
         return np.vstack(starts)
 
     def pull(self, pulls: Sequence[Pull]) -> list[Rest]:
