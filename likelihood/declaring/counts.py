@@ -235,5 +235,6 @@ def _row_fault(seen: float, released: float) -> str:
         return f"{seen:.0f} were seen but only {released:.0f} released."
     return (
         f"{released:.0f} were released and {seen:.0f} seen, but its cells sum to 1, "
-        "so the model allows no animal to go unseen."
+        "so the model allows no animal to go unseen. If they do so only because a curve is level at the values tried, "
+        "give `bounds` around the likely values of its parameters."
     )

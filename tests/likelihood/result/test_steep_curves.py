@@ -71,3 +71,9 @@ def test_a_rate_far_out_on_a_probit_step():
     rates = curve([0] * 4 + [20] * 4, "probit").predict("p", x=[4, 8])
     assert rates["lower"].tolist() == [0, pytest.approx(1, abs=1e-11)]
     assert rates["upper"].tolist() == [pytest.approx(-np.expm1(-CRITICAL / 40), rel=1e-4), 1]
+
+
+def test_a_curve_that_the_default_bounds_hold_at_1_is_told_to_get_bounds():
+    model = lk.Model([["logistic((x - L50)/d)"]], data=pd.DataFrame({"x": [300, 400, 500]}))
+    with pytest.raises(lk.LikelihoodError, match=r"Row 1.*give `bounds`"):
+        model.fit([[2], [9], [17]], [20] * 3)
