@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,6 @@ from ..lowering.program import Outputs
 from ..maximising.maxima import Maxima, Measured, Status
 from .intervals import hugs_a_bound, log_normal_se, normal_quantile, wald, within_bounds
 from .profile import profile_limits
-
-if TYPE_CHECKING:
-    pass
 
 REASONS = {
     Status.ESTIMATED: "",

@@ -18,7 +18,7 @@ from ..maximising.prepared import Prepared
 from ..maximising.problem import Problem
 from ..result.intervals import hugs_a_bound, normal_quantile, within_bounds
 from ..result.peaks import nearer_peaks, rivals
-from ..result.profile import deviance_at
+from ..result.springs import deviance_at
 from .drawing import HistorySource, Source
 
 
