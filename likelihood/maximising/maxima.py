@@ -237,10 +237,14 @@ class Maxima:
             status[:, ~generic.any(axis=(0, 2)) & np.isfinite(value).all(axis=0)] = Status.FIXED
         return Measured(np.where(status >= Status.CONFOUNDED, np.nan, value), status, gradient)
 
+    def running_on(self, outputs: Outputs, row: int) -> Array:
+        """Quantities at the maximum, and with what has run off taken a thousand and a million times as far."""
+        out = (self.theta[row] - self.problem.scales.centre) * self.geometry[row].runaway
+        return outputs.values(self.theta[row] + np.array([[0.0], [1e3], [1e6]]) * out)
+
     def _levels_off(self, outputs: Outputs, row: int, sizes: Array) -> Array:
         """Which quantities stay finite as the parameters that have run off go on, as a ratio of two of them does."""
-        out = (self.theta[row] - self.problem.scales.centre) * self.geometry[row].runaway
-        here, far, further = outputs.values(self.theta[row] + np.array([[0.0], [1e3], [1e6]]) * out)
+        here, far, further = self.running_on(outputs, row)
         return np.asarray(np.abs(further - far) < 0.1 * np.abs(far - here) + 1e-3 * sizes)
 
 

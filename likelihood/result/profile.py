@@ -78,11 +78,11 @@ class _Limit:
             if inside and gap <= 1e-6 * gone and gap * slope < 1e-3:
                 return self.edge
             if was_stuck and math.isinf(latest.deviance):
-                return self.near.value  # A harder pull only breaks the constraints.
+                return self.stopped_at(self.near)  # A harder pull only breaks the constraints.
             if was_stuck := self.is_stuck(latest, wanted):
                 # At a corner, or where the profile bends the wrong way, a soft spring sticks or snaps.
                 if inside and self.far is None and slope * max(wanted, self.scale) > 100 * self.springs.size + 1e4:
-                    return latest.value  # Constraints let the quantity go no further.
+                    return self.stopped_at(latest)  # Constraints let the quantity go no further.
                 if self.far is None:
                     wanted = max(wanted, gone + 0.01 * min(wanted, gap))
                 firmness, slope, has_stuck = 100 * firmness, 0.0, True
@@ -104,9 +104,22 @@ class _Limit:
                 if rest.deviance < self.critical and self.distance(rest) > self.distance(self.near):
                     self.near, self.far, slope, overshot = rest, None, 0.0, 0
                 elif self.is_narrow:
-                    return self.near.value
+                    return self.stopped_at(self.near)
             wanted, slope = self.bracketed(wanted, slope)
-        return math.nan
+        return self.edge if self.diverges else math.nan
+
+    @property
+    def diverges(self) -> bool:
+        """Whether lnL is highest at the far end of this side, and no point on the way there has shown otherwise."""
+        is_outward = self.springs.diverges[self.which] and self.side == self.springs.outward[self.which]
+        return bool(is_outward and (self.near.deviance < 1e-3 or not self.near.settled))
+
+    def stopped_at(self, rest: Rest) -> float:
+        """The limit where the quantity can go no further. At a pole, as of log(a - b), only rounding has stopped it."""
+        shares = np.array([[1e-4], [1e-8], [1e-12]])
+        approach = self.springs.outputs.values(rest.theta + shares * (self.estimate.theta - rest.theta))[:, self.which]
+        earlier, later = self.side * np.diff(approach)
+        return self.edge if self.diverges or later > 0.9 * earlier > 1e-6 * self.scale else rest.value
 
     def anew(self, rest: Rest, size: float) -> Generator[Pull, Rest, float]:
         """Search on from `rest`. Distances from an estimate as vast as exp(50) have no digits left for the limit."""

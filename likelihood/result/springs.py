@@ -18,7 +18,7 @@ from ..arrays import Array, numerics
 from ..errors import ConvergenceWarning
 from ..lowering.program import Outputs
 from ..maximising.batches import affordable, batch_size, maximise_rows, race
-from ..maximising.maxima import Maxima
+from ..maximising.maxima import Maxima, Status
 from ..maximising.objective import Limits, Objective, Part, limits_on
 from ..maximising.search import checked
 
@@ -64,11 +64,14 @@ class Springs:
         generic = outputs.values(maxima.problem.ranks.points)
         ranging = np.nan_to_num(np.abs(generic - value), posinf=0.0).max(axis=0)
         self.scale = np.where(se > 0, se, 0.1 * np.where(ranging > 0, ranging, 1.0))
-        # The side to which a quantity has run off, far beyond its usual size; or 0.
-        has_run_off = (
-            np.isnan(se) & (ranging > 8 * self.sizes) & (0 in maxima.geometry and maxima.geometry[0].runaway.any())
-        )
-        self.outward = np.where(has_run_off, np.sign(value - generic[0]), 0.0)
+        # The side to which a quantity has run off, far beyond its usual size or without end; or 0.
+        self.outward, self.diverges = np.zeros(len(value)), np.zeros(len(value), dtype=bool)
+        if 0 in maxima.geometry and maxima.geometry[0].runaway.any():
+            here, far, _ = maxima.running_on(outputs, 0)
+            unbounded = np.tile([-np.inf, np.inf], (len(value), 1))
+            self.diverges = maxima.measure(outputs, unbounded).status[0] == Status.DIVERGES
+            is_vast = np.isnan(se) & (ranging > 8 * self.sizes)
+            self.outward = np.sign(np.select([is_vast, self.diverges], [value - generic[0], far - here]))
 
     def drawn_in(self, points: Array) -> Array:
         """With what has run off brought back in proportion. Far out on a link, a pull has no grip."""

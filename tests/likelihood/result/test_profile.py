@@ -89,3 +89,17 @@ def test_a_ratio_has_no_upper_limit_where_its_divisor_may_be_0():
     survival = lk.Model([["S*p", "1 - S*p"], ["p", "1 - p"]]).fit([[8, 12], [10, 10]])
     assert survival.conf_int(method="profile").upper["S"] == 1
     assert survival.derive("-1/log(S)").conf_int(method="profile").upper == np.inf
+
+
+@pytest.mark.parametrize(
+    "quantity, constraint, lower",
+    [
+        ("log(a - b)", "a >= 0", -np.inf),
+        ("(a - b)^2", "a >= 0", 0.0),
+        ("log(a - b + 0.001)", "a >= b", np.log(0.001)),
+    ],
+)
+def test_a_limit_is_infinite_only_at_a_pole(quantity, constraint, lower):
+    """14 and 11 of 20 do not differ (G = 0.97), so the limit is the quantity's own where a = b."""
+    fit = lk.Model([["a"], ["b"]]).constrain(constraint).fit([[14], [11]], [20, 20])
+    assert fit.derive(quantity).conf_int(method="profile").lower == pytest.approx(lower, abs=1e-4)

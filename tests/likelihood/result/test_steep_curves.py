@@ -77,3 +77,12 @@ def test_a_curve_that_the_default_bounds_hold_at_1_is_told_to_get_bounds():
     model = lk.Model([["logistic((x - L50)/d)"]], data=pd.DataFrame({"x": [300, 400, 500]}))
     with pytest.raises(lk.LikelihoodError, match=r"Row 1.*give `bounds`"):
         model.fit([[2], [9], [17]], [20] * 3)
+
+
+@pytest.mark.parametrize("link", ["logit", "cloglog"])
+@pytest.mark.parametrize("dead", [[0, 0, 20, 20], [0, 6, 20, 20]])
+def test_the_logarithm_of_a_slope_that_diverges_has_no_upper_limit(dead, link):
+    """A profile interval is the same on any scale."""
+    fit = curve(dead, link)
+    lower = fit.derive("p_x").conf_int(method="profile").lower
+    assert fit.derive("log(p_x)").conf_int(method="profile") == pytest.approx((np.log(lower), np.inf), abs=1e-3)
