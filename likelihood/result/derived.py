@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arrays import numerics
 from ..declaring.expressions import names_in
 from ..declaring.parser import expression
 from ..errors import LikelihoodError, listed
@@ -35,6 +36,8 @@ class Derived:
         outputs, bounds = maxima.problem.quantity(what)
         self.estimates, self.what, self.name = estimates, what, name_of(what)
         measured = maxima.measure(outputs, bounds)
+        if measured.status[0, 0] == Status.ESTIMATED and _is_at_a_pole(estimates, outputs):
+            measured.value[:], measured.status[:] = np.nan, Status.ON_BOUND
         self.quantities = estimates.quantities(measured, partial(Outputs, *outputs), bounds, [self.name.strip()])
         self.value, self.se = float(self.quantities.value[0]), float(self.quantities.se[0])
         self.note: str = REASONS[self.quantities.status[0]]
@@ -73,6 +76,17 @@ class Derived:
 
     def __repr__(self) -> str:
         return estimate_text(self.name, self.value, self.se, self.note)
+
+
+def _is_at_a_pole(estimates: Estimates, quantity: Outputs) -> bool:
+    """Whether its value comes from the estimates' rounding error, as does 1/(a - b) where a and b are equal."""
+    maxima = estimates.maxima
+    with numerics():
+        errors = np.sqrt(np.nan_to_num(np.diag(estimates.covariance[0])).clip(0.0))
+        jitter = 1e-8 * errors * np.random.default_rng(11).normal(size=len(errors))
+        here, *beside = quantity.values(maxima.theta + np.outer([0, 1, -1], jitter))[:, 0]
+        usual = np.median(np.nan_to_num(np.abs(quantity.values(maxima.problem.ranks.points)), nan=1.0))
+        return bool((np.abs(beside - here) > 1e-3 * (abs(here) + usual)).any())
 
 
 def _held(estimates: Estimates, what: Any) -> list[str]:

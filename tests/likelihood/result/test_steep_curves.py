@@ -86,3 +86,9 @@ def test_the_logarithm_of_a_slope_that_diverges_has_no_upper_limit(dead, link):
     fit = curve(dead, link)
     lower = fit.derive("p_x").conf_int(method="profile").lower
     assert fit.derive("log(p_x)").conf_int(method="profile") == pytest.approx((np.log(lower), np.inf), abs=1e-3)
+
+
+@pytest.mark.parametrize("quantity", ["1/p_x", "-p_Intercept/p_x"])
+def test_a_level_curve_has_no_median_dose(quantity):
+    derived = curve([10] * 4).derive(quantity)
+    assert derived.note == "not finite at the estimates" and np.isnan(derived.conf_int(method="profile")).all()
