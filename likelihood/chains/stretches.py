@@ -49,15 +49,21 @@ def tree_of(stepper: Stepper, histories: Histories, until_seen: Array, is_cut: b
     begins = is_first | np.r_[False, known[:-1] != _NONE]
     roots = np.where(is_first, 0, np.roll(known, 1))[begins]
     parent, own, depths, last = _grown(matrix, np.flatnonzero(begins), roots, states)
-    if len(parent) * states**2 * stepper.parameters > min(
-        _MOST_SLOPES, 1e6 + 3 * len(matrix) * states * stepper.parameters
-    ):
+    slopes = states * stepper.parameters * (len(parent) + states * path.steps[-1].histories.stop)
+    # A node multiplies by a whole matrix, zeros and all, but is about three times as quick for each entry.
+    if slopes > _MOST_SLOPES or len(parent) * states**2 > 1e6 / stepper.parameters + 3 * _entries(path.steps, matrix):
         return None
     ends, which = np.unique(last, return_inverse=True)
     counted = np.ones((len(ends), states))
     counted[which[until_seen[history[begins]]], :-1] = 0.0
     tree = Tree(stepper.inputs, path.steps, Branches(parent, own, depths, ends, counted), stepper.parameters)
     return tree, LinearMap(which, history[begins], 1.0, (len(ends), size))
+
+
+def _entries(steps: list[Step], met: Array) -> int:
+    """How many entries of matrices there are to multiply by, if each history is taken on its own."""
+    uses = np.bincount(met)
+    return sum(len(step.form.positions) * int(uses[step.histories].sum()) for step in steps)
 
 
 def _grown(matrix: Array, starts: Array, roots: Array, states: int) -> tuple[Array, Array, list[int], Array]:
