@@ -21,8 +21,8 @@ def test_the_fit_agrees_with_the_independent_judge(number):
 
 @pytest.mark.parametrize(
     ("number", "profiles"),
-    [(2128, 0), (2209, 0), (2089, 3)],
-    ids=["a loss on the last occasion", "a step is highest", "a step widens a profile"],
+    [(2128, 0), (2209, 0), (2089, 3), (2560, 3)],
+    ids=["a loss on the last occasion", "a step is highest", "a step widens a profile", "and that of a rate"],
 )
 def test_a_hard_case(number, profiles):
     case = draw(number)

@@ -1,7 +1,8 @@
 """Whether an answer to a case is right, by a calculation that shares no code with the engine.
 
 Any point that the judge finds is proof that the likelihood gets that high. That it finds none is not, so before it
-rules that an answer is too high, or an interval too wide, it searches again and much harder.
+rules that an answer is too high, or an interval too wide, it searches again and much harder. It tries every limit
+among curves that are steps, which can show an interval to be too short.
 
 For a parameter that the counts do not determine, or that runs off to infinity, it asks only that there be no standard
 error, and that any profile limit given be a true one.
@@ -148,16 +149,25 @@ class Judge:
         else:
             path = np.linspace(start, end, 7)[1:]
         deviance = min(deviance, self.deviance_along(lead, path))
-        if deviance > CRITICAL + DEVIANCE_TOLERANCE and np.isinf(value):
-            deviance = min(deviance, self._deviance_among_steps(lead, end))
+        if deviance > CRITICAL + DEVIANCE_TOLERANCE:
+            deviance = min(deviance, self.deviance_among_steps(lead, end))
         return deviance
 
-    def _deviance_among_steps(self, lead, value):
-        """Far out a curve is a step, which no climb can move past an animal. So the starts put it everywhere."""
+    def deviance_among_steps(self, lead, value):
+        """Far out a curve is a step, which no climb can move past an animal. So the starts put it everywhere.
+
+        Others go on from the best maxima, in proportion, as a slope and an intercept do that have both run off.
+        """
         starts, leads = self.surface.starts(600), np.full(600, lead)
         z, (lower, upper) = self.parameters.coordinates(starts, leads), self._box
-        anywhere = abs(value) * self.surface.random.uniform(-1.05, 1.05, z.shape)
-        z = np.where(np.isinf(lower) & np.isinf(upper), anywhere, z)
+        is_coefficient, random = np.isinf(lower) & np.isinf(upper), self.surface.random
+        if is_coefficient.sum() < 2:
+            return np.inf
+        reach = np.maximum(abs(value) * is_coefficient[lead], np.resize([15.0, 50.0, 150.0], (600, 1)))
+        far = reach * random.uniform(-1.05, 1.05, z.shape)
+        best = self.parameters.coordinates(self.ends[:1], leads[:1])
+        far[:30] = best * np.geomspace(1, 1e3, 30)[:, None]
+        z = np.where(is_coefficient, far, z)
         z[:, lead] = value
         _, heights = self.surface.search(self.parameters.natural(z, leads), [lead], [value], 6, 50, 1e-6)
         return 2 * (self.heights[0] - heights.max())
@@ -293,10 +303,13 @@ def _deviances_at_limits(judge, answer):
     if not asked:
         return {}
     quick = judge.deviances([j for j, _ in asked.values()], [judge.far(*pair) for pair in asked.values()])
-    return {
-        key: min(found, judge.deviance_by_hard_search(*pair)) if found > CRITICAL + DEVIANCE_TOLERANCE else found
-        for (key, pair), found in zip(asked.items(), quick)
-    }
+    deviances = dict(zip(asked, quick))
+    for key, (j, value) in asked.items():
+        if deviances[key] > CRITICAL + DEVIANCE_TOLERANCE:
+            deviances[key] = min(deviances[key], judge.deviance_by_hard_search(j, value))
+        elif deviances[key] > CRITICAL - DEVIANCE_TOLERANCE:
+            deviances[key] = min(deviances[key], judge.deviance_among_steps(j, judge.far(j, value)))
+    return deviances
 
 
 def _jumps(judge, answer, deviances):
