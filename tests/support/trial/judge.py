@@ -72,6 +72,7 @@ class Judge:
     def __init__(self, case):
         self.surface, self.parameters = Surface(case), case.parameters
         self._is_rate = np.isin(case.parameters.names, case.design.class_rates)
+        self._is_coefficient = np.isinf(self.parameters.lower) & np.isinf(self.parameters.upper)
         self.ends, self.heights = np.empty((0, len(case.parameters.names))), np.empty(0)
         self.search(np.vstack([self.parameters.truth, self.surface.starts(12 + 6 * len(self.parameters.names))]), 5)
         for start in case.design.far_starts:
@@ -153,23 +154,23 @@ class Judge:
             deviance = min(deviance, self.deviance_among_steps(lead, end))
         return deviance
 
-    def deviance_among_steps(self, lead, value):
-        """Far out a curve is a step, which no climb can move past an animal. So the starts put it everywhere.
+    def steps(self, lead=NO_LEAD, value=0.0):
+        """Far out a curve is a step, which no climb can move past an animal. So these starts put it everywhere.
 
-        Others go on from the best maxima, in proportion, as a slope and an intercept do that have both run off.
+        Some go on from the best maximum in proportion, as a slope and an intercept do that have both run off.
         """
         starts, leads = self.surface.starts(600), np.full(600, lead)
-        z, (lower, upper) = self.parameters.coordinates(starts, leads), self._box
-        is_coefficient, random = np.isinf(lower) & np.isinf(upper), self.surface.random
-        if is_coefficient.sum() < 2:
-            return np.inf
-        reach = np.maximum(abs(value) * is_coefficient[lead], np.resize([15.0, 50.0, 150.0], (600, 1)))
+        z, random = self.parameters.coordinates(starts, leads), self.surface.random
+        reach = np.maximum(abs(value) * self._is_coefficient[lead], np.resize([15.0, 50.0, 150.0], (600, 1)))
         far = reach * random.uniform(-1.05, 1.05, z.shape)
-        best = self.parameters.coordinates(self.ends[:1], leads[:1])
-        far[:30] = best * np.geomspace(1, 1e3, 30)[:, None]
-        z = np.where(is_coefficient, far, z)
-        z[:, lead] = value
-        _, heights = self.surface.search(self.parameters.natural(z, leads), [lead], [value], 6, 50, 1e-6)
+        far[:30] = self.parameters.coordinates(self.ends[:1], leads[:1]) * np.geomspace(1, 1e3, 30)[:, None]
+        z = np.where(self._is_coefficient, far, z)
+        return self.parameters.natural(np.where(np.arange(z.shape[1]) == lead, value, z), leads)
+
+    def deviance_among_steps(self, lead, value):
+        if self._is_coefficient.sum() < 2:
+            return np.inf
+        _, heights = self.surface.search(self.steps(lead, value), [lead], [value], 6, 50, 1e-6)
         return 2 * (self.heights[0] - heights.max())
 
     # The maximum
@@ -274,6 +275,7 @@ def verdict_on(case, answer):
         judge.climb_from(answer.params)
         if answer.llf > judge.llf + LNL_TOLERANCE:
             judge.search(judge.surface.starts(200), finalists=16, steps=300)
+            judge.search(judge.steps(), finalists=6, steps=300)
             judge.search(judge.ends[:3], finalists=3, steps=2000)
         # Profiles come first, since they can meet a higher maximum.
         if abs(answer.llf - judge.llf) <= LNL_TOLERANCE:
