@@ -196,11 +196,13 @@ class _Limit:
         return wanted, slope * min(1.0, wanted / max(near, self.distance(self.far or self.near)))
 
 
-def profile_limits(maxima: Maxima, outputs: Outputs, value: Array, se: Array, bounds: Array, z: float) -> Array:
+def profile_limits(
+    maxima: Maxima, outputs: Outputs, value: Array, se: Array, diverges: Array, bounds: Array, z: float
+) -> Array:
     """`[quantity, 2]`: where the root of the deviance reaches `z`, or the edge of what is possible if it does not."""
     limits = np.full((len(value), 2), np.nan)
     with numerics(maxima.work):
-        springs = Springs(maxima, outputs, value, se)
+        springs = Springs(maxima, outputs, value, se, diverges)
         searches = {
             (i, j): _Limit(springs, i, 2 * j - 1, float(bounds[i, j]), z**2).search()
             for i, j in np.ndindex(limits.shape)
@@ -225,7 +227,7 @@ def profile_curve(maxima: Maxima, outputs: Outputs, value: Array, se: Array, end
     """Points on the profile of one quantity between two `ends`: its values, and the deviance at each."""
     targets = np.concatenate([np.linspace(ends[0], value[0], 21), np.linspace(value[0], ends[1], 21)[1:]])
     with numerics(maxima.work):
-        springs = Springs(maxima, outputs, value, se)
+        springs = Springs(maxima, outputs, value, se, diverges=np.array([False]))
         is_simple = maxima.problem.is_log_concave and se[0] > 0
         starts = maxima.theta if is_simple else np.vstack([maxima.theta, springs.other_starts])
         rests = springs.pull([Pull(0, target, 1e4 / np.ptp(ends) ** 2, starts) for target in targets])

@@ -93,7 +93,8 @@ class Quantities:
         if np.isnan(value).any():  # What diverges is profiled from where the climb left it.
             with np.errstate(all="ignore"):
                 value = np.where(np.isnan(value), outputs.values(self.maxima.theta)[0], value)
-        return profile_limits(self.maxima, outputs, value, se, bounds, z * self.c_hat**0.5)
+        diverges = self.status[chosen] == Status.DIVERGES
+        return profile_limits(self.maxima, outputs, value, se, diverges, bounds, z * self.c_hat**0.5)
 
 
 def estimate_text(name: str, value: float, se: float, note: str) -> str:

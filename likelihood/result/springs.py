@@ -18,7 +18,7 @@ from ..arrays import Array, numerics
 from ..errors import ConvergenceWarning
 from ..lowering.program import Outputs
 from ..maximising.batches import affordable, batch_size, maximise_rows, race
-from ..maximising.maxima import Maxima, Status
+from ..maximising.maxima import Maxima
 from ..maximising.objective import Limits, Objective, Part, limits_on
 from ..maximising.search import checked
 
@@ -56,8 +56,8 @@ class Rest(NamedTuple):
 class Springs:
     """The profiles of some `outputs`, on the only data set of `maxima`."""
 
-    def __init__(self, maxima: Maxima, outputs: Outputs, value: Array, se: Array) -> None:
-        self.maxima, self.outputs, self.value, self.se = maxima, outputs, value, se
+    def __init__(self, maxima: Maxima, outputs: Outputs, value: Array, se: Array, diverges: Array) -> None:
+        self.maxima, self.outputs, self.value, self.se, self.diverges = maxima, outputs, value, se, diverges
         self.size = float(maxima.data.released.sum())
         self.sizes = maxima.problem.ranks.sizes(outputs)
         # With no standard error, a share of how far the quantity ranges stands in.
@@ -65,13 +65,11 @@ class Springs:
         ranging = np.nan_to_num(np.abs(generic - value), posinf=0.0).max(axis=0)
         self.scale = np.where(se > 0, se, 0.1 * np.where(ranging > 0, ranging, 1.0))
         # The side to which a quantity has run off, far beyond its usual size or without end; or 0.
-        self.outward, self.diverges = np.zeros(len(value)), np.zeros(len(value), dtype=bool)
+        self.outward = np.zeros(len(value))
         if 0 in maxima.geometry and maxima.geometry[0].runaway.any():
             here, far, _ = maxima.running_on(outputs, 0)
-            unbounded = np.tile([-np.inf, np.inf], (len(value), 1))
-            self.diverges = maxima.measure(outputs, unbounded).status[0] == Status.DIVERGES
             is_vast = np.isnan(se) & (ranging > 8 * self.sizes)
-            self.outward = np.sign(np.select([is_vast, self.diverges], [value - generic[0], far - here]))
+            self.outward = np.sign(np.select([is_vast, diverges], [value - generic[0], far - here]))
 
     def drawn_in(self, points: Array) -> Array:
         """With what has run off brought back in proportion. Far out on a link, a pull has no grip."""
@@ -104,15 +102,14 @@ class Springs:
     def pull(self, pulls: Sequence[Pull]) -> list[Rest]:
         """For each pull, the best of the climbs from its starts."""
         teams = np.repeat(np.arange(len(pulls)), [len(pull.starts) for pull in pulls])
-        fields = [np.array(field)[teams] for field in list(zip(*pulls))[:3]]
-        kept, starts = race(
-            self.maxima.problem, self._pulled(*fields), teams, np.vstack([pull.starts for pull in pulls])
-        )
-        teams, which, target, stiffness = (field[kept] for field in (teams, *fields))
+        which, target, stiffness = (np.array(field)[teams] for field in list(zip(*pulls))[:3])
+        objective = self._pulled(which, target, stiffness)
+        kept, starts = race(self.maxima.problem, objective, teams, np.vstack([pull.starts for pull in pulls]))
+        teams, which, target, stiffness = (field[kept] for field in (teams, which, target, stiffness))
         step = batch_size(self.maxima.problem)
         parts = [
-            self._climbed(*(x[i : i + step] for x in (which, target, stiffness, starts)))
-            for i in range(0, len(which), step)
+            self._climbed(objective, *(x[i : i + step] for x in (kept, which, starts)))
+            for i in range(0, len(kept), step)
         ]
         value, deviance, settled, theta = map(np.concatenate, zip(*parts))
         cost = np.nan_to_num(deviance + stiffness * (value - target) ** 2 - 1e-5 * settled, nan=np.inf)
@@ -131,16 +128,15 @@ class Springs:
             np.maximum(limits.stiffness, needed[:, None], out=limits.stiffness)
         return objective.plus(spring)._replace(creeping_gain=_CREEPING_GAIN)
 
-    def _climbed(self, which: Array, target: Array, stiffness: Array, start: Array) -> tuple[Array, ...]:
-        maxima, problem, rows = self.maxima, self.maxima.problem, np.arange(len(which))
-        data, objective = maxima.data.take(0 * rows), self._pulled(which, target, stiffness)
-        solution = checked(problem, data, maximise_rows(problem, objective, rows, start, soft=1))
+    def _climbed(self, objective: Objective, rows: Array, which: Array, start: Array) -> tuple[Array, ...]:
+        maxima, problem = self.maxima, self.maxima.problem
+        solution = checked(problem, maxima.data.take(0 * rows), maximise_rows(problem, objective, rows, start, soft=1))
         deviance = np.nan_to_num(2 * (maxima.found.solution.value[0] - solution.value), nan=np.inf, posinf=np.inf)
         if (deviance < -1e-4 - 1e-12 * self.size).any():
             message = "A profile met a higher likelihood than the fit's. Fit again with other `start_params`."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return (
-            self.outputs.values(solution.theta)[rows, which],
+            self.outputs.values(solution.theta)[np.arange(len(rows)), which],
             np.maximum(deviance, 0.0),
             solution.settled,
             solution.theta,
