@@ -22,7 +22,9 @@ _APART = 1e-6
 _ROUNDS = (8, 24)
 _STEEP = 48
 # A maximum is weak if its curvature is less: a standard error is over half a unit, or in a mixture over a third.
-_WEAK, _WEAK_MIXTURE = 4.0, 9.0
+WEAK, _WEAK_MIXTURE = 4.0, 9.0
+# A fit is poor if its deviance is over so much for each cell.
+POOR_FIT = 5
 # A climb from a further start that takes longer than this is creeping along a ridge. Only the best is taken further.
 _BRIEF_STEPS = 70
 
@@ -79,7 +81,7 @@ def _try_steps(problem: Problem, data: Data, found: Search) -> None:
     count = affordable(_STEEP, problem)
     if count < _STEEP / 12:  # So few directions, among so many coefficients, would find none.
         return
-    least = _WEAK_MIXTURE if problem.is_rugged else _WEAK
+    least = _WEAK_MIXTURE if problem.is_rugged else WEAK
     weak = np.flatnonzero(_least_curvature(found.objective, found.solution) < least)
     if not len(weak) or not len(starts := problem.starts.steep(count)):
         return
@@ -146,8 +148,8 @@ def _in_doubt(problem: Problem, data: Data, objective: Objective, solution: Solu
     if problem.is_rugged:
         return np.ones(len(solution.value), dtype=bool)
     # Histories are mostly seen once each, so their deviance says little of the fit.
-    poor_fit = problem.deviance(data, solution.theta, solution.value) > 5 * len(problem.cells.layout.rows)
+    poor_fit = problem.deviance(data, solution.theta, solution.value) > POOR_FIT * len(problem.cells.layout.rows)
     poor_fit &= not problem.cells.in_logs
     weakest = (diagonal(solution.information) * units(objective.box, solution.theta) ** 2).min(axis=1)
-    doubt: Array = ~solution.settled | poor_fit | ~(weakest > _WEAK)
+    doubt: Array = ~solution.settled | poor_fit | ~(weakest > WEAK)
     return doubt

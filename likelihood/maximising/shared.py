@@ -26,6 +26,7 @@ from .maxima import Maxima, Status
 from .newton import Solution, climb, maximise, units
 from .objective import Box, Objective, Part, WeightedSum
 from .problem import Problem
+from .search import POOR_FIT, WEAK
 
 # A rise in lnL that shows a higher maximum; and how many times the search goes on from one.
 _HIGHER, _MOST_ROUNDS = 1e-6, 6
@@ -167,8 +168,8 @@ class SharedMaximum:
         pairs = list(zip(self._blocks, peak.tops))
         deviance = sum(block.problem.deviance(block.data, top.theta, top.value)[0] for block, top in pairs)
         curvature = sum(top.information[0].diagonal()[block.shared] for block, top in pairs)
-        is_weak = ~(curvature * units(self._box, peak.s[None])[0] ** 2 > 4.0)
-        return bool(deviance > 5 * sum(block.data.counts.size for block in self._blocks) or is_weak.any())
+        is_weak = ~(curvature * units(self._box, peak.s[None])[0] ** 2 > WEAK)
+        return bool(deviance > POOR_FIT * sum(block.data.counts.size for block in self._blocks) or is_weak.any())
 
     def _settle(self, peak: _Peak) -> None:
         """Check the peak, and go on from any higher point that the checks meet."""
