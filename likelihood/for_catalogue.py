@@ -104,7 +104,7 @@ def means_of(model: Model) -> dict[str, dict[str, float]]:
 
 def study_of(fit: Fit) -> tuple[pd.DataFrame, tuple[int, ...], Array]:
     """For a chain's fit: its histories as `simulate` gives them, the labels of the occasions, and the intervals."""
-    prepared: Any = fit.estimates.prepared
-    if not hasattr(prepared, "study"):
+    prepared = fit.estimates.prepared
+    if not isinstance(prepared, PreparedChain):
         raise LikelihoodError("This needs a fit to histories.")
     return prepared.as_frame(prepared.tally.given), prepared.study.labels, prepared.study.intervals
