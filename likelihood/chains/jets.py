@@ -55,6 +55,7 @@ class Entries:
     """Expressions as a list of steps, with each shared part once."""
 
     def __init__(self, exprs: Sequence[Expr]) -> None:
+        self.exprs = tuple(exprs)
         self.steps: list[tuple[str, Any, list[int]]] = []
         known: dict[Expr, int] = {}
         stable: dict[Expr, Expr] = {}

@@ -16,7 +16,8 @@ from .forward import Step
 from .histories import DOT, NEVER, Histories, distinct_rows
 from .steps import Stepper
 from .study import Contexts
-from .tree import Branches, Tree
+from .sums import Branches
+from .tree import Tree
 
 # A stretch is not rescaled, so a longer one might underflow. The others bound the memory.
 _MOST_OCCASIONS, _MOST_STEPS, _MOST_SLOPES = 60, 5_000_000, 20_000_000
@@ -32,7 +33,7 @@ class _Path(NamedTuple):
 
 
 def tree_of(stepper: Stepper, histories: Histories, until_seen: Array, is_cut: bool) -> tuple[Tree, LinearMap] | None:
-    """The program, and the map from its nodes to the histories' logarithms; or None where a tree would not pay.
+    """The program, and the map from its nodes to the histories' logarithms; or None where there can be no tree.
 
     Where `until_seen`, that is of the chance of any other history, as in `Stepper.program`.
     """
@@ -49,9 +50,7 @@ def tree_of(stepper: Stepper, histories: Histories, until_seen: Array, is_cut: b
     begins = is_first | np.r_[False, known[:-1] != _NONE]
     roots = np.where(is_first, 0, np.roll(known, 1))[begins]
     parent, own, depths, last = _grown(matrix, np.flatnonzero(begins), roots, states)
-    slopes = states * stepper.parameters * (len(parent) + states * path.steps[-1].histories.stop)
-    # A node multiplies by a whole matrix, zeros and all, but is about three times as quick for each entry.
-    if slopes > _MOST_SLOPES or len(parent) * states**2 > 1e6 / stepper.parameters + 3 * _entries(path.steps, matrix):
+    if len(parent) * states * stepper.parameters > _MOST_SLOPES or _entries(path.steps, own[states:]) > _MOST_STEPS:
         return None
     ends, which = np.unique(last, return_inverse=True)
     counted = np.ones((len(ends), states))
@@ -61,7 +60,7 @@ def tree_of(stepper: Stepper, histories: Histories, until_seen: Array, is_cut: b
 
 
 def _entries(steps: list[Step], met: Array) -> int:
-    """How many entries of matrices there are to multiply by, if each history is taken on its own."""
+    """How many entries the matrices that are `met` have in all."""
     uses = np.bincount(met)
     return sum(len(step.form.positions) * int(uses[step.histories].sum()) for step in steps)
 

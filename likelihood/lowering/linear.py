@@ -12,6 +12,8 @@ from ..arrays import Array
 
 # Below this many entries a dense product beats the overhead of a sparse one.
 _DENSE_ENTRIES = 60_000
+# Likewise in multiplications, where the sparse matrix would have to be built for the one product.
+_DENSE_WORK = 500_000
 
 
 class LinearMap:
@@ -55,26 +57,24 @@ class LinearMap:
 class VaryingMap:
     """`x[batch, column, :] -> M @ x`, where each member of the batch has its own values at the same places in M.
 
-    The places are distinct and sorted by row. The result has a row for each of `self.rows`, those that have a place.
+    The places are sorted by row, and repeated ones add up.
     """
 
-    def __init__(self, rows: Array, columns: Array) -> None:
-        self.rows, self._starts, self._row = np.unique(rows, return_index=True, return_inverse=True)
-        self._used, self._column = np.unique(columns, return_inverse=True)
-        self._columns = columns
-        self._is_dense = len(self.rows) * len(self._used) <= 16 * len(rows)
+    def __init__(self, rows: Array, columns: Array, height: int) -> None:
+        self._columns, self._height, self._starts = columns, height, np.searchsorted(rows, np.arange(height))
+        self._used, among_used = np.unique(columns, return_inverse=True)
+        self._places = rows * len(self._used) + among_used
 
     def __call__(self, values: Array, x: Array) -> Array:
-        (batch, width, depth), height = x.shape, len(self.rows)
+        (batch, width, depth), height = x.shape, self._height
+        member, size = np.arange(batch)[:, None], height * len(self._used)
         result: Array
-        if self._is_dense:
-            dense = np.zeros((batch, height, len(self._used)))
-            dense[:, self._row, self._column] = values
-            result = dense @ x[:, self._used]
+        if size <= 16 * values.shape[1] or batch * size * (depth + 10) <= _DENSE_WORK:
+            dense = np.bincount((self._places + member * size).ravel(), values.ravel(), batch * size)
+            result = dense.reshape(batch, height, len(self._used)) @ x.take(self._used, 1)
             return result
         from scipy import sparse
 
-        member = np.arange(batch)[:, None]
         starts = np.append(self._starts + member * values.shape[1], values.size)
         columns = (self._columns + member * width).ravel()
         blocks = sparse.csr_array((values.ravel(), columns, starts), shape=(batch * height, batch * width))

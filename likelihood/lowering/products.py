@@ -119,14 +119,12 @@ class Products:
 
     @cached_property
     def _slope_map(self) -> VaryingMap:
-        return VaryingMap(*self._listed_slopes[1:])
+        return VaryingMap(*self.members, self.size[0])
 
     def forward(self, at: Evaluated, tangents: Array) -> Array:
         """The derivatives of the sums from those of the factors, both `[batch, node, parameter]`."""
         to_pairs, _, factor = self._listed_slopes
-        result = np.zeros((len(tangents), self.size[0], tangents.shape[2]))
-        result[:, self._slope_map.rows] = self._slope_map(to_pairs(at.products) / at.factors[:, factor], tangents)
-        return result
+        return self._slope_map(to_pairs(at.products) / at.factors[:, factor], tangents[:, : self.size[1]])
 
     def backward(self, at: Evaluated, weights: Array) -> Array:
         """The gradient of the weighted total of the sums, `[batch, factor]`."""
@@ -158,14 +156,17 @@ class Products:
         return to_pairs(gather(at.products * self.add.T(weights)))
 
     @cached_property
-    def _bend_map(self) -> VaryingMap:
-        return VaryingMap(*self.pairs)
+    def _bend_map(self) -> tuple[Array, VaryingMap]:
+        """The factors that come first in some pair, and the map to them."""
+        first, rows = np.unique(self.pairs[0], return_inverse=True)
+        return first, VaryingMap(rows, self.pairs[1], len(first))
 
     def projected_curvature(self, at: Evaluated, weights: Array, tangents: Array) -> Array:
         """`curvature` between the factors' derivatives `[batch, node, parameter]`, without forming it."""
         one, other = self.pairs
         bends = self.by_pair(at, weights) / at.factors[:, one] / at.factors[:, other]
-        half: Array = tangents[:, self._bend_map.rows].swapaxes(1, 2) @ self._bend_map(bends, tangents)
+        first, to_first = self._bend_map
+        half: Array = tangents[:, first].swapaxes(1, 2) @ to_first(bends, tangents)
         return half + half.swapaxes(1, 2)
 
     @cached_property
