@@ -8,11 +8,13 @@ one more pass. Each operation is on all the histories of a chunk at once; only o
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..declaring.expressions import names_in
 from ..lowering.mapped import derivatives_of
 from ..lowering.program import Outputs
 from .jets import Entries, Jet, accumulate, times
@@ -135,26 +137,133 @@ class Forward:
             taken.append(_Taken(chunk.steps[-1], [], forward, total))
         return np.asarray(logs + np.log(total))
 
-    def _passes(self, state: Any) -> Iterator[tuple[Chunk, slice, list[_Taken], Array]]:
-        """Each chunk with its nodes, its steps, and the sum of the forward probabilities at the end."""
-        start = 0
-        for chunk in self.chunks:
-            taken: list[_Taken] = []
-            self._forward(chunk, state[0], taken)
-            total = taken.pop().scale
-            yield chunk, slice(start, start + chunk.size), taken, np.where(total > 0, total, np.inf)
-            start += chunk.size
-
     def _input_jacobian(self, state: Any) -> Array:
         return np.nan_to_num(self.inputs.program.jacobian(state[1])[:, self.inputs.nodes]).swapaxes(1, 2)
 
-    def _carry(self, tangents: Array, taken: _Taken, gradients: Mapping[str, Array]) -> None:
-        """Take the forward probabilities' derivatives, `[state, batch, parameter, history]`, through a step."""
-        step, now = taken.step, tangents[..., taken.step.histories]
-        moved: dict[int, Array] = {}
-        staying: dict[int, Any] = {}
-        injected: dict[tuple[int, str], Array] = {}
+    def _passed(self, chunk: Chunk, inputs: Array, of_inputs: Array) -> Iterator[_Passed]:
+        """Each step in turn, after a forward and a backward pass."""
+        steps: list[_Taken] = []
+        self._forward(chunk, inputs, steps)
+        total = steps.pop().scale
+        backward, after = np.zeros((chunk.states, *total.shape)), []
+        backward[chunk.counted] = 1 / np.where(total > 0, total, np.inf)
+        for taken in reversed(steps):
+            now = backward[:, :, taken.step.histories]
+            after.append(now / taken.scale)
+            now[:] = 0.0
+            for (i, j), jet in zip(taken.step.form.positions, taken.jets):
+                now[i] += times(after[-1][j], jet.value)
+        for taken in steps:
+            yield _Passed(taken, after.pop(), of_inputs)
+
+    def jacobian(self, state: Any) -> Array:
+        of_inputs, parts = self._input_jacobian(state), []
+        for chunk in self.chunks:
+            parts.append(np.zeros((len(of_inputs), self.parameters, chunk.size)))
+            for passed in self._passed(chunk, state[0], of_inputs):
+                passed.add_slopes(parts[-1])
+        return np.concatenate(parts, axis=2).swapaxes(1, 2)
+
+    def derivatives(self, state: Any, first: Array, second: Array) -> tuple[Array, Array]:
+        of_inputs, by_input, batch = self._input_jacobian(state), np.zeros_like(state[0]), len(first)
+        half, start = np.zeros((batch, self.parameters, self.parameters)), 0
+        for chunk, carried in zip(self.chunks, self._carried):
+            nodes, start = slice(start, start + chunk.size), start + chunk.size
+            slopes, tangents = np.zeros((batch, self.parameters, chunk.size)), _Tangents(carried, batch, chunk.size)
+            for passed in self._passed(chunk, state[0], of_inputs):
+                weights = first[:, nodes][:, passed.step.histories]
+                passed.add_slopes(slopes)
+                passed.add_own(by_input, half, weights)
+                tangents.through(passed, weights)
+            half[:, carried.order] += tangents.half
+            half += (slopes * ((second - first)[:, None, nodes] / 2)) @ slopes.swapaxes(1, 2)
+        gradient, hessian = derivatives_of(self.inputs, state[1], by_input, np.zeros_like(by_input))
+        return gradient, hessian + half + half.swapaxes(1, 2)
+
+    @cached_property
+    def _carried(self) -> list[_Carried]:
+        return [_Carried.of(chunk, self.parameters) for chunk in self.chunks]
+
+
+class _Passed:
+    """A step, with what each state `after` it adds to the logarithm of each history."""
+
+    def __init__(self, taken: _Taken, after: Array, of_inputs: Array) -> None:
+        self.taken, self.step, self.after = taken, taken.step, after
+        self.gradients = {name: each.gradients(of_inputs) for name, each in self.step.inputs.items()}
+        # The slope of the logarithm by each rate: for each state before the step, and in all.
+        self.onward: dict[tuple[int, str], Array] = {}
+        self.scores: dict[str, Array] = {}
+        for (i, j), jet in zip(self.step.form.positions, taken.jets):
+            for name, slope in jet.first.items():
+                accumulate(self.onward, (i, name), times(after[j], slope))
+        for (i, name), slope in self.onward.items():
+            accumulate(self.scores, name, taken.before[i] * slope)
+
+    def add_slopes(self, slopes: Array) -> None:
+        """To the logarithms' derivatives, `[batch, parameter, history]`."""
+        for name, score in self.scores.items():
+            slopes[:, self.step.inputs[name].columns, self.step.histories] += self.gradients[name] * score[:, None]
+
+    def add_own(self, by_input: Array, half: Array, weights: Array) -> None:
+        """Add to the weighted total's gradient by input, and to half its Hessian: this step with itself."""
+        inputs, bends = self.step.inputs, dict[tuple[str, str], Array]()
+        for name, score in self.scores.items():
+            inputs[name].add_to(by_input, score * weights)
+        for (i, j), jet in zip(self.step.form.positions, self.taken.jets):
+            for pair, bend in jet.half.items():
+                accumulate(bends, pair, times(self.taken.before[i] * self.after[j], bend))
+        for (one, other), bend in bends.items():
+            block = (self.gradients[one] * (bend * weights)[:, None]) @ self.gradients[other].swapaxes(1, 2)
+            half[:, inputs[one].columns[:, None], inputs[other].columns] += block
+
+
+class _Carried(NamedTuple):
+    """Which derivatives of the forward probabilities a chunk needs.
+
+    Only the `states` from which an animal can still meet a rate matter, so not the dead. The parameters are in the
+    `order` in which the steps meet them, and each has its `place` there.
+    """
+
+    states: set[int]
+    order: Array
+    place: Array
+
+    @staticmethod
+    def of(chunk: Chunk, parameters: int) -> _Carried:
+        states, moves = set[int](), set[tuple[int, int]]()
+        for form, rates in {id(step.form): (step.form, step.inputs) for step in chunk.steps}.values():
+            moves.update(form.positions)
+            entries = zip(form.positions, form.entries.exprs)
+            states.update(i for (i, _), expr in entries if any(name in rates for name in names_in([expr])))
+        for _ in range(chunk.states):
+            states |= {i for i, j in moves if j in states}
+        met = np.concatenate(
+            [*(each.columns for step in chunk.steps for each in step.inputs.values()), np.arange(parameters)]
+        )
+        order = np.argsort(np.unique(met, return_index=True)[1])
+        return _Carried(states, order, np.argsort(order))
+
+
+class _Tangents:
+    """The forward probabilities' derivatives by state, `[batch, parameter, history]`, with parameters as carried."""
+
+    def __init__(self, carried: _Carried, batch: int, histories: int) -> None:
+        self.place, self.met, size = carried.place, 0, len(carried.place)
+        self.tangents = {state: np.zeros((batch, size, histories)) for state in carried.states}
+        # Half the Hessian of each step with the steps before it.
+        self.half = np.zeros((batch, size, size))
+
+    def through(self, passed: _Passed, weights: Array) -> None:
+        step, taken = passed.step, passed.taken
+        now = {state: each[:, : self.met, step.histories] for state, each in self.tangents.items()}
+        for (i, name), slope in passed.onward.items():
+            weighted = passed.gradients[name] * (slope * weights)[:, None]
+            self.half[:, : self.met, step.inputs[name].columns] += now[i] @ weighted.swapaxes(1, 2)
+        moved, staying, injected = dict[int, Array](), dict[int, Any](), dict[tuple[int, str], Array]()
         for (i, j), jet in zip(step.form.positions, taken.jets):
+            if j not in now:
+                continue
             entry = jet.value if np.ndim(jet.value) < 2 else jet.value[:, None]
             if i == j:
                 staying[i] = entry
@@ -162,69 +271,15 @@ class Forward:
                 accumulate(moved, j, now[i] * entry)
             for name, slope in jet.first.items():
                 accumulate(injected, (j, name), times(taken.before[i], slope))
-        for j in range(len(now)):
+        for j, own in now.items():
             if not (isinstance(staying.get(j), float) and staying[j] == 1):
-                now[j] *= staying.get(j, 0.0)
+                own *= staying.get(j, 0.0)
             if j in moved:
-                now[j] += moved[j]
+                own += moved[j]
         for (j, name), weight in injected.items():
-            now[j][:, step.inputs[name].columns] += gradients[name] * weight[:, None]
+            places = self.place[step.inputs[name].columns]
+            self.tangents[j][:, places, step.histories] += passed.gradients[name] * weight[:, None]
+            self.met = max([self.met, *(places + 1).tolist()])
         if np.ndim(taken.scale):
-            now /= taken.scale[:, None]
-
-    def jacobian(self, state: Any) -> Array:
-        of_inputs, parts = self._input_jacobian(state), []
-        for chunk, _, steps, total in self._passes(state):
-            tangents = np.zeros((chunk.states, len(total), self.parameters, total.shape[1]))
-            for taken in steps:
-                self._carry(
-                    tangents, taken, {name: each.gradients(of_inputs) for name, each in taken.step.inputs.items()}
-                )
-            parts.append(tangents[chunk.counted].sum(axis=0) / total[:, None])
-        return np.concatenate(parts, axis=2).swapaxes(1, 2)
-
-    def _backward(self, chunk: Chunk, steps: list[_Taken], weights: Array) -> list[Array]:
-        """For each step, what each state after it adds to the weighted total of the logarithms."""
-        backward, after = np.zeros((chunk.states, *weights.shape)), []
-        backward[chunk.counted] = weights
-        for taken in reversed(steps):
-            now = backward[:, :, taken.step.histories]
-            after.append(now / taken.scale)
-            now[:] = 0.0
-            for (i, j), jet in zip(taken.step.form.positions, taken.jets):
-                now[i] += times(after[-1][j], jet.value)
-        return after[::-1]
-
-    def derivatives(self, state: Any, first: Array, second: Array) -> tuple[Array, Array]:
-        of_inputs, by_input = self._input_jacobian(state), np.zeros_like(state[0])
-        half = np.zeros((len(first), self.parameters, self.parameters))
-        for chunk, nodes, steps, total in self._passes(state):
-            tangents = np.zeros((chunk.states, len(total), self.parameters, total.shape[1]))
-            for taken, after in zip(steps, self._backward(chunk, steps, first[:, nodes] / total)):
-                gradients = {name: each.gradients(of_inputs) for name, each in taken.step.inputs.items()}
-                _add_step(half, by_input, taken, after, tangents[..., taken.step.histories], gradients)
-                self._carry(tangents, taken, gradients)
-            slopes = tangents[chunk.counted].sum(axis=0) / total[:, None]
-            half += (slopes * ((second - first)[:, None, nodes] / 2)) @ slopes.swapaxes(1, 2)
-        gradient, hessian = derivatives_of(self.inputs, state[1], by_input, np.zeros_like(by_input))
-        return gradient, hessian + half + half.swapaxes(1, 2)
-
-
-def _add_step(
-    half: Array, by_input: Array, taken: _Taken, after: Array, tangents: Array, gradients: Mapping[str, Array]
-) -> None:
-    """Add to the gradient by input, and to half the Hessian: this step with itself, and with the steps before it."""
-    inputs = taken.step.inputs
-    onward: dict[tuple[int, str], Array] = {}
-    bends: dict[tuple[str, str], Array] = {}
-    for (i, j), jet in zip(taken.step.form.positions, taken.jets):
-        for name, slope in jet.first.items():
-            accumulate(onward, (i, name), times(after[j], slope))
-        for pair, bend in jet.half.items():
-            accumulate(bends, pair, times(taken.before[i] * after[j], bend))
-    for (i, name), weight in onward.items():
-        inputs[name].add_to(by_input, taken.before[i] * weight)
-        half[:, :, inputs[name].columns] += tangents[i] @ (gradients[name] * weight[:, None]).swapaxes(1, 2)
-    for (one, other), weight in bends.items():
-        block = (gradients[one] * weight[:, None]) @ gradients[other].swapaxes(1, 2)
-        half[:, inputs[one].columns[:, None], inputs[other].columns] += block
+            for each in self.tangents.values():
+                each[:, : self.met, step.histories] /= taken.scale[:, None]

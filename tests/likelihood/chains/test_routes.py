@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from likelihood.models import live_dead
 
 import likelihood as lk
 from likelihood.chains.forward import Forward
 from likelihood.chains.tree import Tree
-from likelihood.models import live_dead
 from tests.support.chains import CJS, OCCUPANCY, sites
 
 MIXTURE = lk.Chain(
