@@ -12,6 +12,7 @@ from ..declaring import expressions as ex
 from ..declaring.constraints import equation
 from ..declaring.declaration import Declaration
 from ..declaring.expressions import Expr
+from ..declaring.factored import Factored
 from ..declaring.matrix import Matrix, Shape
 from ..declaring.space import Bounds, Space
 from ..errors import LikelihoodError, listed
@@ -136,4 +137,4 @@ def _sample(entered: Entered) -> Matrix:
             values = {name: ex.number(end(study.known_values(name))) for name in entered.known(m)}
             exprs += [ex.rebuild(entry, example | values) for entry in matrix.entries.values() if entry.args]
     distinct = list(dict.fromkeys(exprs))
-    return Matrix(Shape((1,) * len(distinct)), {(i, 0): expr for i, expr in enumerate(distinct)})
+    return Matrix(Shape((1,) * len(distinct)), Factored({(i, 0): expr for i, expr in enumerate(distinct)}))

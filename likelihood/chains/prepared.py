@@ -14,6 +14,7 @@ from ..arrays import Array, numerics
 from ..declaring.constraints import read_constraint
 from ..declaring.counts import Data, chosen_rows
 from ..declaring.declaration import Declaration
+from ..declaring.factored import Factored
 from ..declaring.matrix import Matrix, is_frame, is_sequence
 from ..declaring.space import Bounds
 from ..declaring.varying import is_formula
@@ -67,7 +68,7 @@ class PreparedChain(Prepared):
     def __init__(self, declaration: Declaration, entered: Entered, given: Histories) -> None:
         self.declaration, self.space, self.entered, self.study = declaration, declaration.space, entered, entered.study
         self.space.check_size()
-        self.matrix = Matrix(declaration.matrix.shape, {}, source="a chain")
+        self.matrix = Matrix(declaration.matrix.shape, Factored(), source="a chain")
         self._region = region_of(self.space.free, self.space.conditions(bounded=True))
         self._lowering = lower_cells(declaration.matrix, self.space, self._region).lowering
         self.stepper = Stepper(entered, self.space, self._lowering)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from . import expressions as ex
 from .declaration import Declaration
-from .matrix import Matrix, Position
+from .factored import Cell
+from .matrix import Matrix
 
 # Blocks with fewer free parameters than this are taken several at a time, since each fit has a fixed cost.
 _SMALL = 20
@@ -30,10 +31,11 @@ def joined(blocks: Sequence[Block]) -> Block:
 class Splitter:
     def __init__(self, declaration: Declaration) -> None:
         self.declaration, self.space = declaration, declaration.space
-        self.cells: list[dict[int, ex.Expr]] = [{} for _ in declaration.written.shape.lengths]
-        for (row, column), entry in declaration.written.entries.items():
-            self.cells[row][column] = entry
-        self.names_by_row = [ex.names_in(cells.values()) for cells in self.cells]
+        entries = declaration.written.entries
+        self.cells: list[dict[int, Cell]] = [{} for _ in declaration.written.shape.lengths]
+        for (row, column), cell in entries.cells.items():
+            self.cells[row][column] = cell
+        self.names_by_row = [ex.names_in(entries.factors_in(cells.values())) for cells in self.cells]
         self._needs = {name: ex.names_in([self.space.meaning(name)]) for name in self.space.names}
         self._free_by_row = [[free for name in row for free in self._needs[name]] for row in self.names_by_row]
 
@@ -83,11 +85,9 @@ class Splitter:
 
     def declaration_of(self, block: Block, shared: tuple[str, ...]) -> Declaration:
         """The model of a block's rows alone. It has all the shared parameters, whether its cells do or not."""
-        space, shape = self.space, self.declaration.written.shape
+        space, written = self.space, self.declaration.written
         own = {*block.names, *shared, *(name for row in block.rows for name in self.names_by_row[row])}
-        entries: dict[Position, ex.Expr] = {
-            (i, column): entry for i, row in enumerate(block.rows) for column, entry in self.cells[row].items()
-        }
+        cells = {(i, column): cell for i, row in enumerate(block.rows) for column, cell in self.cells[row].items()}
         part = replace(
             space,
             names=tuple(name for name in space.names if name in own),
@@ -97,7 +97,7 @@ class Splitter:
             aliases={},
             shares=tuple(share for share in space.shares if own.issuperset(ex.names_in([share]))),
         )
-        return Declaration(Matrix(shape.of_rows(block.rows), entries), part)
+        return Declaration(Matrix(written.shape.of_rows(block.rows), written.entries.with_cells(cells)), part)
 
 
 def _leaders(names: Iterable[str], ties: Iterable[list[str]]) -> dict[str, str]:

@@ -48,7 +48,7 @@ class Declaration:
     @staticmethod
     def of(matrix: Matrix, bounds: Bounds | None, name: str | None, names: Sequence[str] | None = None) -> Declaration:
         """The parameters are the names in the cells, unless they are given."""
-        parts = ex.parts_of(matrix.entries.values())
+        parts = matrix.entries.parts()
         if names is None:
             names = in_reading_order(part.name for part in parts if part.is_Symbol)
         return Declaration(matrix, Space(tuple(names), shares=shares_in(matrix, parts)).with_bounds(bounds), name)

@@ -186,26 +186,25 @@ class Rebuilder:
     def checked(self, expr: Expr) -> Expr:
         """`expr` rebuilt, if it is within the limits. Parts that were met before are not measured again."""
         result = self(check_size(expr, self._heights))
-        if self._heights[id(expr)] >= _MOST_LEVELS:
+        if self._height(expr) >= _MOST_LEVELS:
             raise LikelihoodError(_TOO_DEEP)
         return result
+
+    def _height(self, expr: Expr) -> int:
+        if id(expr) not in self._heights:
+            self._heights[id(expr)] = 1 + max(map(self._height, expr.args), default=0)
+        return self._heights[id(expr)]
 
     def __call__(self, expr: Expr) -> Expr:
         known = self._done.get(id(expr))
         if known is not None:
             return known
-        identities = list(map(id, expr.args))
         if expr.is_Symbol:
             result = self.values[expr.name] if expr.name in self.values else sympy.Symbol(expr.name)
         else:
-            try:
-                parts = list(map(self._done.__getitem__, identities))
-            except KeyError:
-                parts = [self(part) for part in expr.args]
-            result = rebuilt(expr, parts)
+            result = rebuilt(expr, [self(part) for part in expr.args])
         result = self._done[id(expr)] = self._built.setdefault(result, result)
         self._originals.append(expr)
-        self._heights[id(expr)] = 1 + max(map(self._heights.__getitem__, identities), default=0)
         return result
 
 
@@ -237,18 +236,15 @@ def rebuilt(expr: Expr, parts: list[Expr]) -> Expr:
 def parts_of(exprs: Iterable[Expr]) -> list[Expr]:
     """Some expressions and all their parts, each once, in order of first appearance."""
     seen: dict[Expr, None] = {}
-    _visit(exprs, seen, set())
+    _visit(exprs, seen)
     return list(seen)
 
 
-def _visit(parts: Iterable[Expr], seen: dict[Expr, None], identities: set[int]) -> None:
-    """Most cells are products of factors that have been seen, which their identities show ten times as fast."""
+def _visit(parts: Iterable[Expr], seen: dict[Expr, None]) -> None:
     for part in parts:
         if part not in seen:
             seen[part] = None
-            identities.add(id(part))
-            if not identities.issuperset(map(id, part.args)):
-                _visit(part.args, seen, identities)
+            _visit(part.args, seen)
 
 
 def names_in(exprs: Iterable[Expr]) -> list[str]:

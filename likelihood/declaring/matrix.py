@@ -6,7 +6,7 @@ import math
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import sympy
@@ -14,11 +14,11 @@ import sympy
 from ..errors import LikelihoodError
 from . import expressions as ex
 from .expressions import Expr
-from .parser import expression
+from .factored import Cell, Factored
+from .parser import MAX_CHARACTERS, expression, plain_factor
 
 MAX_CELLS = 250_000
 
-Position = tuple[int, int]
 CellFunction = Callable[[dict[str, Any]], Any]
 
 
@@ -84,7 +84,7 @@ class Matrix:
     """A model's cells: expressions by position, or a Python function that returns the rows."""
 
     shape: Shape
-    entries: Mapping[Position, Expr]
+    entries: Factored
     function: CellFunction | None = None
     arguments: tuple[str, ...] = ()
     # The name of the function that the cells came from. Written out, its expressions may be very long.
@@ -146,16 +146,26 @@ def read_matrix(cells: Any) -> Matrix:
     rows = as_rows(cells, "cells")
     shape = shape_of(rows, cells)
     written = {(i, j): entry for i, row in enumerate(rows) for j, entry in enumerate(row) if not _is_blank(entry)}
-    if sum(entry != 0 for entry in written.values() if not is_sequence(entry)) > MAX_CELLS:
+    if len(written) > MAX_CELLS and sum(entry != 0 for entry in written.values() if not is_sequence(entry)) > MAX_CELLS:
         raise LikelihoodError(f"The model has more cells than the limit of {MAX_CELLS:,}.")
-    entries, by_text, rebuilder = {}, dict[str, Expr](), ex.Rebuilder({})
+    entries, rebuilder = Factored(), ex.Rebuilder({})
+
+    @cache
+    def number_of(piece: str) -> int | None:
+        factor = plain_factor(piece)
+        return None if factor is None else entries.number_of(factor)
+
+    @cache
+    def read(text: str) -> Cell:
+        cell: Any = tuple(map(number_of, text.split("*"))) if len(text) <= MAX_CHARACTERS else (None,)
+        return entries.split(expression(text, "")) if None in cell else cell
+
     for position, entry in written.items():
-        if not isinstance(entry, str):
-            entries[position] = expression(entry, shape.place(*position), rebuilder)
-            continue
-        if entry not in by_text:
-            by_text[entry] = expression(entry, shape.place(*position))
-        entries[position] = by_text[entry]
+        try:
+            cell = read(entry) if isinstance(entry, str) else entries.split(expression(entry, "", rebuilder))
+        except LikelihoodError as error:
+            raise LikelihoodError(f"{shape.place(*position)}{error}") from None
+        entries.cells[position] = cell
     return checked_matrix(shape, entries)
 
 
@@ -163,21 +173,32 @@ def substituted(matrix: Matrix, values: Mapping[str, Expr]) -> Matrix:
     """The matrix with expressions in place of some of its parameters."""
     if matrix.function is not None or not values:
         return matrix
-    rebuilder = ex.Rebuilder(values)
-    entries = {}
-    for position, entry in matrix.entries.items():
+    written, entries, rebuilder = matrix.entries, Factored(), ex.Rebuilder(values)
+
+    @cache
+    def number_of(factor: int) -> int | None:
+        return entries.number_of(rebuilder(written.factors[factor]))
+
+    @cache
+    def rebuilt(old: Cell) -> Cell:
+        cell: Any = tuple(map(number_of, old))
+        return entries.split(rebuilder(written.product(old))) if None in cell else cell
+
+    for position, cell in written.cells.items():
         try:
-            entries[position] = rebuilder(entry)
+            entries.cells[position] = rebuilt(cell)
         except LikelihoodError as error:
             raise LikelihoodError(f"{matrix.shape.place(*position)}, under the constraints: {error}.") from None
     return checked_matrix(matrix.shape, entries, matrix.source)
 
 
-def checked_matrix(shape: Shape, entries: dict[Position, Expr], source: str | None = None) -> Matrix:
-    for position, entry in entries.items():
+def checked_matrix(shape: Shape, entries: Factored, source: str | None = None) -> Matrix:
+    """The cells that are 0 are taken out of `entries`."""
+    for position, entry in entries.unsplit().items():
         if entry.is_Number and not 0 <= entry <= 1:
             raise LikelihoodError(f"{shape.place(*position)}: {float(entry):g} is not a probability.")
-    possible = {position: entry for position, entry in entries.items() if entry is not ex.ZERO}
-    if not possible:
+        if entry is ex.ZERO:
+            del entries.cells[position]
+    if not entries:
         raise LikelihoodError("The model has no cell that can occur.")
-    return Matrix(shape, possible, source=source)
+    return Matrix(shape, entries, source=source)

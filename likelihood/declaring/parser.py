@@ -23,6 +23,7 @@ MAX_CHARACTERS = 100_000
 NAME = re.compile(r"[^\W\d_]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{NAME.pattern}|\*\*|{_NUMBER.pattern}|_\w*|\S")
+_PLAIN = re.compile(rf"{NAME.pattern}(?:\^{_NUMBER.pattern})?|\([^()]{{1,200}}\)")
 # What a word processor makes of the operators.
 _TYPOGRAPHIC = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*"})
 _FUNCTIONS = (*ex.FUNCTIONS, "sqrt")
@@ -52,19 +53,17 @@ def expression(entry: object, place: str, rebuilder: ex.Rebuilder | None = None)
 def _parse(text: str) -> Expr:
     if len(text) > MAX_CHARACTERS:
         raise LikelihoodError(f"the text is longer than the limit of {MAX_CHARACTERS:,} characters")
-    # Most cells are plain products of a few recurring factors, each of which needs parsing only once.
-    factors = list(map(_plain_factor, text.split("*")))
-    if all(factor is not None for factor in factors):
-        return ex.multiply(factors)
     return _Parser(text).whole()
 
 
 @lru_cache(maxsize=16_384)
-def _plain_factor(text: str) -> Expr | None:
-    """The expression for a name, or for a bracket that holds no other; None for anything else."""
+def plain_factor(text: str) -> Expr | None:
+    """The expression for a name, a power of one, or a bracket that holds no other. None for all else, or a fault."""
     text = text.strip()
-    plain = NAME.fullmatch(text) or re.fullmatch(r"\([^()]{1,200}\)", text)
-    return _Parser(text).whole() if plain else None
+    try:
+        return _Parser(text).whole() if _PLAIN.fullmatch(text) else None
+    except LikelihoodError:
+        return None
 
 
 class _Parser:

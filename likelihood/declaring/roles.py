@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import chain
 
 import sympy
 
@@ -15,9 +14,10 @@ from .matrix import Matrix
 
 def coefficients_in(matrix: Matrix) -> set[str]:
     """The names under a function such as logistic or exp, in an exponent, or multiplying a covariate."""
-    cells = dict.fromkeys(matrix.entries.values())
-    factors = dict.fromkeys(chain.from_iterable(map(sympy.Mul.make_args, cells)))
-    forms = filter(None, map(ex.linear_form, [*cells, *ex.parts_of(factors)]))
+    entries = matrix.entries
+    factors = entries.factors_in(entries.cells.values())
+    pairs = [entries.product(cell) for cell in set(entries.cells.values()) if len(cell) == 2]  # Such as 3*b.
+    forms = filter(None, map(ex.linear_form, [*pairs, *ex.parts_of(factors)]))
     has_multipliers = any(abs(slope) != 1 for form in forms for name, slope in form.items() if name)
     return _under_functions(factors) | (_slopes(matrix) if has_multipliers else set())
 

@@ -18,7 +18,7 @@ def shares_in(matrix: Matrix, parts: Iterable[Expr]) -> tuple[Expr, ...]:
     """The sums of the form `1 - a - b` among the `parts` of the cells, or hidden in cells that are multiplied out."""
     sums = [part for part in parts if part.is_Add]
     found: dict[frozenset[tuple[str, float]], Expr] = {}
-    for expr in [*sums, *_factors(matrix.entries.values())]:
+    for expr in [*sums, *_factors(matrix.entries.unsplit().values())]:
         form = ex.linear_form(expr) or {}
         slopes = {name: -slope / form[""] for name, slope in form.items() if name} if form.get("") else {}
         if len(slopes) > 1 and min(slopes.values()) > 0:

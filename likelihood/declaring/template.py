@@ -14,6 +14,7 @@ from ..formulas.evaluation import ranked_rows
 from ..formulas.variables import Column, Factor, column_of, missing, row_place
 from . import expressions as ex
 from .expressions import Expr
+from .factored import Factored
 from .matrix import MAX_CELLS, Matrix, Shape, checked_matrix, is_frame
 
 
@@ -96,7 +97,7 @@ class Template:
             for row, code in enumerate(codes.tolist())
             for (i, j), entry in zip(self.cells.entries, found[code])
         }
-        return checked_matrix(self._shape(), entries)
+        return checked_matrix(self._shape(), Factored(entries))
 
     def _shape(self) -> Shape:
         """The rows keep the table's index, so that what a fit gives by row lines up with the table."""

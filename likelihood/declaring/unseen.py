@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import LikelihoodError, check_choice, shortened
 from . import expressions as ex
 from .expressions import Expr
+from .factored import Factored
 from .matrix import Matrix, is_sequence
 from .parser import NAME
 
@@ -40,4 +41,4 @@ def conditioned(matrix: Matrix) -> Matrix:
     sums = row_sums(matrix)
     divisors = {row: ex.power(sums[row], ex.MINUS_ONE) for row in {row for row, _ in matrix.entries}}
     entries = {(row, column): ex.multiply([entry, divisors[row]]) for (row, column), entry in matrix.entries.items()}
-    return replace(matrix, entries=entries)
+    return replace(matrix, entries=Factored(entries))

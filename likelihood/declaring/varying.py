@@ -264,7 +264,7 @@ def _expanded(template: Template, said: Said, rates: Mapping[str, _Rate], others
             if name in said.space.declared:
                 declared[level] = said.space.declared[name]
     chains += [each for chain in others for each in _in_every_row(template, chain, meanings)]
-    parts, all_names = ex.parts_of(written.entries.values()), (*names, *coefficients)
+    parts, all_names = written.entries.parts(), (*names, *coefficients)
     space = replace(
         said.space,
         names=all_names,
@@ -312,7 +312,7 @@ def _row_bounds(template: Template, said: Said, rates: Mapping[str, _Rate]) -> I
             yield Condition(label, by_row.values[by_row.codes[row]], lower, upper), name in space.declared
     cells, meanings = template.cells, {name: rate.in_cells for name, rate in rates.items()}
     spans = {name: space.bounds(name, bounded=True) for name in space.names}
-    for share in shares_in(cells, ex.parts_of(cells.entries.values())):
+    for share in shares_in(cells, cells.entries.parts()):
         names = ex.names_in([share])
         if not unnamed.keys().isdisjoint(names) and space.known.issuperset(names) and is_share(share, spans):
             for (value,) in template.in_each_row([share], meanings)[1]:

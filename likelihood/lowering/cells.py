@@ -8,20 +8,22 @@ as is the never-seen cell of each row.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from operator import ge, gt
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, numerics
 from ..declaring import expressions as ex
 from ..declaring.counts import Layout
-from ..declaring.matrix import Matrix, Position
+from ..declaring.factored import Cell, Factored, Position
+from ..declaring.matrix import Matrix
 from ..declaring.space import Condition, Space
 from ..errors import LikelihoodError
-from .compiler import Compiler
+from .compiler import Compiler, Node
 from .coordinates import Coordinates, coordinates_for
 from .dimensions import scales_of
 from .guarded import Guarded
@@ -52,7 +54,7 @@ class Cells:
     factors: list[Condition]
     lowering: Lowering
     # The cells but for the never-seen, as expressions; None for a function that autograd differentiates.
-    written: list[ex.Expr] | None
+    written: Factored | None
     # Whether each of those is a product of linear forms in the parameters, or of functions of such forms.
     is_plain: bool
     # The nodes that hold what complete rows leave short of 1.
@@ -163,7 +165,6 @@ def lower_cells(matrix: Matrix, space: Space, region: Region) -> Cells:
     void = _void(program, lowering.scales.probes(), sums, len(positions) - height)
     kept = sorted((i for i in range(len(positions)) if i not in void), key=positions.__getitem__)
     rows, columns = np.array([positions[i] for i in kept]).T
-    written = [positions[i] for i in kept if positions[i][1] < width]
     has_sums = any(positions[i][1] < width for i in sums if i not in void)
     return Cells(
         Layout(matrix.shape, rows, columns),
@@ -174,7 +175,7 @@ def lower_cells(matrix: Matrix, space: Space, region: Region) -> Cells:
         np.array([cell for cell, i in enumerate(kept) if i in sums], dtype=np.int64),
         factors,
         lowering,
-        [matrix.entries[place] for place in written] if matrix.function is None else None,
+        matrix.entries if matrix.function is None else None,
         isinstance(program, Layers) and len(program.layers) == 1 and not has_sums,
         np.array([sums[i] for i in sorted(void) if positions[i][1] == width], dtype=np.int64),
         has_curves=_has_curves(program.fast if isinstance(program, Guarded) else program),
@@ -190,51 +191,70 @@ def _has_curves(program: Program) -> bool:
 
 
 def _compiled(matrix: Matrix, space: Space, region: Region) -> _Lowered:
-    compiler = Compiler(space.free)
-    entries: list[list[ex.Expr]] = [[] for _ in matrix.shape.lengths]
-    polynomials = []
-    for (row, column), entry in matrix.entries.items():
-        try:
-            polynomial = compiler.cell(entry)
-        except LikelihoodError as error:
-            raise LikelihoodError(f"{matrix.shape.place(row, column)}: {error}.") from None
-        entries[row].append(entry)
-        polynomials.append((entry, polynomial))
-
-    spans = Spans(region.spans)
-    least = [spans.of(node.expr)[0] for node in compiler.nodes]
-    never_negative, never_zero = ({i for i, end in enumerate(least) if test(end, 0)} for test in (ge, gt))
+    compiler, entries = Compiler(space.free), matrix.entries
+    polynomials = _polynomials(matrix, compiler)
+    products = _products(polynomials, compiler.nodes, Spans(region.spans))
     coordinates = coordinates_for(space.free, [n.inner for n in compiler.nodes if not n.level], region)
     compiler.change_to(coordinates)
-    scales = scales_of(
-        space.free, compiler.nodes, [polynomial for _, polynomial in polynomials], region.opened(coordinates.meanings)
-    )
+    in_order = [polynomials[cell] for cell in entries.cells.values()]
+    scales = scales_of(space.free, compiler.nodes, in_order, region.opened(coordinates.meanings))
     lowering = Lowering(coordinates, scales, region.spans)
 
+    used, first_sum = sorted(set[int]().union(*(monomial for _, monomial in products.values()))), len(compiler.nodes)
     terms: list[Term] = []
-    used: set[int] = set()
-    for entry, polynomial in polynomials:
-        coefficient, monomial = polynomial[0]
-        is_product = len(polynomial) == 1 and coefficient > 0 and monomial.keys() <= never_negative
-        if is_product and min(monomial.values(), default=0) < 0:  # Apart, the two halves of 0/0 would have no limit.
-            is_product = all(power > 0 or i in never_zero for i, power in monomial.items())
-        if is_product:
-            terms.append((coefficient, monomial))
-            used.update(monomial)
-        else:
-            terms.append((None, {compiler.final_node(polynomial, entry): 1}))
-    watched = sorted({i for _, monomial in terms for i in monomial})
+    rows: list[list[Cell]] = [[] for _ in matrix.shape.lengths]
+    for (row, _), cell in entries.cells.items():
+        terms.append(products.get(cell) or (None, {compiler.final_node(polynomials[cell], entries.product(cell)): 1}))
+        rows[row].append(cell)
+    watched = [*used, *range(first_sum, len(compiler.nodes))]
     # Rows that have the same cells, as groups or cohorts with the same rates do, have one never-seen node.
-    unseen = {row: _never_seen(compiler, row) for row in dict.fromkeys(map(tuple, entries))}
-    terms += [(None, {unseen[tuple(row)]: 1}) for row in entries]
-    factors = [Condition("a factor of a cell >= 0", compiler.nodes[i].expr, 0.0, math.inf) for i in sorted(used)]
-    program, position = lowering.program(compiler, watched, list(unseen.values()), _PLAIN_DIFFERENCE)
+    unseen = {
+        row: compiler.final_node([(1.0, {}), *((-c, monomial) for cell in row for c, monomial in polynomials[cell])])
+        for row in dict.fromkeys(map(tuple, rows))
+    }
+    terms += [(None, {unseen[tuple(row)]: 1}) for row in rows]
+    factors = [Condition("a factor of a cell >= 0", compiler.nodes[i].expr, 0.0, math.inf) for i in used]
+    others = {node: partial(_never_seen, entries, row) for row, node in unseen.items()}
+    program, position = lowering.program(compiler, watched, others, _PLAIN_DIFFERENCE)
     return _Lowered(program, terms, position, factors, lowering)
 
 
-def _never_seen(compiler: Compiler, row: tuple[ex.Expr, ...]) -> int:
-    rest: Polynomial = [(1.0, {}), *((-c, monomial) for entry in row for c, monomial in compiler.cell(entry))]
-    return compiler.final_node(rest, ex.subtract(ex.ONE, ex.total(row)))
+def _polynomials(matrix: Matrix, compiler: Compiler) -> dict[Cell, Polynomial]:
+    """Each distinct cell, compiled. Most are products of factors whose nodes are known from earlier cells."""
+    entries, nodes, polynomials = matrix.entries, dict[int, int | None](), dict[Cell, Polynomial]()
+    for position, cell in entries.cells.items():
+        if cell in polynomials:
+            continue
+        monomial: Any = Counter(map(nodes.get, cell))
+        if None not in monomial:
+            polynomials[cell] = [(1.0, dict(monomial))]
+            continue
+        try:
+            polynomials[cell] = compiler.cell(entries.product(cell))
+        except LikelihoodError as error:
+            raise LikelihoodError(f"{matrix.shape.place(*position)}: {error}.") from None
+        if len(cell) > 1:
+            nodes |= {i: compiler.node_of_factor(entries.factors[i]) for i in cell if nodes.get(i) is None}
+    return polynomials
+
+
+def _products(polynomials: dict[Cell, Polynomial], nodes: list[Node], spans: Spans) -> dict[Cell, Term]:
+    """The cells whose counts can be put on their factors."""
+    least = [spans.of(node.expr)[0] for node in nodes]
+    never_negative, never_zero = ({i for i, end in enumerate(least) if test(end, 0)} for test in (ge, gt))
+    products: dict[Cell, Term] = {}
+    for cell, polynomial in polynomials.items():
+        coefficient, monomial = polynomial[0]
+        is_product = len(polynomial) == 1 and coefficient > 0 and never_negative.issuperset(monomial)
+        if is_product and min(monomial.values(), default=0) < 0:  # Apart, the two halves of 0/0 would have no limit.
+            is_product = all(power > 0 or i in never_zero for i, power in monomial.items())
+        if is_product:
+            products[cell] = polynomial[0]
+    return products
+
+
+def _never_seen(entries: Factored, row: tuple[Cell, ...]) -> ex.Expr:
+    return ex.subtract(ex.ONE, ex.total(map(entries.product, row)))
 
 
 def _traced(matrix: Matrix, positions: list[Position], space: Space, region: Region) -> _Lowered:

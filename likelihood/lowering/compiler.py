@@ -42,29 +42,19 @@ class Compiler:
         self._known: dict[Any, int] = {}
         self._stable: dict[Expr, Expr] = {}
         self._sums: dict[Expr, Polynomial] = {}
-        self._cells: dict[Expr, Polynomial] = {}
-        # The node of each factor that is one node whatever stands beside it. By identity: `_cells` keeps them all.
-        self._factors: dict[int, int] = {}
 
     def output(self, expr: Expr) -> int:
         return self.node(stabilised(expr, self._stable))
 
     def cell(self, entry: Expr) -> Polynomial:
-        """Most cells are products of factors that other cells have had, or are those cells again."""
-        if entry not in self._cells:
-            factors = sympy.Mul.make_args(entry)
-            monomial: Any = Counter(map(self._factors.get, map(id, factors)))
-            self._cells[entry] = self._new_cell(entry) if None in monomial else [(1.0, dict(monomial))]
-        return self._cells[entry]
-
-    def _new_cell(self, entry: Expr) -> Polynomial:
         stable = stabilised(entry, self._stable)
-        polynomial = [self.term(stable)] if _is_one_factor(stable) else self.polynomial(stable)
-        for factor in entry.args if entry.is_Mul else ():
-            node = self._known.get(self._stable.get(factor, factor))
-            if node is not None and factor.func is not sympy.exp and not factor.is_Pow:
-                self._factors[id(factor)] = node
-        return polynomial
+        return [self.term(stable)] if _is_one_factor(stable) else self.polynomial(stable)
+
+    def node_of_factor(self, factor: Expr) -> int | None:
+        """For a factor of a cell that has been compiled: its node, if it is that node whatever stands beside it."""
+        if factor.func is sympy.exp or (factor.is_Pow and factor.exp.is_Integer):
+            return None
+        return self._known.get(self._stable.get(factor, factor))
 
     def node(self, expr: Expr) -> int:
         found = self._known.get(expr)
@@ -72,7 +62,7 @@ class Compiler:
             found = self._known[expr] = self._linked(*_link_and_argument(expr), expr)
         return found
 
-    def final_node(self, polynomial: Polynomial, expr: Expr) -> int:
+    def final_node(self, polynomial: Polynomial, expr: Expr = None) -> int:
         """A sum that no other node uses. These share the last layer, where they cost least."""
         return self._added(Node(_LAST, None, polynomial, expr))
 

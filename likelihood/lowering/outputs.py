@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,17 +31,19 @@ class Lowering(NamedTuple):
         compiler = Compiler(self.coordinates.names)
         nodes = [compiler.output(expr) for expr in exprs]
         compiler.change_to(self.coordinates)
-        program, position = self.program(compiler, sorted(set(nodes)), [], 0.0)
+        program, position = self.program(compiler, sorted(set(nodes)), {}, 0.0)
         return Outputs(program, position[np.array(nodes, dtype=np.int64)])
 
     def precise(self, exprs: Sequence[Expr]) -> Precise:
         return Precise(exprs, self.coordinates.names, self.coordinates.meanings)
 
-    def program(self, compiler: Compiler, watched: list[int], others: list[int], floor: float) -> tuple[Program, Array]:
+    def program(
+        self, compiler: Compiler, watched: list[int], others: Mapping[int, Callable[[], Expr]], floor: float
+    ) -> tuple[Program, Array]:
         """The program for the `watched` nodes and some `others`, and the position in it of each node.
 
-        It is `Guarded` if anything is divided by what can be zero, or if large terms cancel. An error of less than
-        `floor` roundings of 1 is harmless.
+        It is `Guarded` if anything is divided by what can be zero, or if large terms cancel. Only then are the
+        `others` written out. An error of less than `floor` roundings of 1 is harmless.
         """
         fast, position = compiler.finish()
         spans, nodes = Spans(self.box), compiler.nodes
@@ -58,8 +60,8 @@ class Lowering(NamedTuple):
         tolerance = Tolerance(_RATIO_LOSS, floor) if divides else Tolerance(_SUM_LOSS, 100.0)
         # Inside a function, as in logistic((x - L50)/d), a small divisor makes a steep curve and not 0/0.
         outer = sorted({i for node, found in by_node.items() if nodes[node].link is None for i in found})
-        precise = self.precise([nodes[i].expr for i in watched + others])
-        places = [position[np.array(each, dtype=np.int64)] for each in (watched + others, watched, outer)]
+        precise = self.precise([*(nodes[i].expr for i in watched), *(write() for write in others.values())])
+        places = [position[np.array(each, dtype=np.int64)] for each in ([*watched, *others], watched, outer)]
         return Guarded(fast, precise, places[0], places[1], places[2], tolerance, self.scales), position
 
 

@@ -13,7 +13,8 @@ from autograd.differential_operators import make_jvp_reversemode
 from ..arrays import Array
 from ..declaring import expressions as ex
 from ..declaring.expressions import Expr
-from ..declaring.matrix import CellFunction, Matrix, Position, checked_matrix, is_sequence, shape_of
+from ..declaring.factored import Factored, Position
+from ..declaring.matrix import CellFunction, Matrix, checked_matrix, is_sequence, shape_of
 from ..declaring.recording import recorded
 from ..declaring.space import Space
 from ..errors import LikelihoodError, shortened
@@ -69,8 +70,8 @@ def function_matrix(function: CellFunction, space: Space) -> Matrix:
 
     exprs = record_of(entries, space.free, scales)
     if exprs is None or len(exprs) != len(positions):
-        return Matrix(shape, {}, function, space.names, source)
-    return checked_matrix(shape, dict(zip(positions, exprs)), source)
+        return Matrix(shape, Factored(), function, space.names, source)
+    return checked_matrix(shape, Factored(dict(zip(positions, exprs))), source)
 
 
 def record_of(

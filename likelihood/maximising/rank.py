@@ -79,10 +79,11 @@ class Ranks:
         if (singular > _CLEARLY_REGULAR).all():
             return np.zeros((len(point), 0))
         is_clear = cells.is_plain and not ((singular > 1e-13) & (singular < _CLEARLY_REGULAR)).any()
-        if cells.written is not None and not is_clear and len(cells.written) * len(point) ** 2 < _MOST_EXACT:
-            rows, totals = layout.rows[layout.columns < layout.shape.size[1]], cells.totals
+        seen = layout.columns < layout.shape.size[1]
+        if cells.written is not None and not is_clear and int(seen.sum()) * len(point) ** 2 < _MOST_EXACT:
+            rows, columns, totals = layout.rows[seen].tolist(), layout.columns[seen].tolist(), cells.totals
             sizes = [ONE if totals is None or totals.of_row[i] < 0 else totals.exprs[totals.of_row[i]] for i in rows]
-            expected = [multiply([size, cell]) for size, cell, row in zip(sizes, cells.written, rows) if used[row]]
+            expected = [multiply([size, cells.written[i, j]]) for size, i, j in zip(sizes, rows, columns) if used[i]]
             precise = cells.lowering.precise(expected)
             return exact_null_space(precise, point, self.problem.unit)
         return np.linalg.svd(square)[2][(singular > _SINGULAR).sum() :].T
