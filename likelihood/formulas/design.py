@@ -120,9 +120,20 @@ class Design:
         return ":".join(f"{text}[{part}]" if part else text for text, part in parts) or "Intercept"
 
     def _coded(self, terms: list[Term]) -> list[Product]:
-        """formulaic says which levels of each factor get a column. It sees only stand-ins: v0, v1, and so on."""
-        if terms == [()]:
-            return [Product((), ())]
+        """With no interaction, the intercept or else the first factor stands for the first level of every other."""
+        if any(len(term) > 1 for term in terms):
+            return self._coded_by_formulaic(terms)
+        has_constant = () in terms
+        products = [Product((), ())] if has_constant else []
+        for (node,) in filter(None, terms):
+            is_factor = self._variables.levels(node) is not None
+            first = 1 if is_factor and has_constant else 0
+            products += [Product((node,), ((node, k),)) for k in range(first, len(self._variables.parts(node)))]
+            has_constant = has_constant or is_factor
+        return products
+
+    def _coded_by_formulaic(self, terms: list[Term]) -> list[Product]:
+        """It takes a fifth of a second to import. It sees only stand-ins: v0, v1, and so on."""
         import pandas as pd
         from formulaic import model_matrix
 

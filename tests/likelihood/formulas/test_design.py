@@ -1,7 +1,9 @@
 """Designs from tables of animals: frequencies, factors that count, and levels with no row."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from formulaic import model_matrix
 
 from likelihood.formulas.design import Design
 from likelihood.formulas.grammar import read_formula
@@ -34,3 +36,11 @@ def test_a_term_that_others_account_for_is_found_in_a_long_table():
     columns = {"site": column_of("site", site.astype(str)), "height": (1000 + random.normal(size=6))[site]}
     found = design("~site + height + x", Table(columns | {"x": random.normal(size=len(site))}))
     assert (found.rank, found.redundant) == (7, ["height"])
+
+
+@pytest.mark.parametrize("text", ["1", "x + a + b", "0 + x + a + b", "0 + b + x + a", "0 + x", "0 + a + x + 1"])
+def test_main_effects_have_the_columns_that_formulaic_gives(text):
+    random = np.random.default_rng(4)
+    frame = pd.DataFrame({"a": random.choice(list("pqr"), 30), "b": random.choice(list("st"), 30), "x": range(30)})
+    found = design(f"~{text}", Table({name: column_of(name, frame[name].to_numpy()) for name in frame}))
+    np.testing.assert_array_equal(found.matrix, model_matrix(text, frame).to_numpy())
