@@ -93,7 +93,8 @@ class Study:
     def _beginnings(self) -> Array:
         """The pairs of a group and a cohort that have animals."""
         counted = self.histories.take(self.histories.counts != 0)
-        return np.unique(np.column_stack([self.animals.group[counted.record], counted.first(self.matrices)]), axis=0)
+        pairs = np.unique(self.animals.group[counted.record] * self.occasions + counted.first(self.matrices))
+        return np.column_stack(np.divmod(pairs, self.occasions))
 
     def contexts(self, matrix: Stochastic, variables: Collection[str], among: Array | None = None) -> Contexts:
         """One of each kind that these variables tell apart, of all that could be met and are `among[time, seen]`."""
