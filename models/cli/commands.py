@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -21,6 +23,7 @@ from .running import BAD_INPUT, check_outputs, data_from, deliver, source_of, wo
 class _Main(click.Group):
     def main(self, *args: Any, **settings: Any) -> Any:
         """On Windows click would expand an argument such as "S*f" as a pattern of file names."""
+        atexit.register(gc.freeze)  # Or Python ends by searching all that was imported for cycles, for 0.3 s.
         return super().main(*args, **{"windows_expand_args": False, **settings})
 
     def invoke(self, ctx: click.Context) -> Any:
