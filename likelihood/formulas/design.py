@@ -6,6 +6,7 @@ import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -133,20 +134,13 @@ class Design:
         return products
 
     def _coded_by_formulaic(self, terms: list[Term]) -> list[Product]:
-        """It takes a fifth of a second to import. It sees only stand-ins: v0, v1, and so on."""
-        import pandas as pd
-        from formulaic import model_matrix
-
+        """It sees only stand-ins: v0, v1, and so on."""
         stand_ins = {node: f"v{i}" for i, node in enumerate(self._nodes)}
-        frame = pd.DataFrame(index=[0])
-        for node, name in stand_ins.items():
-            levels = self._variables.levels(node)
-            frame[name] = 1.0 if levels is None else pd.Categorical([0], range(len(levels)))
         written = [":".join(stand_ins[node] for node in term) or "1" for term in terms]
-        spec = model_matrix(" + ".join(["0", *written]), frame, context={}).model_spec
+        sizes = tuple(len(self._variables.levels(node) or ()) for node in self._nodes)
         products: list[Product] = []
-        for term, coded in zip(terms, spec.structure, strict=True):
-            for label in coded.columns:
+        for term, labels in zip(terms, _columns_by_term(" + ".join(["0", *written]), sizes), strict=True):
+            for label in labels:
                 choices = []
                 for i, level in re.findall(r"v([0-9]+)(?:\[(?:T\.)?([0-9]+)\])?", label):
                     node = self._nodes[int(i)]
@@ -226,6 +220,17 @@ class Design:
             return not own
         others = [j for j, product in enumerate(self._kept) if not set(term) <= set(product.term)]
         return max(_independent(self.matrix[:, others + own])[0]) < len(others)
+
+
+@lru_cache(maxsize=32)
+def _columns_by_term(formula: str, sizes: tuple[int, ...]) -> list[list[str]]:
+    """formulaic's labels, where v0, v1, and so on have so many levels; a number has none. Its import takes 0.2 s."""
+    import pandas as pd
+    from formulaic import model_matrix
+
+    columns = {f"v{i}": pd.Categorical([0], range(size)) if size else [1.0] for i, size in enumerate(sizes)}
+    spec = model_matrix(formula, pd.DataFrame(columns), context={}).model_spec
+    return [term.columns for term in spec.structure]
 
 
 def _collinear(terms: list[str]) -> LikelihoodError:
