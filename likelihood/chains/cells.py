@@ -66,9 +66,8 @@ class HistoryCells(Cells):
     def logs(self, nodes: Array) -> Array:
         return nodes
 
-    def log_jacobian(self, point: Array) -> tuple[Array, Array]:
-        nodes, state = self.program.evaluate(point[None])
-        return nodes[0], self.program.jacobian(state)[0]
+    def log_jacobian(self, point: Array) -> Array:
+        return np.asarray(self.program.jacobian(self.program.evaluate(point[None])[1])[0])
 
     def log_derivatives(self, point: Array, used: Array) -> Array:
         """What can be estimated depends on the histories that could occur, and not on those that did."""

@@ -22,14 +22,14 @@ def contains(general: Prepared, simple: Prepared) -> bool:
     cells, compared = zip(*(_sampled(prepared, by_history) for prepared in (general, simple)))
     problem = general.bounded
     with numerics():
-        target = compared[1] @ _log_expected(cells[1], simple.bounded.ranks.points[0])[0]
+        target = compared[1] @ _log_expected(cells[1], simple.bounded.ranks.points[0])
 
         def gaps(theta: Array) -> Array:
-            gap: Array = compared[0] @ _log_expected(cells[0], theta)[0] - target
+            gap: Array = compared[0] @ _log_expected(cells[0], theta) - target
             return np.nan_to_num(gap, nan=1e3, neginf=-1e3)
 
         def slopes(theta: Array) -> Array:
-            return np.asarray(compared[0] @ np.nan_to_num(_log_expected(cells[0], theta)[1]))
+            return np.asarray(compared[0] @ np.nan_to_num(_log_slopes(cells[0], theta)))
 
         bounds = problem.region.lower, problem.region.upper
         starts = np.vstack([problem.ranks.points, problem.starts.scattered(4)])
@@ -60,12 +60,18 @@ def _some(size: int) -> Array:
     return np.sort(np.random.default_rng(14).permutation(size)[:_MOST_HISTORIES])
 
 
-def _log_expected(cells: Cells, theta: Array) -> tuple[Array, Array]:
-    """The logarithms of the cells, times their totals where those are unknown; and the Jacobian."""
-    logs, slopes = cells.log_jacobian(theta)
-    values, jacobian = cells.exponents(logs[None])[0] + cells.log_coefficients, cells.exponents(slopes.T).T
+def _log_expected(cells: Cells, theta: Array) -> Array:
+    """The logarithms of the cells, times their totals where those are unknown."""
+    values: Array = cells.exponents(cells.logs(cells.program.evaluate(theta[None])[0]))[0] + cells.log_coefficients
     if cells.totals is None:
-        return values, jacobian
+        return values
     total = cells.totals.of_row[cells.layout.rows]
-    log_sizes = np.where(total >= 0, np.log(cells.totals.sizes.values(theta[None])[0, total]), 0.0)
-    return values + log_sizes, cells.with_totals(jacobian, total, theta)
+    return values + np.where(total >= 0, np.log(cells.totals.sizes.values(theta[None])[0, total]), 0.0)
+
+
+def _log_slopes(cells: Cells, theta: Array) -> Array:
+    """The Jacobian of `_log_expected`."""
+    jacobian = cells.exponents(cells.log_jacobian(theta).T).T
+    if cells.totals is None:
+        return jacobian
+    return cells.with_totals(jacobian, cells.totals.of_row[cells.layout.rows], theta)

@@ -91,14 +91,14 @@ class Cells:
         logs[:, self.weighted] = np.log(nodes[:, self.weighted])
         return logs
 
-    def log_jacobian(self, point: Array) -> tuple[Array, Array]:
-        """At one point, `logs` and their derivatives `[node, parameter]`."""
+    def log_jacobian(self, point: Array) -> Array:
+        """At one point, the derivatives `[node, parameter]` of the `logs`."""
         nodes, state = self.program.evaluate(point[None])
-        return self.logs(nodes)[0], self.program.jacobian(state)[0] / np.where(nodes, nodes, 1.0).T
+        return np.asarray(self.program.jacobian(state)[0] / np.where(nodes, nodes, 1.0).T)
 
     def log_derivatives(self, point: Array, used: Array) -> Array:
         """Rows that span the derivatives of the logarithms of the expected counts in the rows that are `used`."""
-        layout, e, slopes = self.layout, self.exponents, self.log_jacobian(point)[1]
+        layout, e, slopes = self.layout, self.exponents, self.log_jacobian(point)
         seen = used[layout.rows] & (layout.columns < layout.shape.size[1])
         if self.totals is not None:
             return self.with_totals(e(slopes.T).T[seen], self.totals.of_row[layout.rows[seen]], point)
