@@ -11,26 +11,22 @@ import numpy as np
 
 from ..arrays import Array
 from ..lowering.program import Outputs
-from .newton import Solution, maximise
+from .newton import maximise
 from .objective import Barrier, Objective, Part
-from .problem import Problem
 
 # In units of a rate's range. A product of two rates that is pressed to 0 leaves one of them further off than this.
 _PRESSED = 1e-6
 # The barrier stands this far beyond the bound, since a shorter distance from 1 has too few digits.
 _BEYOND = 1e-11
-# The furthest out that a coefficient starts, in its units.
-_START = 8.0
 
 
 def pressed(
-    problem: Problem, objective: Objective, maximum: Solution, rates: Outputs, bound: Array, reach: Array
+    objective: Objective, highest: float, theta: Array, rates: Outputs, bound: Array, reach: Array
 ) -> tuple[Array, Array]:
     """A mask of the `rates` that are pressed to their `bound`; and for each, a point at which it is off that bound.
 
-    Nothing is pressed if the barrier leads to another peak.
+    The climb is from `theta`. Nothing is pressed if it leads to another peak than that whose lnL is `highest`.
     """
-    theta = _drawn_in(problem, maximum.theta)
     points = theta.repeat(len(bound), axis=0)
     inward = np.sign(rates.values(theta)[0] - bound)
     weight, pushed = 1e-7 + 1e-10 * objective.size[0], inward != 0
@@ -40,7 +36,7 @@ def pressed(
         weights[0, rates.nodes[pushed]] = weight
         ends[0, rates.nodes[pushed]] = (bound - inward * _BEYOND * reach)[pushed]
         theta = maximise(objective.plus(Part(rates.program, (Barrier(weights, ends),))), theta).theta
-        rise, allowed = objective.evaluate(theta)[0][0] - maximum.value[0], 10 * weight * len(pushed)
+        rise, allowed = objective.evaluate(theta)[0][0] - highest, 10 * weight * len(pushed)
         if rise > -allowed:
             points[pushed] = theta
         if not abs(rise) < allowed:
@@ -50,10 +46,3 @@ def pressed(
             break
         pushed &= ~gave_way
     return pushed, points
-
-
-def _drawn_in(problem: Problem, theta: Array) -> Array:
-    """Far out on a link, neither a barrier nor a pull has any grip."""
-    out = (theta - problem.scales.centre) * problem.region.unbounded
-    furthest = np.abs(out / problem.unit).max(initial=2 * _START)
-    return problem.starts.made_valid(theta - out * (1 - _START / furthest))

@@ -24,6 +24,8 @@ from .search import Search, restart, tie_tolerance
 
 # Beside a bound a climb creeps along tails, and stops this many times further from its limit than at a peak.
 _LOOSER = 10
+# The furthest out that a coefficient is left when it is drawn in, in its units.
+_DRAWN_IN = 8.0
 
 
 def probed(problem: Problem, found: Search, row: int, rank: Rank) -> Geometry:
@@ -58,6 +60,14 @@ def probed(problem: Problem, found: Search, row: int, rank: Rank) -> Geometry:
         geometry = geometry._replace(alternates=np.vstack([geometry.alternates, _ties(found, row)]))
     escaping = _escaping(problem, objective, solution.take(rows), reported, loose)
     return geometry._replace(runaway=geometry.runaway | escaping)
+
+
+def drawn_in(problem: Problem, geometry: Geometry, points: Array) -> Array:
+    """With what has run off brought back along the flat directions. Far out on a link, nothing has any grip."""
+    out = (points - problem.scales.centre) * problem.region.unbounded / geometry.unit
+    out = out @ geometry.flat @ geometry.flat.T * geometry.unit * problem.region.unbounded
+    furthest = np.abs(out / problem.unit).max(axis=1, keepdims=True, initial=2 * _DRAWN_IN)
+    return problem.starts.made_valid(points - out * (1 - _DRAWN_IN / furthest))
 
 
 def _ties(found: Search, row: int) -> Array:
@@ -198,7 +208,8 @@ def _pull_off_bounds(
     starts = np.tile(theta, (len(value), 1))
     if geometry.runaway.any() and (linked := np.flatnonzero(unconfirmed & ~free)).size:
         rates = Outputs(reported.outputs.program, reported.outputs.nodes[linked])
-        is_pressed, starts[linked] = pressed(problem, objective, solution, rates, value[linked], reach[linked])
+        start = drawn_in(problem, geometry, solution.theta)
+        is_pressed, starts[linked] = pressed(objective, solution.value[0], start, rates, value[linked], reach[linked])
         unconfirmed[linked[is_pressed]] = False
     chosen = np.flatnonzero(unconfirmed)
     if not len(chosen):
