@@ -51,6 +51,11 @@ def _bent(result: Jet, weight: Any, one: Jet, other: Jet) -> Jet:
     return result
 
 
+def _complement(rate: Expr) -> Expr:
+    """1 - logistic(x) is logistic(-x), which keeps its digits."""
+    return ex.call(ex.logistic, ex.multiply([ex.MINUS_ONE, rate.args[0]]))
+
+
 class Entries:
     """Expressions as a list of steps, with each shared part once."""
 
@@ -70,6 +75,8 @@ class Entries:
                 step = "power" if expr.exp.is_Integer else "function", float(expr.exp), [self._place(expr.base, known)]
             elif expr.is_Atom:
                 step = ("name", expr.name, []) if expr.is_Symbol else ("number", float(expr), [])
+            elif expr.func is ex.logistic and (other := _complement(expr)) in known:
+                step = "complement", None, [known[other.args[0]], known[other]]
             else:
                 kind = "sum" if expr.is_Add else "product" if expr.is_Mul else "function"
                 step = kind, expr.func if kind == "function" else None, [self._place(part, known) for part in expr.args]
@@ -94,6 +101,8 @@ class Entries:
                     jet = _bent(
                         _chained(times(jet.value, part.value), [(part.value, jet), (jet.value, part)]), 1.0, jet, part
                     )
+            elif kind == "complement":
+                jet = _chained(value_of(ex.logistic, -parts[0].value), [(-1.0, parts[1])])
             elif not parts[0].first:
                 jet = Jet(parts[0].value ** detail if kind == "power" else value_of(detail, parts[0].value), {}, {})
             else:
