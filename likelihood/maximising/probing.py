@@ -210,7 +210,9 @@ def _pull_off_bounds(
         rates = Outputs(reported.outputs.program, reported.outputs.nodes[linked])
         start = drawn_in(problem, geometry, solution.theta)
         is_pressed, starts[linked] = pressed(objective, solution.value[0], start, rates, value[linked], reach[linked])
-        unconfirmed[linked[is_pressed]] = False
+        # Along a ridge of other rates the pressure may end, as that on S in S*(1 - p) does where p reaches 1.
+        if not (loose & estimable & np.isfinite(bounds).all(axis=1)).any():
+            unconfirmed[linked[is_pressed]] = False
     chosen = np.flatnonzero(unconfirmed)
     if not len(chosen):
         return geometry, None

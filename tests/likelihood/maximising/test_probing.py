@@ -17,7 +17,7 @@ def test_a_ridge_is_seen_from_its_end_on_a_bound(found, far_out):
     assert fit.to_frame(method="wald").note[["S", "r", "q"]].tolist() == ["undetermined", "undetermined", "on a bound"]
 
 
-@pytest.mark.parametrize("seed", [156, 285, 416, 448, 612, 641, 667, 1059])
+@pytest.mark.parametrize("seed", [156, 285, 416, 448, 612, 641, 667, 1059, 2693])
 def test_a_rate_that_an_intercept_drags_to_a_bound_is_still_undetermined(seed):
     """Very sparse studies, with the first rate of each kind as its intercept. Their own scale is the second route."""
     study = sparse.draw(seed)
