@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -82,6 +83,8 @@ class _Rate:
             self.formula = read_formula(text, [*BUILT_IN, "previous", "elapsed", *covariates])
         self.variables = self.formula.names
         self.covariates = {name: covariates[name] for name in self.variables if name in covariates}
+        # The model keeps this, and so it must not hold the slots.
+        self.name = partial(name_of, variables=self.variables, covariates=self.covariates, data=self.data)
         self.first = min(slot.occasion for slot in slots)
         # Many slots differ only in what the formula does not look at.
         by_animal = not {"age", "elapsed", "new", "previous", "cohort"}.isdisjoint(self.variables)
@@ -89,9 +92,6 @@ class _Rate:
         names = {kind: self.name(slot) for kind, slot in dict(zip(kinds, slots)).items()}
         self.names = dict(zip(slots, map(names.__getitem__, kinds)))
         self.examples = {self.names[slot]: slot for slot in sorted(slots, key=lambda slot: -slot.occasion)}
-
-    def name(self, slot: Slot) -> str:
-        return name_of(slot, self.variables, self.covariates, self.data)
 
     @property
     def is_crossed(self) -> bool:
