@@ -28,7 +28,7 @@ class LinearMap:
     @cached_property
     def dense(self) -> Array:
         flat = self.rows.astype(np.int64) * self.shape[1] + self.columns
-        return np.bincount(flat, self.values, self.shape[0] * self.shape[1]).astype(float).reshape(self.shape)
+        return np.asarray(np.bincount(flat, self.values, math.prod(self.shape)), dtype=float).reshape(self.shape)
 
     @cached_property
     def sparse_transpose(self) -> Any:
