@@ -120,7 +120,7 @@ class ClosedForm(Summarised):
     def effects(self) -> pd.DataFrame:
         """The treatment effects of a recapture model: ratios to the control, and differences from it."""
         both = self._params | self._extras
-        return frame_of({key: each for key, each in both.items() if "/" in key or ("-" in key and "(" not in key)})
+        return frame_of({key: each for key, each in both.items() if is_effect(key)})
 
     @cached_property
     def _by_rate(self) -> dict[str, dict[int, Estimate]]:
@@ -162,6 +162,11 @@ class ClosedForm(Summarised):
         if self._remark:
             blocks.append(Text(self._remark))
         return Summary(blocks)
+
+
+def is_effect(name: str) -> bool:
+    """Whether an estimate is a ratio or a difference of rates."""
+    return "/" in name or ("-" in name and "(" not in name)
 
 
 def frame_of(estimates: dict[str, Estimate], alpha: float = 0.05) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import likelihood as lk
 from likelihood.toolkit import derived_row
 
 from ..analysing.selection import ALPHA, Rate, allowing_for, mean_rate, rates_by_group, trusted
-from ..estimators.closed_form import ClosedForm
+from ..estimators.closed_form import ClosedForm, is_effect
 from ..estimators.contingency import total
 from ..estimators.shares import log_interval
 from .contingency_tests import beyond
@@ -52,7 +52,8 @@ def choose(data: Recaptures, tests: Mapping[str, lk.TestResult], c_hat: float) -
 
 def effects_of(form: ClosedForm, bounded: lk.Fit | None, c_hat: float) -> pd.DataFrame:
     """Ratios to the control and differences from it: by formula, or from the bounded fit."""
-    effects = form.full_frame(c_hat).loc[form.effects.index]
+    frame = form.full_frame(c_hat)
+    effects = frame.loc[list(filter(is_effect, frame.index))]
     if bounded is not None:
         for key in effects.index:
             _, value, se, lower, upper, note = derived_row(bounded.with_dispersion(c_hat), key, key)
