@@ -170,7 +170,7 @@ class Rates:
         if slot in self.slots.rivals:
             names |= {"state", "to"}
         tables = [self.study.by_level[name] for name in names if name in self.study.by_level]
-        return at, self.columns(slot, at, names | {table.factor for table in tables if table.along != "age"})
+        return at, self.columns(slot, at, sorted(names | {table.factor for table in tables if table.along != "age"}))
 
     def point_of(self, name: str) -> dict[str, Any]:
         """What a named rate is for. Under the multinomial logit that includes its `state` and `to`."""

@@ -172,7 +172,7 @@ _FLAGS = {"new": ("earlier marks", "new marks"), "seen_before": ("first captures
 
 
 def class_label(point: Mapping[str, Any]) -> str:
-    """Such as "state A, group male"."""
+    """Such as "group male, state A"."""
     words = []
     for variable, value in point.items():
         if variable in _FLAGS:
