@@ -10,6 +10,7 @@ from ..arrays import Array, diagonal
 from ..declaring.counts import Data
 from ..lowering.program import Layers
 from .batches import affordable, maximise_rows, race
+from .geometry import far_out
 from .interior import interior_maxima
 from .newton import Solution, maximise, units
 from .objective import Objective
@@ -21,6 +22,8 @@ TIE = 1e-8
 _APART = 1e-6
 _ROUNDS = (8, 24)
 _STEEP = 48
+# So many starts have one effect far out, by so many units.
+_EFFECTS, _FAR = 8, 10.0
 # A maximum is weak if its curvature is less: a standard error is over half a unit, or in a mixture over a third.
 WEAK, _WEAK_MIXTURE = 4.0, 9.0
 # A fit is poor if its deviance is over so much for each cell.
@@ -48,6 +51,8 @@ def search(problem: Problem, data: Data, start: Array | None = None) -> Search:
     solution = _first_climb(problem, data, objective, start)
     found = Search(objective, checked(problem, data, solution), {})
     unconfirmed = np.flatnonzero(_in_doubt(problem, data, objective, solution))
+    if len(unconfirmed):
+        _try_effects(problem, data, found, unconfirmed)
     for seed, count in enumerate(_ROUNDS):
         if not len(unconfirmed):
             break
@@ -74,6 +79,22 @@ def _first_climb(problem: Problem, data: Data, objective: Objective, start: Arra
         rows = np.flatnonzero(~solution.settled)
         solution.put(rows, maximise(objective.take(rows), start[rows]))
     return solution
+
+
+def _try_effects(problem: Problem, data: Data, found: Search, rows: Array) -> None:
+    """Where several coefficients of an additive model have run off, lnL may rise higher as some other effect does.
+
+    Scattered starts seldom lead there. So each of the effects that bear on the most rates starts far out on each side.
+    """
+    rows = rows[far_out(found.objective.box, found.solution.theta[rows]).sum(axis=1) > 1]
+    coefficients = np.flatnonzero(problem.region.unbounded)
+    # With one coefficient for each rate, they are only the rates on another scale.
+    if not len(rows) or len(problem.space.replaced) in (0, len(coefficients)):
+        return
+    rates = np.count_nonzero(problem.ranks.gradients(problem.reported)[0], axis=0)[coefficients]
+    widest = coefficients[np.argsort(-rates, kind="stable")[: affordable(_EFFECTS, problem) // 2]]
+    neutral, moves = problem.starts.points[0], _FAR * np.diag(problem.unit)[widest]
+    _try_starts(problem, data, found, rows, problem.starts.made_valid(np.vstack([neutral + moves, neutral - moves])))
 
 
 def _try_steps(problem: Problem, data: Data, found: Search) -> None:

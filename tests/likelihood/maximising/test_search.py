@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 import likelihood as lk
 from likelihood.maximising import newton
 from tests.support import sparse
 from tests.support import textbook as tb
+from tests.support.chains import CJS, cjs_llf, expit
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -97,3 +99,19 @@ def test_a_link_changes_nothing_that_the_counts_determine(seed):
     plain, logit = (m.fit(study.counts, study.released).to_frame(method="wald").loc[free] for m in (model, linked))
     assert plain.note.tolist() == logit.note.tolist()
     np.testing.assert_allclose(plain.estimate, logit.estimate, atol=1e-4)
+
+
+def test_an_effect_that_runs_off_gives_a_higher_peak_than_scattered_starts_find():
+    """Thirty animals. The expected lnL is that of scipy's climb from far out, on a likelihood written out here."""
+    a = ["00010"] * 6 + ["00100", "00100", "00101", "00110", "00111", "01000", "01101", "11000"]
+    b = ["00010", "00011", "00100", "00110", "00110", "00111", "01010", "01111"] + ["01000"] * 3 + ["10000"] * 5
+    seen, in_b = np.array([list(history) for history in a + b], dtype=int), np.arange(30)[:, None] >= len(a)
+
+    def deviance(x):
+        return -2 * cjs_llf(seen, expit(x[:4] + x[4] * in_b), expit(x[5:]) * np.ones((30, 1)))
+
+    starts, bounds = (np.zeros(9), [15, 30, 45, 45, -30, 15, 0, 0, 0]), [(-50, 50)] * 5 + [(-20, 20)] * 4
+    near, far = (minimize(deviance, x, method="SLSQP", bounds=bounds, tol=1e-10).fun for x in starts)
+    fit = CJS.fit(a + b, data={"group": np.where(in_b[:, 0], "b", "a")}, phi="~time + group", p="~time")
+    assert far < near - 1
+    assert -2 * fit.llf == pytest.approx(far, abs=1e-4)
