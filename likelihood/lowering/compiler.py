@@ -15,7 +15,7 @@ from ..declaring.expressions import Expr
 from ..errors import LikelihoodError
 from .coordinates import Coordinates
 from .linear import LinearMap
-from .links import Link, Links
+from .links import Link, Links, Raised
 from .products import Monomial, Polynomial, Products
 from .program import Layers
 from .stable import stabilised
@@ -164,6 +164,8 @@ def _link_and_argument(expr: Expr) -> tuple[Link, Expr]:
     if expr.is_Pow and not expr.exp.is_Number:
         return sympy.exp, ex.multiply([expr.exp, _log_of_base(expr.base)])
     if expr.is_Pow and not expr.exp.is_Integer:
+        if expr.base.func in (ex.logistic, ex.Phi):
+            return Raised(expr.base.func, float(expr.exp)), expr.base.args[0]
         return float(expr.exp), expr.base
     return None, expr
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -13,9 +13,16 @@ from ..arrays import Array
 from ..declaring.expressions import logistic, with_two_derivatives
 from .products import TINY
 
-# None for no function, a number for a power, "log of base" within x^y, or a sympy function.
+# None for no function, a number for a power, "log of base" within x^y, a sympy function, or one that is `Raised`.
 Link = Any
 Jet = tuple[Any, Any, Any]
+
+
+class Raised(NamedTuple):
+    """A distribution function to a power, as survival under a link is over a part of a year."""
+
+    function: Link
+    exponent: float
 
 
 def _exp(x: Array) -> Jet:
@@ -72,6 +79,13 @@ def _power(x: Array, exponent: float) -> Jet:
     return x**exponent, slope, (exponent - 1) * slope / base
 
 
+def _raised(x: Array, link: Raised) -> Jet:
+    base, slope, bend = jet_of(link.function)(x)
+    value, divisor = base**link.exponent, np.maximum(base, 1e-300)
+    rise = slope / divisor
+    return value, link.exponent * value * rise, link.exponent * value * (bend / divisor + (link.exponent - 1) * rise**2)
+
+
 _WRITTEN = {"exp": _exp, "log": _log, "logistic": _logistic, "logit": _logit, "log of base": _log_of_base}
 _WRITTEN |= {"Phi": _normal, "probit": _probit}
 
@@ -80,6 +94,8 @@ _WRITTEN |= {"Phi": _normal, "probit": _probit}
 def jet_of(link: Link) -> Callable[[Array], Jet]:
     if isinstance(link, float):
         return lambda x: _power(x, link)
+    if isinstance(link, Raised):
+        return lambda x: _raised(x, link)
     if str(link) in _WRITTEN:
         return _WRITTEN[str(link)]
     x = sympy.Dummy(real=True)

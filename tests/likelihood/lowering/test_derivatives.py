@@ -62,3 +62,13 @@ def test_generated_expressions(seed):
 def test_factors_that_are_zero_or_negative():
     texts = ["a*b*c", "a*a*(1 - d)", "(1 - d)*(b - c)*(b - c)*(b - c) + a*b"]
     check(texts, np.array([[0.0, 0.3, 0.6, 1.0], [0.0, 0.0, 0.5, 0.2]]), np.array([1.0, 2, 3]), np.array([4.0, 5, 6]))
+
+
+def test_a_linked_rate_over_part_of_a_year_is_one_factor():
+    texts = ["logistic(a + b)**0.5*c", "logistic(40*a - 90*d)**1.5", "sqrt(1 - logistic(a*b))"]
+    check(texts, np.array([[0.2, 0.3, 0.6, 0.9], [0.9, 0.1, 0.5, 0.2]]), np.array([1.0, 2, 3]), np.array([4.0, 5, 6]))
+    outputs = LOWERING.outputs([expression("logistic(2000*a - 1000)**0.25", "")])
+    assert not outputs.program.layers
+    with np.errstate(all="ignore"):
+        values, slopes = outputs.with_gradients(np.array([[0.0, 0, 0, 0], [1.0, 0, 0, 0]]))
+    assert values.ravel().tolist() == [0, 1] and not slopes.any()
