@@ -9,6 +9,7 @@ from ..display import Block, Column, Heading, Table, Text
 from ..errors import listed
 from ..fit import Fit, parts_of
 from ..maximising.maxima import Status
+from ..maximising.search import effects_have_run_off
 from ..result.cautions import how_to_lift
 from ..result.intervals import hugs_a_bound
 from ..result.peaks import rival_in_words
@@ -102,6 +103,11 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
     if twin := "; ".join(filter(None, (rival_in_words(part.maxima) for part in parts))):
         sentences.append(
             f"Another maximum is just as high, at {twin}. An inequality between parameters can choose one."
+        )
+    if any(effects_have_run_off(part.maxima.problem, part.maxima.theta)[0] for part in parts):
+        sentences.append(
+            "Where several coefficients run off, there may be a higher maximum that the search has missed. Try other "
+            "`start_params`, or a simpler model."
         )
     if not fit.estimates.bounded:
         sentences.append("The fit is unbounded: an estimate may lie outside [0, 1].")

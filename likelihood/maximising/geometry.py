@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..lowering.program import Outputs
+from ..lowering.region import Scales
 from .newton import units
 from .objective import Box, Objective
 from .rank import Rank
@@ -138,6 +139,6 @@ def second_order(objective: Objective, theta: Array, rank: Rank) -> tuple[Geomet
     return geometry, slack, bool((curvature > -FIRM - noise).all())
 
 
-def far_out(box: Box, theta: Array) -> Array:
+def far_out(box: Box | Scales, theta: Array) -> Array:
     far: Array = np.abs(theta - box.centre) > np.where(box.lower == box.centre, 1e3, 8) * box.unit
     return np.asarray(far & np.isinf(box.upper - box.lower))

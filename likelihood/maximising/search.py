@@ -81,16 +81,19 @@ def _first_climb(problem: Problem, data: Data, objective: Objective, start: Arra
     return solution
 
 
-def _try_effects(problem: Problem, data: Data, found: Search, rows: Array) -> None:
-    """Where several coefficients of an additive model have run off, lnL may rise higher as some other effect does.
-
-    Scattered starts seldom lead there. So each of the effects that bear on the most rates starts far out on each side.
-    """
-    rows = rows[far_out(found.objective.box, found.solution.theta[rows]).sum(axis=1) > 1]
-    coefficients = np.flatnonzero(problem.region.unbounded)
+def effects_have_run_off(problem: Problem, theta: Array) -> Array:
+    """Whether several coefficients of an additive model have. Then lnL may rise higher as some other effect does."""
     # With one coefficient for each rate, they are only the rates on another scale.
-    if not len(rows) or len(problem.space.replaced) in (0, len(coefficients)):
+    is_additive = len(problem.space.replaced) not in (0, np.count_nonzero(problem.region.unbounded))
+    return np.asarray(is_additive & (far_out(problem.scales, theta).sum(axis=1) > 1))
+
+
+def _try_effects(problem: Problem, data: Data, found: Search, rows: Array) -> None:
+    """The effects that bear on the most rates start far out, each in turn. Scattered starts seldom lead there."""
+    rows = rows[effects_have_run_off(problem, found.solution.theta[rows])]
+    if not len(rows):
         return
+    coefficients = np.flatnonzero(problem.region.unbounded)
     rates = np.count_nonzero(problem.ranks.gradients(problem.reported)[0], axis=0)[coefficients]
     widest = coefficients[np.argsort(-rates, kind="stable")[: affordable(_EFFECTS, problem) // 2]]
     neutral, moves = problem.starts.points[0], _FAR * np.diag(problem.unit)[widest]

@@ -115,3 +115,6 @@ def test_an_effect_that_runs_off_gives_a_higher_peak_than_scattered_starts_find(
     fit = CJS.fit(a + b, data={"group": np.where(in_b[:, 0], "b", "a")}, phi="~time + group", p="~time")
     assert far < near - 1
     assert -2 * fit.llf == pytest.approx(far, abs=1e-4)
+    assert "a higher maximum" in " ".join(str(fit.summary(method="wald")).split())
+    by_time = CJS.fit(a + b, phi="~time", p="~time")
+    assert "higher" not in str(by_time.summary(method="wald"))
