@@ -117,6 +117,11 @@ class Stepper:
         ]
         return Forward(self.inputs, chunks, self.parameters)
 
+    @property
+    def _starts_in_first_state(self) -> bool:
+        """Whether there is only one way to begin, and that is where the forward probabilities begin anyway."""
+        return self.entered.matrices[0] == {(0, 0): ex.ONE}
+
     def _chunk(self, histories: Histories, until_seen: bool) -> Chunk:
         matrices, occasions, observation = self.study.matrices, self.study.occasions, self.observation
         first, seen = histories.first(matrices), histories.memory(matrices)
@@ -134,7 +139,8 @@ class Stepper:
         never = np.full(len(first), NEVER)
         for time in range(first[0], occasions):
             earlier, begun = np.searchsorted(first, [time, time + 1]).tolist()
-            add(0, earlier, begun, time, never, True)
+            if not steps or not self._starts_in_first_state:
+                add(0, earlier, begun, time, never, True)
             watched = earlier if matrices.is_released else begun
             add(observation, 0, watched, time, seen[:, time - 1] if time else never, True)
             for m in range(1, observation) if time < occasions - 1 else ():
