@@ -12,12 +12,12 @@ from ..lowering.cells import Cells
 from ..maximising.prepared import Prepared
 
 _MOST_HISTORIES = 1000
+# Logarithms of expected counts that differ by less are the same.
+_SAME = 1e-3
 
 
 def contains(general: Prepared, simple: Prepared) -> bool:
     """Whether the general model can give the expected counts that the simple one has at a generic point."""
-    from scipy.optimize import least_squares
-
     by_history = isinstance(general, PreparedChain) or isinstance(simple, PreparedChain)
     cells, compared = zip(*(_sampled(prepared, by_history) for prepared in (general, simple)))
     problem = general.bounded
@@ -31,10 +31,22 @@ def contains(general: Prepared, simple: Prepared) -> bool:
         def slopes(theta: Array) -> Array:
             return np.asarray(compared[0] @ np.nan_to_num(_log_slopes(cells[0], theta)))
 
+        if np.abs(gaps(_by_name(general, simple))).max() < _SAME:
+            return True
+        from scipy.optimize import least_squares
+
         bounds = problem.region.lower, problem.region.upper
         starts = np.vstack([problem.ranks.points, problem.starts.scattered(4)])
         searches = (least_squares(gaps, start, slopes, bounds, x_scale=problem.unit, max_nfev=60) for start in starts)
-        return any(np.abs(found.fun).max() < 1e-3 for found in searches)
+        return any(np.abs(found.fun).max() < _SAME for found in searches)
+
+
+def _by_name(general: Prepared, simple: Prepared) -> Array:
+    """The simple model's generic point, with 0 for what it lacks. Where a term was added, no search is needed."""
+    own = simple.bounded.coordinates.parameters(simple.bounded.ranks.points[:1])[0]
+    values, problem = dict(zip(simple.space.free, own)), general.bounded
+    point = problem.coordinates.of(np.array([[values.get(name, 0.0) for name in general.space.free]]))[0]
+    return np.asarray(point.clip(problem.region.lower, problem.region.upper))
 
 
 def _sampled(prepared: Prepared, by_history: bool) -> tuple[Cells, Any]:
