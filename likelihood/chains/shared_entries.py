@@ -16,8 +16,8 @@ from .forward import Step
 from .histories import distinct_rows
 from .jets import Entries, Jet
 
-# The first two entries are these numbers.
-ZERO, ONE = 0, 1
+# The places of the numbers 0 and 1, which come first among the entries and among the sums made of them.
+AT_ZERO, AT_ONE = 0, 1
 
 
 class _Pattern(NamedTuple):
@@ -39,6 +39,7 @@ class _Use(NamedTuple):
     matrices: Array
     position: tuple[int, int] | None
     columns: list[Array]
+    are_rates: list[bool]
 
 
 class SharedEntries:
@@ -48,9 +49,10 @@ class SharedEntries:
     """
 
     def __init__(self, steps: Sequence[Step], states: int) -> None:
-        self.table = np.full((steps[-1].histories.stop, states, states), ZERO, dtype=np.int32)
-        self.used = np.unique(np.concatenate([[0], *(each.places for step in steps for each in step.inputs.values())]))
-        self.size, self._patterns, unguarded = ONE + 1, list[_Pattern](), list[int]()
+        self.table = np.full((steps[-1].histories.stop, states, states), AT_ZERO, dtype=np.int32)
+        places = [each.places for step in steps for each in step.inputs.values()]
+        self.used = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *places]))
+        self.size, self._patterns, unguarded = AT_ONE + 1, list[_Pattern](), list[int]()
         uses: dict[Expr, list[_Use]] = {}
         for step in steps:
             for expr, use in _uses(step):
@@ -69,11 +71,15 @@ class SharedEntries:
         """Add the distinct entries of one pattern, and say which each use has."""
         lengths = [len(use.matrices) for use in uses]
         if expr == ex.ONE:
-            return [np.full(length, ONE) for length in lengths]
+            return [np.full(length, AT_ONE) for length in lengths]
         columns = [np.concatenate(column) for column in zip(*(use.columns for use in uses))]
         kept, which = distinct_rows(np.zeros(sum(lengths)), *columns)
-        known = {name: column[kept] for name, column in zip(ex.names_in([expr]), columns)}
-        places = {name: np.searchsorted(self.used, known.pop(name)) for name in list(known) if name.startswith("rate")}
+        places, known = {}, {}
+        for i, (is_rate, column) in enumerate(zip(uses[0].are_rates, columns)):
+            if is_rate:
+                places[f"rate{i}"] = np.searchsorted(self.used, column[kept])
+            else:
+                known[f"known{i}"] = column[kept]
         first, self.size = self.size, self.size + len(kept)
         self._patterns.append(_Pattern(_lowered(expr), slice(first, self.size), places, known))
         return np.split(first + which, np.cumsum(lengths)[:-1])
@@ -92,7 +98,7 @@ class SharedEntries:
     def values(self, inputs: Array) -> Array:
         """`[batch, entry]`."""
         values = np.zeros((len(inputs), self.size))
-        values[:, ONE] = 1.0
+        values[:, AT_ONE] = 1.0
         for pattern in self._patterns:
             values[:, pattern.entries] = pattern.jet(inputs, with_derivatives=False).value
         return values
@@ -128,7 +134,8 @@ def _uses(step: Step) -> Iterator[tuple[Expr, _Use]]:
         settings = tuple((name, bool(values[example])) for name, values in switches.items())
         for k, expr, names in _patterns(step.form.entries.exprs, settings, frozenset(step.inputs)):
             position = step.form.positions[k] if k < len(step.form.positions) else None
-            yield expr, _Use(matrices[rows], position, [columns[name][rows] for name in names])
+            own, are_rates = [columns[name][rows] for name in names], [name in step.inputs for name in names]
+            yield expr, _Use(matrices[rows], position, own, are_rates)
 
 
 @lru_cache(maxsize=256)

@@ -139,7 +139,7 @@ class Stepper:
         never = np.full(len(first), NEVER)
         for time in range(first[0], occasions):
             earlier, begun = np.searchsorted(first, [time, time + 1]).tolist()
-            if not steps or not self._starts_in_first_state:
+            if not steps or not self._starts_in_first_state:  # A chunk needs one step at least.
                 add(0, earlier, begun, time, never, True)
             watched = earlier if matrices.is_released else begun
             add(observation, 0, watched, time, seen[:, time - 1] if time else never, True)

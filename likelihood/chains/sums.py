@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .shared_entries import ONE, ZERO
+from .shared_entries import AT_ONE, AT_ZERO
 
 
 class Branches(NamedTuple):
@@ -44,16 +44,16 @@ class Sums(NamedTuple):
 def sums_of(branches: Branches, table: Array) -> Sums:
     """`table[matrix, from, to]` says which entry stands there."""
     states = table.shape[1]
-    held = np.full((len(branches.parent), states), ZERO)
-    np.fill_diagonal(held, ONE)
+    held = np.full((len(branches.parent), states), AT_ZERO)
+    np.fill_diagonal(held, AT_ONE)
     level, terms = np.zeros(2, dtype=np.int64), list[Array]()
 
     def added(before: Array, entries: Array) -> Array:
         """The sums `[node, to]` that are `before[node, from]` times `entries[node, from, to]`."""
         nonlocal level
-        is_term = (entries != ZERO) & (before != ZERO)[:, :, None]
-        sources = np.where(is_term, before[:, :, None], ZERO)
-        is_new = (is_term.sum(axis=1) > 1) | (is_term & (entries != ONE)).any(axis=1)
+        is_term = (entries != AT_ZERO) & (before != AT_ZERO)[:, :, None]
+        sources = np.where(is_term, before[:, :, None], AT_ZERO)
+        is_new = (is_term.sum(axis=1) > 1) | (is_term & (entries != AT_ONE)).any(axis=1)
         after = sources.max(axis=1)
         after[is_new] = len(level) + np.arange(np.count_nonzero(is_new))
         level = np.concatenate([level, level[sources].max(axis=1)[is_new] + 1])
@@ -63,7 +63,7 @@ def sums_of(branches: Branches, table: Array) -> Sums:
 
     for start, stop in pairwise(branches.depths):
         held[start:stop] = added(held[branches.parent[start:stop]], table[branches.matrix[start:stop]])
-    ends = added(held[branches.ends], np.where(branches.counted, ONE, ZERO)[:, :, None])[:, 0]
+    ends = added(held[branches.ends], np.where(branches.counted, AT_ONE, AT_ZERO)[:, :, None])[:, 0]
     (source, entry, target), order = np.hstack(terms), np.argsort(level, kind="stable")
     place = np.argsort(order)
     return Sums(place[source], entry, place[target], level[order], place[ends])
@@ -81,7 +81,7 @@ class Sweep:
         for start, stop in pairwise(np.searchsorted(level, np.arange(1, level[-1] + 2)).tolist()):
             terms = slice(*np.searchsorted(target, [start, stop]))
             if terms.start < terms.stop:
-                filled = np.full((2, stop - start, turn[terms].max() + 1), ZERO)
+                filled = np.full((2, stop - start, turn[terms].max() + 1), AT_ZERO)
                 filled[:, target[terms] - start, turn[terms]] = source[terms], entry[terms]
                 self._levels.append((slice(start, stop), filled[0], slice(at, at + filled[1].size)))
                 entries.append(filled[1].ravel())

@@ -17,7 +17,7 @@ from ..lowering.linear import LinearMap, VaryingMap
 from ..lowering.mapped import derivatives_of
 from ..lowering.program import Outputs
 from .forward import LEAST, Step
-from .shared_entries import ONE, SharedEntries
+from .shared_entries import AT_ONE, SharedEntries
 from .sums import Branches, Sweep, sums_of
 
 
@@ -49,6 +49,11 @@ class _Terms(NamedTuple):
         return self.map(sums.take(self.other, 1) * slopes.take(self.slope, 1), x)
 
 
+def _adding(owners: Array, size: int) -> LinearMap:
+    """The map that adds each number to the total of its owner."""
+    return LinearMap(np.arange(len(owners)), owners, 1.0, (len(owners), size))
+
+
 class Tree:
     """A program whose nodes are the logarithms of the probabilities of the stretches."""
 
@@ -65,7 +70,7 @@ class Tree:
         inputs = nodes.take(self.inputs.nodes, 1)
         entries = self.entries.values(inputs)
         forward, weighted = np.zeros((len(theta), len(self.sums.level))), self._forward.weighted(entries)
-        forward[:, ONE] = 1.0
+        forward[:, AT_ONE] = 1.0
         for level, sources, weights in weighted:
             np.vecdot(forward.take(sources, 1), weights, out=forward[:, level])
         totals = forward.take(self.sums.ends, 1)
@@ -74,7 +79,7 @@ class Tree:
         return np.log(totals), _State(inputs, state, entries, weighted, forward, np.where(totals > 0, totals, np.inf))
 
     @cached_property
-    def _by_input(self) -> tuple[Array, Array, Array, Array]:
+    def _varying_terms(self) -> tuple[Array, Array, Array, Array]:
         """Each term once for each input of its entry: its source, its target, that input, and which slope that is."""
         entry, place = self.entries.slope_places
         by_entry, counts = np.argsort(entry, kind="stable"), np.bincount(entry, minlength=self.entries.size)
@@ -85,12 +90,12 @@ class Tree:
 
     @cached_property
     def _into_sums(self) -> _Terms:
-        source, target, place, slope = self._by_input
+        source, target, place, slope = self._varying_terms
         return _Terms.of(target, place, source, slope, len(self.sums.level))
 
     @cached_property
     def _into_inputs(self) -> _Terms:
-        source, target, place, slope = self._by_input
+        source, target, place, slope = self._varying_terms
         return _Terms.of(place, source, target, slope, len(self.inputs.nodes))
 
     @cached_property
@@ -98,14 +103,16 @@ class Tree:
         return Sweep(self.sums.target, self.sums.entry, self.sums.source, self.sums.level)
 
     @cached_property
-    def _totals(self) -> tuple[LinearMap, LinearMap, LinearMap]:
-        """The maps that add up stretches by their sum, terms by their entry, and slopes by their input."""
-        sizes = len(self.sums.level), self.entries.size, len(self.inputs.nodes)
-        ends, terms, slopes = (
-            LinearMap(np.arange(len(each)), each, 1.0, (len(each), size))
-            for each, size in zip((self.sums.ends, self.sums.entry, self.entries.slope_places[1]), sizes)
-        )
-        return ends, terms, slopes
+    def _by_end(self) -> LinearMap:
+        return _adding(self.sums.ends, len(self.sums.level))
+
+    @cached_property
+    def _by_entry(self) -> LinearMap:
+        return _adding(self.sums.entry, self.entries.size)
+
+    @cached_property
+    def _by_input(self) -> LinearMap:
+        return _adding(self.entries.slope_places[1], len(self.inputs.nodes))
 
     def _input_jacobian(self, state: _State) -> Array:
         jacobian = self.inputs.program.jacobian(state.of_inputs).take(self.inputs.nodes, 1)
@@ -114,7 +121,7 @@ class Tree:
     def _tangents(self, state: _State, slopes: Array, of_inputs: Array) -> Array:
         """The derivatives of the forward probabilities, `[batch, sum, parameter]`."""
         tangents = self._into_sums(state.forward, slopes, of_inputs)
-        for level, sources, weights in state.weighted[1:]:
+        for level, sources, weights in state.weighted[1:]:  # The first level needs only the number 1.
             tangents[:, level, None] += weights[:, :, None] @ tangents.take(sources, 1)
         return tangents
 
@@ -127,7 +134,7 @@ class Tree:
 
     def _backward(self, state: _State, first: Array) -> Array:
         """What each sum adds to the weighted total of the logarithms, `[batch, sum]`."""
-        backward = self._totals[0](first / state.totals)
+        backward = self._by_end(first / state.totals)
         for level, targets, weights in reversed(self._backward_sweep.weighted(state.entries)):
             backward[:, level] += np.vecdot(backward.take(targets, 1), weights)
         return backward
@@ -140,9 +147,9 @@ class Tree:
         jacobian = self._jacobian(state, tangents)
         half += jacobian.mT @ (jacobian * ((second - first) / 2)[:, :, None])
         # Each entry with itself, weighted by what it adds.
-        by_entry = self._totals[1](state.forward.take(self.sums.source, 1) * backward.take(self.sums.target, 1))
+        by_entry = self._by_entry(state.forward.take(self.sums.source, 1) * backward.take(self.sums.target, 1))
         entry, one, other = self.entries.bend_places
         half += of_inputs.take(one, 1).mT @ (of_inputs.take(other, 1) * (by_entry.take(entry, 1) * bends)[:, :, None])
-        by_input = self._totals[2](by_entry.take(self.entries.slope_places[0], 1) * slopes)
+        by_input = self._by_input(by_entry.take(self.entries.slope_places[0], 1) * slopes)
         gradient, hessian = derivatives_of(self.inputs, state.of_inputs, by_input, np.zeros_like(by_input))
         return gradient, hessian + half + half.mT

@@ -72,7 +72,7 @@ class Springs:
             self.outward = np.sign(np.select([is_vast, diverges], [value - generic[0], far - here]))
 
     def drawn_in(self, points: Array) -> Array:
-        """With what has run off brought back in proportion. Far out on a link, a pull has no grip."""
+        """Points, of this peak or another, with all that is far out brought back. There a pull has no grip."""
         problem = self.maxima.problem
         out = (points - problem.scales.centre) * problem.region.unbounded
         out[np.abs(out) < 8 * problem.unit] = 0.0
