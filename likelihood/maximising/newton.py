@@ -324,6 +324,5 @@ def maximise(objective: Objective, theta: Array, soft: int = 0) -> Solution:
             limits.shift[rows] = excess[rows] / growth
             limits.stiffness[rows] *= growth
         result.put(rows, climb(objective.take(rows), result.theta[rows]))
-    penalty = sum(limits.value(evaluation[i][0]) for i, limits in everything)
-    value = np.where(breach < 100 * FEASIBLE, value - penalty, -np.inf)
+    value = np.where((breach < 100 * FEASIBLE) & np.isfinite(value), objective.without_penalties(evaluation), -np.inf)
     return result._replace(value=value, settled=result.settled & np.isfinite(value))

@@ -162,6 +162,11 @@ class Objective(NamedTuple):
                 total = total + term.value(nodes)
         return total, evaluation
 
+    def without_penalties(self, evaluation: Evaluation) -> Array:
+        """Added up anew, since taking a vast penalty off the total would leave no digits."""
+        pairs = [(term, nodes) for (_, terms), (nodes, _) in zip(self.parts, evaluation) for term in terms]
+        return np.asarray(sum(term.value(nodes) for term, nodes in pairs if not isinstance(term, Limits)))
+
     def derivatives(self, evaluation: Evaluation, hard: bool = False) -> tuple[Array, Array]:
         """The gradient and the negated Hessian. With `hard` limits, that of the Lagrangian and not the penalty."""
         gradient = information = None

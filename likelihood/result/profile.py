@@ -19,8 +19,8 @@ from ..maximising.maxima import Maxima
 from .springs import Pull, Rest, Springs
 
 _MAX_TRIES = 100
-# How many times more sharply a spring bends than the profile.
-_FIRMNESS = 100.0
+# How many times more sharply a spring bends than the profile: at first, and at most.
+_FIRMNESS, _FIRMEST = 100.0, 1e16
 
 
 class _Limit:
@@ -81,8 +81,9 @@ class _Limit:
                 return self.stopped_at(self.near)  # A harder pull only breaks the constraints.
             if was_stuck := self.is_stuck(latest, wanted):
                 # At a corner, or where the profile bends the wrong way, a soft spring sticks or snaps.
-                if inside and self.far is None and slope * max(wanted, self.scale) > 100 * self.springs.size + 1e4:
-                    return self.stopped_at(latest)  # Constraints let the quantity go no further.
+                is_forced = slope * max(wanted, self.scale) > 100 * self.springs.size + 1e4 or firmness > _FIRMEST
+                if inside and self.far is None and is_forced:
+                    return self.stopped_at(latest)  # Constraints, or rounding, let the quantity go no further.
                 if self.far is None:
                     wanted = max(wanted, gone + 0.01 * min(wanted, gap))
                 firmness, slope, has_stuck = 100 * firmness, 0.0, True

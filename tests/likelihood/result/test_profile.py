@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from likelihood.models import Recaptures, recapture
 from scipy import optimize, special, stats
 
 import likelihood as lk
@@ -103,3 +104,13 @@ def test_a_limit_is_infinite_only_at_a_pole(quantity, constraint, lower):
     """14 and 11 of 20 do not differ (G = 0.97), so the limit is the quantity's own where a = b."""
     fit = lk.Model([["a"], ["b"]]).constrain(constraint).fit([[14], [11]], [20, 20])
     assert fit.derive(quantity).conf_int(method="profile").lower == pytest.approx(lower, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_spring_that_cannot_move_its_rate_does_not_pass_for_a_higher_likelihood():
+    """Its penalty is some 1e13, beside which lnL has two decimals. The maximum is from a likelihood written out."""
+    histories = ["0010", "0100", "1000", "0010", "1000", "0011", "0100", "1100"]
+    data = Recaptures.from_histories(histories, [4, 7, 12, 4, 7, 2, 2, 2], list("mfmfffmf"), intervals=[1.5] * 3)
+    fit = recapture.fit(data, phi="~group + trend", p="~1", link="probit")
+    assert fit.llf == pytest.approx(-10.758045, abs=1e-6)
+    assert fit.to_frame().lower.notna().any()
