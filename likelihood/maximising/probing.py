@@ -24,6 +24,8 @@ from .search import Search, restart, tie_tolerance
 
 # Beside a bound a climb creeps along tails, and stops this many times further from its limit than at a peak.
 _LOOSER = 10
+# A short pull along a ridge may stop even this many times further off. A long pull then decides.
+_UNFINISHED = 1000
 # The furthest out that a coefficient is left when it is drawn in, in its units.
 _DRAWN_IN = 8.0
 
@@ -62,7 +64,7 @@ def probed(problem: Problem, found: Search, row: int, rank: Rank) -> Geometry:
     return geometry._replace(runaway=geometry.runaway | escaping)
 
 
-def drawn_in(problem: Problem, geometry: Geometry, points: Array) -> Array:
+def _back_along_flat(problem: Problem, geometry: Geometry, points: Array) -> Array:
     """With what has run off brought back along the flat directions. Far out on a link, nothing has any grip."""
     out = (points - problem.scales.centre) * problem.region.unbounded / geometry.unit
     out = out @ geometry.flat @ geometry.flat.T * geometry.unit * problem.region.unbounded
@@ -72,9 +74,8 @@ def drawn_in(problem: Problem, geometry: Geometry, points: Array) -> Array:
 
 def _ties(found: Search, row: int) -> Array:
     objective, ties = found.objective.take(np.full(len(found.ties[row]), row)), found.ties[row]
-    values, evaluation = objective.evaluate(ties)
-    penalties = sum(limits.value(evaluation[i][0]) for i, limits in objective.limits())
-    still_as_high = values - penalties > found.solution.value[row] - tie_tolerance(objective)
+    values = objective.without_penalties(objective.evaluate(ties)[1])
+    still_as_high = values > found.solution.value[row] - tie_tolerance(objective)
     kept: Array = ties[still_as_high]
     return kept
 
@@ -208,7 +209,7 @@ def _pull_off_bounds(
     starts = np.tile(theta, (len(value), 1))
     if geometry.runaway.any() and (linked := np.flatnonzero(unconfirmed & ~free)).size:
         rates = Outputs(reported.outputs.program, reported.outputs.nodes[linked])
-        start = drawn_in(problem, geometry, solution.theta)
+        start = _back_along_flat(problem, geometry, solution.theta)
         is_pressed, starts[linked] = pressed(objective, solution.value[0], start, rates, value[linked], reach[linked])
         # Along a ridge of other rates the pressure may end, as that on S in S*(1 - p) does where p reaches 1.
         if not (loose & estimable & np.isfinite(bounds).all(axis=1)).any():
@@ -218,7 +219,7 @@ def _pull_off_bounds(
         return geometry, None
     moves = np.where(value == bounds[:, 0], PULL, -PULL) * reach
     probes = reported.pulled(problem, objective, starts[chosen], chosen, moves[chosen], reach[chosen])
-    gave_way = probes.value > solution.value - _LOOSER * tie_tolerance(objective)
+    gave_way = probes.value > solution.value - _UNFINISHED * tie_tolerance(objective)
     if not gave_way.any():
         return geometry, probes
     # What gives way is on a ridge. Others may follow it so slowly at first that only a long pull shows them to.

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from likelihood.models import Recaptures, recapture
 
 import likelihood as lk
 from likelihood.toolkit import name_parts
@@ -31,3 +32,14 @@ def test_a_rate_that_an_intercept_drags_to_a_bound_is_still_undetermined(seed):
     plain, logit = (m.fit(study.counts, study.released).to_frame(method="wald").loc[free] for m in (model, linked))
     assert plain.note.tolist() == logit.note.tolist()
     np.testing.assert_allclose(plain.estimate, logit.estimate, atol=1e-4)
+
+
+def test_a_ridge_is_followed_though_the_first_pull_stops_short():
+    """By the likelihood written out, lnL is -7.470723 where the females' p2 is 0.02, 0.5 or 0.98."""
+    males = {"00100": 8, "01000": 3, "00011": 2, "10000": 2, "10100": 1}
+    females = {"00100": 7, "00010": 6, "10000": 5, "01000": 4, "00110": 2}
+    labels = list("mmmmmfffff")
+    data = Recaptures.from_histories([*males, *females], [*males.values(), *females.values()], labels)
+    fit = recapture.fit(data, phi="~group*time", p="~group + time")
+    assert fit.llf == pytest.approx(-7.470723, abs=1e-6)
+    assert fit.to_frame(method="wald").note["p2_f"] == "undetermined"
