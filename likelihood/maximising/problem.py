@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, numerics
 from ..declaring.counts import Data
+from ..declaring.expressions import names_in
 from ..declaring.space import Space
 from ..lowering.cells import Cells
 from ..lowering.program import Layers, Outputs
@@ -70,7 +71,19 @@ class Problem(Domain):
             return True
         if not self.cells.has_curves or len(self.unit) > _PROBED_PARAMETERS:
             return False
-        return self.cells.has_one_path or bool(np.bincount(self.cells.exponents.columns).max() > 1)
+        return self.cells.has_one_path or self._multiplies_rates
+
+    @cached_property
+    def _multiplies_rates(self) -> bool:
+        return bool(np.bincount(self.cells.exponents.columns).max() > 1)
+
+    @cached_property
+    def is_additive(self) -> bool:
+        """Whether rates that multiply share effects. With one coefficient each, they are only on another scale."""
+        coefficients = {name for name, is_one in zip(self.space.free, self.region.unbounded) if is_one}
+        linked = [expr for expr in set(self.space.replaced.values()) if not coefficients.isdisjoint(names_in([expr]))]
+        is_regression = not (self.cells.in_logs or self.is_rugged or self._multiplies_rates)
+        return len(linked) not in (0, len(coefficients)) and not is_regression
 
     @cached_property
     def has_few_factors(self) -> bool:

@@ -83,9 +83,8 @@ def _first_climb(problem: Problem, data: Data, objective: Objective, start: Arra
 
 def effects_have_run_off(problem: Problem, theta: Array) -> Array:
     """Whether several coefficients of an additive model have. Then lnL may rise higher as some other effect does."""
-    # With one coefficient for each rate, they are only the rates on another scale.
-    is_additive = len(problem.space.replaced) not in (0, np.count_nonzero(problem.region.unbounded))
-    return np.asarray(is_additive & (far_out(problem.scales, theta).sum(axis=1) > 1))
+    has_run_off: Array = far_out(problem.scales, theta).sum(axis=1) > 1
+    return has_run_off & problem.is_additive if has_run_off.any() else has_run_off
 
 
 def _try_effects(problem: Problem, data: Data, found: Search, rows: Array) -> None:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import minimize
 
@@ -118,3 +119,12 @@ def test_an_effect_that_runs_off_gives_a_higher_peak_than_scattered_starts_find(
     assert "a higher maximum" in " ".join(str(fit.summary(method="wald")).split())
     by_time = CJS.fit(a + b, phi="~time", p="~time")
     assert "higher" not in str(by_time.summary(method="wald"))
+
+
+def test_only_an_additive_model_of_rates_that_multiply_is_said_to_hide_peaks():
+    table = pd.DataFrame({"a": list("xxyy"), "b": list("uvuv")})
+    separated = lk.Model([["p"]], data=table).constrain("p ~ a + b").fit([[0], [0], [4], [6]], [10] * 4)
+    histories = ["1100", "1000", "1110", "1111", "0100", "0110", "0111", "0010", "0011"]
+    fixed = CJS.fit(histories, [10, 30, 6, 5, 25, 9, 7, 28, 15], p="~time", constraints=["phi = 0.5"])
+    for fit in separated, fixed:
+        assert "No finite" in (text := str(fit.summary(method="wald"))) and "missed" not in text
