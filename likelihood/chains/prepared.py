@@ -14,8 +14,9 @@ from ..arrays import Array, numerics
 from ..declaring.constraints import read_constraint
 from ..declaring.counts import Data, chosen_rows
 from ..declaring.declaration import Declaration
+from ..declaring.expressions import ZERO
 from ..declaring.factored import Factored
-from ..declaring.matrix import Matrix, is_frame, is_sequence
+from ..declaring.matrix import Matrix, is_frame, is_sequence, substituted
 from ..declaring.space import Bounds
 from ..declaring.varying import is_formula
 from ..display import Block, Heading, Summary, Text
@@ -287,6 +288,8 @@ def constrained_chain(
         raise LikelihoodError(f"Constraint {shortened(formula)}: give a chain its formulas when you declare its model.")
     earlier = declaration.constraints
     chains = rates.shared.adjusted(earlier, [read_constraint(constraint) for constraint in constraints])
-    return replace(declaration, constraints=tuple(chains[: len(earlier)])).constrained(
-        chains[len(earlier) :], bounds, name
-    )
+    adjusted = replace(declaration, constraints=tuple(chains[: len(earlier)]))
+    constrained = adjusted.constrained(chains[len(earlier) :], bounds, name)
+    # A coefficient leaves the model if all the rates that it served are fixed.
+    gone = dict.fromkeys(declaration.space.known - constrained.space.known, ZERO)
+    return replace(constrained, written=substituted(constrained.written, gone))

@@ -115,10 +115,20 @@ class Starts:
         levels += levels * (1 - levels) * random.uniform(-0.03, 0.03, levels.shape)
         return problem.scales.spread(levels)
 
+    def _without_effects(self) -> Array:
+        """Candidates with only the first coefficient of each rate far from 0, as the identity link may need."""
+        problem, points = self.problem, self.problem.coordinates.parameters(self._candidates())
+        firsts = np.unique([name.split("_")[0] for name in problem.space.free], return_index=True)[1]
+        is_effect = problem.region.unbounded & ~np.isin(np.arange(points.shape[1]), firsts)
+        return problem.coordinates.of(np.where(is_effect, 1e-4 * points, points))
+
     def _interior_point(self) -> Array:
         """Search for a point where every cell is positive, when no candidate is one."""
         problem, cells = self.problem, self.problem.cells
         if cells.in_logs:
+            points = self._without_effects()
+            if self.valid(points).any():
+                return np.asarray(points[self.valid(points)])
             raise LikelihoodError("No values of the rates were found at which the matrices hold probabilities.")
         sums = Outputs(cells.program, cells.sum_nodes)
         for margin in _MARGINS:

@@ -244,3 +244,28 @@ def test_a_loss_on_the_last_occasion_changes_nothing():
     histories = ["111", "111", "110", "101", "100", "011", "010"]
     kept, lost = (CJS.fit(histories, [9, sign * 8, 12, 5, 20, 14, 16]) for sign in (1, -1))
     assert lost.converged and (lost.llf, lost.deviance) == pytest.approx((kept.llf, kept.deviance))
+
+
+def test_a_rate_with_a_measurement_can_be_fixed_at_1_on_a_later_occasion(weighed):
+    """Its coefficient for that occasion then leaves the model."""
+    seen, animals = weighed
+    x = (animals[["weight"]].to_numpy() - 1000) / 50
+
+    def llf(b):
+        phi = expit(anp.array([b[0], 0.0, b[1], b[2]]) + b[3] * x)
+        return cjs_llf(seen, anp.where(np.arange(4) == 1, 1.0, phi), b[4] * np.ones((400, 4)))
+
+    fit = CJS.fit(seen, data=animals, phi="~time + weight", constraints=["phi2 = 1"])
+    highest, estimates, _ = maximised(llf, [0.3, 0, 0.5, 0.5, 0.5])
+    assert fit.llf == pytest.approx(highest, abs=1e-7) and fit.n_estimable == 5
+    assert 50 * fit.params["phi_weight"] == pytest.approx(estimates[3], rel=1e-5)
+
+
+def test_a_measurement_under_the_identity_link(weighed):
+    seen, x = weighed[0], np.linspace(-1, 1, 400)
+
+    def llf(b):
+        return cjs_llf(seen, (b[0] + b[1] * x[:, None]) * np.ones(4), b[2] * np.ones((400, 4)))
+
+    fit = CJS.fit(seen, data={"x": x}, phi="~x", link="identity")
+    assert_agrees(fit, ["phi_Intercept", "phi_x", "p"], maximised(llf, [0.6, 0, 0.6]))
