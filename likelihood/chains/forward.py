@@ -23,6 +23,8 @@ from .jets import Entries, Jet, accumulate, times
 _RESCALED_EVERY = 12
 # Below this a float begins to lose its digits.
 LEAST = 1e-290
+# An entry below this is negative by more than rounding.
+LEAST_ENTRY = -1e-12
 
 
 class Input(NamedTuple):
@@ -123,7 +125,7 @@ class Forward:
             for (i, j), jet in zip(step.form.positions, jets):
                 now[j] += times(before[i], jet.value)
             for entry in step.form.unguarded:
-                logs[:, step.histories] += np.where(jets[entry].value < -1e-12, np.nan, 0.0)
+                logs[:, step.histories] += np.where(jets[entry].value < LEAST_ENTRY, np.nan, 0.0)
             if not steps_left % _RESCALED_EVERY and steps_left:
                 total = now.sum(axis=0)
                 scale = np.where(total > 0, total, 1.0)  # type: ignore[assignment]

@@ -12,7 +12,7 @@ import sympy
 from ..arrays import Array
 from ..declaring import expressions as ex
 from ..declaring.expressions import Expr
-from .forward import Step
+from .forward import LEAST_ENTRY, Step
 from .histories import distinct_rows
 from .jets import Entries, Jet
 
@@ -64,7 +64,7 @@ class SharedEntries:
                 else:
                     self.table[(use.matrices, *use.position)] = entries
         self._least = np.full(self.size, -np.inf)
-        self._least[unguarded] = -1e-12
+        self._least[unguarded] = LEAST_ENTRY
         self.slope_places, self.bend_places = self._places()
 
     def _added(self, expr: Expr, uses: list[_Use]) -> list[Array]:
