@@ -45,7 +45,7 @@ def _by_name(general: Prepared, simple: Prepared) -> Array:
     """The simple model's generic point, with 0 for what it lacks. Where a term was added, no search is needed."""
     own = simple.bounded.coordinates.parameters(simple.bounded.ranks.points[:1])[0]
     values, problem = dict(zip(simple.space.free, own)), general.bounded
-    point = problem.coordinates.of(np.array([[values.get(name, 0.0) for name in general.space.free]]))[0]
+    point = problem.coordinates.at(dict.fromkeys(general.space.free, 0.0) | values)[0]
     return np.asarray(point.clip(problem.region.lower, problem.region.upper))
 
 
