@@ -59,7 +59,7 @@ class Tree:
 
     def __init__(self, inputs: Outputs, steps: Sequence[Step], branches: Branches, parameters: int) -> None:
         self.size, states = branches.counted.shape
-        self.entries, self.parameters = SharedEntries(steps, states), parameters
+        self.entries = SharedEntries(steps, states)
         self.inputs = Outputs(inputs.program, inputs.nodes[self.entries.used])
         self.sums = sums = sums_of(branches, self.entries.table)
         self._forward = Sweep(sums.source, sums.entry, sums.target, sums.level)

@@ -127,8 +127,8 @@ class Starts:
         problem, cells = self.problem, self.problem.cells
         if cells.in_logs:
             points = self._without_effects()
-            if self.valid(points).any():
-                return np.asarray(points[self.valid(points)])
+            if (is_valid := self.valid(points)).any():
+                return np.asarray(points[is_valid])
             raise LikelihoodError("No values of the rates were found at which the matrices hold probabilities.")
         sums = Outputs(cells.program, cells.sum_nodes)
         for margin in _MARGINS:
