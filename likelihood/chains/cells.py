@@ -123,16 +123,16 @@ class Tally:
         rows = np.sort(rows[distinct_rows(study.animals.kind[histories.record[rows]], codes[rows])[0]])
         return Histories(codes[rows], np.ones(len(rows)), histories.record[rows])
 
-    def program(self, conditional: bool) -> tuple[Program, LinearMap]:
+    def program(self, conditional: bool, is_climbed: bool = True) -> tuple[Program, LinearMap]:
         """The program, and the map from its nodes to the logarithms of the cells."""
         size, stepper = len(self.histories.counts), self.stepper
         if stepper.study.matrices.signed:
             checked = stepper.program(self.histories).joined(stepper.program(self._never_seen_again()))
             return checked, LinearMap(np.arange(size), np.arange(size), 1.0, (checked.size, size))
         if not conditional:
-            return logarithms(stepper, self.histories, None)
+            return logarithms(stepper, self.histories, None, is_climbed=is_climbed)
         never, which = self.never_seen
-        program, both = logarithms(stepper, self.histories, never)
+        program, both = logarithms(stepper, self.histories, never, is_climbed=is_climbed)
         own = both.columns < size
         seen = both.rows[~own][which]
         nodes, cells = np.r_[both.rows[own], seen], np.r_[both.columns[own], np.arange(size)]

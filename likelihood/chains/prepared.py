@@ -58,7 +58,7 @@ class Spanning:
         drawn = Drawer(self.stepper, point[None], random, evenly=True).drawn(like, until_seen=False)
         both = Histories._make(map(np.concatenate, zip(drawn, given.take(random.permutation(len(first))[:size]))))
         tally = Tally(self.stepper, both.take(both.sightings(study.matrices).any(axis=1) | (not self.only_seen)))
-        program, exponents = tally.program(self.conditional)
+        program, exponents = tally.program(self.conditional, is_climbed=False)
         slopes = exponents(program.jacobian(program.evaluate(point[None])[1])[0].T).T
         return np.nan_to_num(slopes), self.total_of[study.animals.group[tally.histories.record]]
 

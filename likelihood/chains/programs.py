@@ -1,4 +1,4 @@
-"""The program for the logarithms of some histories' probabilities: a tree where they share matrices, or else steps."""
+"""The program for the logarithms of some histories' probabilities: paths, a tree, or else forward steps."""
 
 from __future__ import annotations
 
@@ -12,20 +12,32 @@ from ..lowering.linear import LinearMap
 from ..lowering.mapped import derivatives_of
 from ..lowering.program import Outputs, Program
 from .histories import Histories
+from .paths import written_out
 from .steps import Stepper
-from .stretches import tree_of
+from .stretches import stretches_of
+from .tree import Tree
 
 
 def logarithms(
-    stepper: Stepper, histories: Histories | None, never_seen: Histories | None, is_cut: bool = True
+    stepper: Stepper,
+    histories: Histories | None,
+    never_seen: Histories | None,
+    is_cut: bool = True,
+    is_climbed: bool = True,
 ) -> tuple[Program, LinearMap]:
-    """As `Stepper.program`, with the map from its nodes to the histories. Unless `is_cut`, each has one node."""
+    """As `Stepper.program`, with the map from its nodes to the histories. Unless `is_cut`, each has one node.
+
+    Only a program that `is_climbed` is used often enough to repay writing out its paths.
+    """
     given = [each for each in (histories, never_seen) if each is not None]
     both = Histories._make(map(np.concatenate, zip(*given)))
     places = np.arange(len(both.counts))
     until_seen = places >= (0 if histories is None else len(histories.counts))
-    found = tree_of(stepper, both, until_seen, is_cut)
-    return found or (stepper.program(histories, never_seen), LinearMap(places, places, 1.0, (len(places), len(places))))
+    if (stretches := stretches_of(stepper, both, until_seen, is_cut)) is None:
+        return stepper.program(histories, never_seen), LinearMap(places, places, 1.0, (len(places), len(places)))
+    entries, sums, to_histories = stretches
+    paths = written_out(stepper, entries, sums) if is_climbed else None
+    return paths or Tree(stepper.inputs, entries, sums, stepper.parameters), to_histories
 
 
 def _whole(stepper: Stepper, histories: Histories | None, never_seen: Histories | None) -> Outputs:

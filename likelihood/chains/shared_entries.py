@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +65,7 @@ class SharedEntries:
                     self.table[(use.matrices, *use.position)] = entries
         self._least = np.full(self.size, -np.inf)
         self._least[unguarded] = LEAST_ENTRY
-        self.slope_places, self.bend_places = self._places()
+        self.has_unguarded = bool(unguarded)
 
     def _added(self, expr: Expr, uses: list[_Use]) -> list[Array]:
         """Add the distinct entries of one pattern, and say which each use has."""
@@ -84,6 +84,24 @@ class SharedEntries:
         self._patterns.append(_Pattern(_lowered(expr), slice(first, self.size), places, known))
         return np.split(first + which, np.cumsum(lengths)[:-1])
 
+    def written(self, inputs: Sequence[Expr]) -> Iterator[Expr]:
+        """Each entry, from the expressions of all the inputs."""
+        yield from (ex.ZERO, ex.ONE)
+        for pattern in self._patterns:
+            columns = {name: [inputs[i] for i in self.used[places]] for name, places in pattern.places.items()}
+            columns |= {name: list(map(ex.number, values)) for name, values in pattern.known.items()}
+            for i in range(pattern.entries.stop - pattern.entries.start):
+                yield ex.rebuild(pattern.expression.exprs[0], {name: column[i] for name, column in columns.items()})
+
+    @property
+    def slope_places(self) -> Array:
+        return self._places[0]
+
+    @property
+    def bend_places(self) -> Array:
+        return self._places[1]
+
+    @cached_property
     def _places(self) -> tuple[Array, Array]:
         """The rows of the first are an entry and an input for each slope; of the second, an entry and two inputs."""
         slopes, bends = [np.zeros((2, 0), dtype=np.int64)], [np.zeros((3, 0), dtype=np.int64)]

@@ -40,6 +40,7 @@ class Stepper:
         # A coefficient has left the model if all the rates that it served are fixed.
         meanings = [space.meaning(name) if name in space.known else ex.ZERO for name in names]
         self.places = self.rates.names | _entry_places(self.rates, space, meanings)
+        self.meanings, self.lowering = meanings, lowering
         self.inputs, self.parameters = lowering.outputs(meanings), len(space.free)
         self.fixed = np.array([float(each) if each.is_Number else np.nan for each in meanings])
         with numerics():

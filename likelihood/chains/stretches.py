@@ -14,10 +14,10 @@ from ..arrays import Array
 from ..lowering.linear import LinearMap
 from .forward import Step
 from .histories import DOT, NEVER, Histories, distinct_rows
+from .shared_entries import SharedEntries
 from .steps import Stepper
 from .study import Contexts
-from .sums import Branches
-from .tree import Tree
+from .sums import Branches, Sums, sums_of
 
 # A stretch is not rescaled, so a longer one might underflow. The others bound the memory.
 _MOST_OCCASIONS, _MOST_STEPS, _MOST_SLOPES = 60, 5_000_000, 20_000_000
@@ -32,10 +32,18 @@ class _Path(NamedTuple):
     steps: list[Step]
 
 
-def tree_of(stepper: Stepper, histories: Histories, until_seen: Array, is_cut: bool) -> tuple[Tree, LinearMap] | None:
-    """The program, and the map from its nodes to the histories' logarithms; or None where there can be no tree.
+class Stretches(NamedTuple):
+    """Their probabilities as sums of entries, and the map from their logarithms to those of the histories."""
 
-    Where `until_seen`, that is of the chance of any other history, as in `Stepper.program`.
+    entries: SharedEntries
+    sums: Sums
+    to_histories: LinearMap
+
+
+def stretches_of(stepper: Stepper, histories: Histories, until_seen: Array, is_cut: bool) -> Stretches | None:
+    """None where there can be no tree.
+
+    Where `until_seen`, a history stands for the chance of any other, as in `Stepper.program`.
     """
     study, size = stepper.study, len(histories.counts)
     is_large = study.occasions > _MOST_OCCASIONS or histories.codes.size * stepper.observation > _MOST_STEPS
@@ -55,8 +63,9 @@ def tree_of(stepper: Stepper, histories: Histories, until_seen: Array, is_cut: b
     ends, which = np.unique(last, return_inverse=True)
     counted = np.ones((len(ends), states))
     counted[which[until_seen[history[begins]]], :-1] = 0.0
-    tree = Tree(stepper.inputs, path.steps, Branches(parent, own, depths, ends, counted), stepper.parameters)
-    return tree, LinearMap(which, history[begins], 1.0, (len(ends), size))
+    entries = SharedEntries(path.steps, states)
+    sums = sums_of(Branches(parent, own, depths, ends, counted), entries.table)
+    return Stretches(entries, sums, LinearMap(which, history[begins], 1.0, (len(ends), size)))
 
 
 def _entries(steps: list[Step], met: Array) -> int:

@@ -32,6 +32,7 @@ class Sums(NamedTuple):
     """Each term adds its `source` times its `entry` to its `target`. The first two sums are the numbers 0 and 1.
 
     The sums are in order of `level`, and need only those of lower levels. `ends` are the stretches' probabilities.
+    A sum has all its terms before any term has it as a source.
     """
 
     source: Array

@@ -6,7 +6,6 @@ probabilities, and so form a tree. The derivatives are found as in `forward`, le
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,9 +15,9 @@ from ..arrays import Array
 from ..lowering.linear import LinearMap, VaryingMap
 from ..lowering.mapped import derivatives_of
 from ..lowering.program import Outputs
-from .forward import LEAST, Step
+from .forward import LEAST
 from .shared_entries import AT_ONE, SharedEntries
-from .sums import Branches, Sweep, sums_of
+from .sums import Sums, Sweep
 
 
 class _State(NamedTuple):
@@ -57,11 +56,9 @@ def _adding(owners: Array, size: int) -> LinearMap:
 class Tree:
     """A program whose nodes are the logarithms of the probabilities of the stretches."""
 
-    def __init__(self, inputs: Outputs, steps: Sequence[Step], branches: Branches, parameters: int) -> None:
-        self.size, states = branches.counted.shape
-        self.entries = SharedEntries(steps, states)
-        self.inputs = Outputs(inputs.program, inputs.nodes[self.entries.used])
-        self.sums = sums = sums_of(branches, self.entries.table)
+    def __init__(self, inputs: Outputs, entries: SharedEntries, sums: Sums, parameters: int) -> None:
+        self.entries, self.sums, self.size = entries, sums, len(sums.ends)
+        self.inputs = Outputs(inputs.program, inputs.nodes[entries.used])
         self._forward = Sweep(sums.source, sums.entry, sums.target, sums.level)
         self.cost = (parameters + 1) * (len(sums.level) + len(sums.entry)) + inputs.program.cost
 

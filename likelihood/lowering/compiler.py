@@ -50,6 +50,9 @@ class Compiler:
         stable = stabilised(entry, self._stable)
         return [self.term(stable)] if _is_one_factor(stable) else self.polynomial(stable)
 
+    def product(self, expr: Expr) -> tuple[float, Monomial]:
+        return self.term(stabilised(expr, self._stable))
+
     def node_of_factor(self, factor: Expr) -> int | None:
         """For a factor of a cell that has been compiled: its node, if it is that node whatever stands beside it."""
         if factor.func is sympy.exp or (factor.is_Pow and factor.exp.is_Integer):
