@@ -47,7 +47,7 @@ class Outputs(NamedTuple):
 
 
 # The entries of a Hessian over all the nodes: from which listing pairs is faster, and beyond which it is too large.
-_WORTH_PAIRING, _MOST_DENSE = 6_000, 50_000_000
+_WORTH_PAIRING, _MOST_DENSE = 2_000, 50_000_000
 
 Slopes = tuple[Array, Array] | None
 
