@@ -39,6 +39,22 @@ class Search(NamedTuple):
     ties: dict[int, Array]
 
 
+class _Starts(NamedTuple):
+    """Each of the `points` is a start for each of the data sets in `rows`."""
+
+    rows: Array
+    points: Array
+
+
+class _Ends(NamedTuple):
+    """Where their climbs ended, by data set and start. The value is NaN for a start that lost the race."""
+
+    rows: Array
+    theta: Array
+    values: Array
+    settled: Array
+
+
 def checked(problem: Problem, data: Data, solution: Solution) -> Solution:
     """The same points, but any at which the cells are not those of a multinomial is no maximum and has no lnL."""
     impossible = ~problem.is_possible(data, solution.theta, solution.value)
@@ -51,14 +67,13 @@ def search(problem: Problem, data: Data, start: Array | None = None) -> Search:
     solution = _first_climb(problem, data, objective, start)
     found = Search(objective, checked(problem, data, solution), {})
     unconfirmed = np.flatnonzero(_in_doubt(problem, data, objective, solution))
-    if len(unconfirmed):
-        _try_effects(problem, data, found, unconfirmed)
     for seed, count in enumerate(_ROUNDS):
         if not len(unconfirmed):
             break
-        unconfirmed = _try_starts(
-            problem, data, found, unconfirmed, problem.starts.scattered(affordable(count, problem), seed)
-        )
+        effects = _far_effects(problem, found, unconfirmed) if seed == 0 else []
+        scattered = _Starts(unconfirmed, problem.starts.scattered(affordable(count, problem), seed))
+        for ends in _climbed(problem, data, [*effects, scattered]):
+            unconfirmed = _keep_best(problem, data, found, ends)
     if problem.may_step:
         _try_steps(problem, data, found)
     return found
@@ -87,16 +102,16 @@ def effects_have_run_off(problem: Problem, theta: Array) -> Array:
     return has_run_off & problem.is_additive if has_run_off.any() else has_run_off
 
 
-def _try_effects(problem: Problem, data: Data, found: Search, rows: Array) -> None:
+def _far_effects(problem: Problem, found: Search, rows: Array) -> list[_Starts]:
     """The effects that bear on the most rates start far out, each in turn. Scattered starts seldom lead there."""
     rows = rows[effects_have_run_off(problem, found.solution.theta[rows])]
     if not len(rows):
-        return
+        return []
     coefficients = np.flatnonzero(problem.region.unbounded)
     rates = np.count_nonzero(problem.ranks.gradients(problem.reported)[0], axis=0)[coefficients]
     widest = coefficients[np.argsort(-rates, kind="stable")[: affordable(_EFFECTS, problem) // 2]]
     neutral, moves = problem.starts.points[0], _FAR * np.diag(problem.unit)[widest]
-    _try_starts(problem, data, found, rows, problem.starts.made_valid(np.vstack([neutral + moves, neutral - moves])))
+    return [_Starts(rows, problem.starts.made_valid(np.vstack([neutral + moves, neutral - moves])))]
 
 
 def _try_steps(problem: Problem, data: Data, found: Search) -> None:
@@ -109,7 +124,7 @@ def _try_steps(problem: Problem, data: Data, found: Search) -> None:
     if not len(weak) or not len(starts := problem.starts.steep(count)):
         return
     ties, before = dict(found.ties), found.solution.value.copy()
-    _try_starts(problem, data, found, weak, starts)
+    _keep_best(problem, data, found, *_climbed(problem, data, [_Starts(weak, starts)]))
     found.ties.update({row: points for row, points in ties.items() if found.solution.value[row] == before[row]})
 
 
@@ -120,31 +135,40 @@ def _least_curvature(objective: Objective, solution: Solution) -> Array:
     return np.asarray(np.linalg.eigvalsh(scaled).min(axis=1, initial=np.inf))
 
 
-def _try_starts(problem: Problem, data: Data, found: Search, rows: Array, starts: Array) -> Array:
-    """Climb from each start for each of `rows`, and keep the best. Returns those whose climbs disagreed."""
-    count, solution = len(starts), found.solution
-    fresh = problem.objective(data.take(rows))
-    each = np.arange(len(rows)).repeat(count)
-    brief = fresh._replace(most_steps=_BRIEF_STEPS)
-    kept, points = race(problem, fresh.take(each), each, np.tile(starts, (len(rows), 1)))
-    others = checked(problem, data.take(rows[each[kept]]), maximise_rows(problem, brief, each[kept], points))
-    ran, settled = np.zeros((2, len(rows), count), dtype=bool)
-    theta, values = np.zeros((*ran.shape, starts.shape[1])), np.full(ran.shape, -np.inf)
-    at = np.divmod(kept, count)
-    ran[at], settled[at], theta[at] = True, others.settled, others.theta
-    values[at] = np.nan_to_num(others.value, nan=-np.inf, posinf=-np.inf)
-    tie = tie_tolerance(fresh)
-    best = (values + tie[:, None] * settled).argmax(axis=1)
+def _climbed(problem: Problem, data: Data, sets: list[_Starts]) -> list[_Ends]:
+    """The sets share one batch, since a step costs little more for many climbs than for few. Each has its own race."""
+    data = data.take(np.concatenate([rows for rows, _ in sets]))
+    teams = np.repeat(np.arange(len(data.counts)), [len(points) for rows, points in sets for _ in rows])
+    theta, objective = np.vstack([np.tile(points, (len(rows), 1)) for rows, points in sets]), problem.objective(data)
+    kept, starts = race(problem, objective.take(teams), teams, theta)
+    ends = maximise_rows(problem, objective._replace(most_steps=_BRIEF_STEPS), teams[kept], starts)
+    checked(problem, data.take(teams[kept]), ends)
+    values, settled = np.full(len(teams), np.nan), np.zeros(len(teams), dtype=bool)
+    theta[kept], settled[kept] = ends.theta, ends.settled
+    values[kept] = np.nan_to_num(ends.value, nan=-np.inf, posinf=-np.inf)
+    by_set, first = [], 0
+    for rows, points in sets:
+        places = first + np.arange(len(rows) * len(points)).reshape(len(rows), len(points))
+        by_set.append(_Ends(rows, theta[places], values[places], settled[places]))
+        first += places.size
+    return by_set
+
+
+def _keep_best(problem: Problem, data: Data, found: Search, ends: _Ends) -> Array:
+    """Replace each maximum that a climb has bettered. Returns the data sets whose climbs disagreed."""
+    (rows, theta, values, settled), solution = ends, found.solution
+    tie = tie_tolerance(found.objective)[rows]
+    best = np.nanargmax(values + tie[:, None] * settled, axis=1)
     top = values[np.arange(len(rows)), best]
     current = np.nan_to_num(solution.value[rows], nan=-np.inf, posinf=-np.inf)
     better = top > current + np.where(solution.settled[rows], tie, -tie)
     if better.any():
-        restart(found, rows[better], fresh.take(better), theta[better, best[better]])
+        restart(found, rows[better], problem.objective(data.take(rows[better])), theta[better, best[better]])
     tied = settled & (values >= (solution.value[rows] - tie)[:, None])
     found.ties.update({int(row): theta[i, tied[i]] for i, row in enumerate(rows)})
     disagreed: Array = rows[
         (top > current + _APART)
-        | (ran & (values < (solution.value[rows] - _APART)[:, None])).any(axis=1)
+        | (values < (solution.value[rows] - _APART)[:, None]).any(axis=1)
         | ~solution.settled[rows]
     ]
     return disagreed
