@@ -19,12 +19,20 @@ from ..datasets import DATASETS
 from .options import RATE, RELEASE, banding, reading, sharing, writing
 from .running import BAD_INPUT, check_outputs, data_from, deliver, source_of, workers
 
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
 
 class _Main(click.Group):
     def main(self, *args: Any, **settings: Any) -> Any:
         """On Windows click would expand an argument such as "S*f" as a pattern of file names."""
-        atexit.register(gc.freeze)  # Or Python ends by searching all that was imported for cycles, for 0.3 s.
-        return super().main(*args, **{"windows_expand_args": False, **settings})
+        # Python would search all that was imported for cycles several times on the way, and again at its end.
+        atexit.register(gc.freeze)
+        usual = gc.get_threshold()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        try:
+            return super().main(*args, **{"windows_expand_args": False, **settings})
+        finally:
+            gc.set_threshold(*usual)
 
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
