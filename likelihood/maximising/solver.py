@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..arrays import Array
 
 _SMALLEST_EIGENVALUE = 1e-14
+_BLOCK = 48
 
 
 def solve_upward(matrices: Array, vectors: Array) -> tuple[Array, Array]:
@@ -18,10 +21,14 @@ def solve_upward(matrices: Array, vectors: Array) -> tuple[Array, Array]:
     firm = pivots > _SMALLEST_EIGENVALUE
     if np.count_nonzero(firm) < len(firm):
         failed = ~firm
-        values, axes = np.linalg.eigh(np.nan_to_num(matrices[failed]).clip(-1e100, 1e100))
+        values, axes = np.linalg.eigh(_finite(matrices[failed]))
         along = (vectors[failed, None, :] @ axes)[:, 0] / np.maximum(np.abs(values), _SMALLEST_EIGENVALUE)
         solutions[failed], pivots[failed] = (axes @ along[:, :, None])[:, :, 0], 0.0
     return solutions, pivots
+
+
+def _finite(matrices: Array) -> Array:
+    return matrices if np.abs(matrices).max() < 1e100 else np.nan_to_num(matrices).clip(-1e100, 1e100)
 
 
 def solve_plainly(matrices: Array, vectors: Array) -> Array:
@@ -35,39 +42,54 @@ def solve_plainly(matrices: Array, vectors: Array) -> Array:
 
 
 def least_pivots(matrices: Array) -> Array:
-    if len(matrices) > 1:
-        return _cholesky_solve(matrices, np.zeros(matrices.shape[:2]))[1]
-    try:
-        return np.array([min(np.linalg.cholesky(matrices[0]).diagonal().tolist(), default=1.0) ** 2])
-    except np.linalg.LinAlgError:
-        return np.zeros(1)
+    if _is_many(*matrices.shape[:2]):
+        return _across_batch(matrices, np.zeros(matrices.shape[:2]))[1]
+    return _pivots(_factors(matrices))
 
 
 def _is_many(batch: int, size: int) -> bool:
-    return batch > max(2 * size, size**3 / 100)
+    return batch > max(2 * size, size**3 / 1000)
+
+
+def _factors(matrices: Array) -> Array:
+    """Cholesky's, or zeros where there is none. numpy refuses the whole stack for one such matrix."""
+    try:
+        return np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        factors = np.zeros(matrices.shape)
+    for i, matrix in enumerate(matrices if len(matrices) > 1 else ()):
+        with suppress(np.linalg.LinAlgError):
+            factors[i] = np.linalg.cholesky(matrix)
+    return factors
+
+
+def _pivots(factors: Array) -> Array:
+    return np.asarray(np.minimum.reduce(factors.diagonal(0, 1, 2), 1, initial=1.0) ** 2)
 
 
 def _cholesky_solve(matrices: Array, vectors: Array) -> tuple[Array, Array]:
+    """Only where the least pivot is clear of 0 does a solution count."""
     batch, size = vectors.shape
     if _is_many(batch, size):
         return _across_batch(matrices, vectors)
-    solutions, pivots = np.zeros((batch, size)), np.zeros(batch)
-    for i in range(batch):
+    factors = _factors(matrices)
+    solutions, pivots = np.zeros((batch, size)), _pivots(factors)
+    firm = (pivots > _SMALLEST_EIGENVALUE).nonzero()[0]
+    if size > 2 * _BLOCK:
+        for i in firm:
+            solutions[i] = _substitute(factors[i], vectors[i])
+    elif len(firm):
         try:
-            factor = np.linalg.cholesky(matrices[i])
-            solutions[i] = _substitute(matrices[i], factor, vectors[i])
+            solutions[firm] = np.linalg.solve(matrices[firm], vectors[firm, :, None])[:, :, 0]
         except np.linalg.LinAlgError:
-            continue
-        pivots[i] = min(factor.diagonal().tolist(), default=1.0) ** 2
+            pivots[:] = 0.0
     return solutions, pivots
 
 
-def _substitute(matrix: Array, factor: Array, vector: Array, block: int = 48) -> Array:
+def _substitute(factor: Array, vector: Array) -> Array:
     """Solve with a Cholesky factor. numpy has no triangular solver, and scipy's is slow to import."""
-    if len(vector) <= 2 * block:
-        return np.linalg.solve(matrix, vector)
     x = vector.copy()
-    blocks = [slice(start, start + block) for start in range(0, len(x), block)]
+    blocks = [slice(start, start + _BLOCK) for start in range(0, len(x), _BLOCK)]
     for b in blocks:
         x[b] = np.linalg.solve(factor[b, b], x[b] - factor[b, : b.start] @ x[: b.start])
     for b in reversed(blocks):
