@@ -15,6 +15,8 @@ MAX_STEPS = 300
 _MAX_ROUNDS = 25
 _MAX_HALVINGS = 30
 _STIFFEST = 1e12
+# Below this cost, evaluating a whole batch again is quicker than taking out the members that need it.
+_WORTH_PARTING = 200_000
 
 # The gain is twice the rise in lnL that Newton's step predicts. Its root is the distance left in standard errors.
 _EXACT_GAIN = 1e-17
@@ -194,10 +196,10 @@ def climb(objective: Objective, theta: Array) -> Solution:
         if np.count_nonzero(on_tail := (gain < _TAIL_GAIN) & (np.abs(gain / last_gain - 0.4) < 0.15)):
             repeats = on_tail[:, None] & (np.abs(stride / last_stride - 1) < 0.2) & (np.abs(stride) > 0.05)
             step, gain = _along_tail(objective, bounds, theta, value, change, gain, repeats)
-        theta, value, evaluation, whole, moving = _line_search(
+        theta, value, evaluation, whole = _line_search(
             objective, bounds, theta, value, step, evaluation if has_limits else None
         )
-        last_stride = stride
+        last_stride, moving = stride, whole
         reach, last_gain = np.where(whole & too_long, reach + reach, 2.0), gain
         if np.count_nonzero(whole) < len(whole):  # A step that had to be shortened sets the length of the next.
             taken = np.maximum.reduce(np.abs((theta - start) / unit), 1, initial=0.0)
@@ -243,8 +245,8 @@ def _near_the_top(gain: Array, last_gain: Array, damping_share: Array, creeping:
 
 def _line_search(
     objective: Objective, bounds: _StepBounds, theta: Array, value: Array, change: Array, before: Evaluation | None
-) -> tuple[Array, Array, Evaluation, Array, Array]:
-    """Shorten each step until it does not descend. Also says which were taken whole, and which at all."""
+) -> tuple[Array, Array, Evaluation, Array]:
+    """Shorten each step until it does not descend. Also says which were taken whole."""
     floor = value - objective.rounding * (objective.size + np.abs(value))
     trial = bounds.moved(theta, change)
     reached, evaluation = objective.evaluate(trial)
@@ -254,30 +256,35 @@ def _line_search(
         reached, evaluation = objective.evaluate(trial)
     whole = (reached >= floor) & (reached < np.inf)
     if np.count_nonzero(whole) == len(whole):
-        return trial, reached, evaluation, whole, whole
-    rows, taken = np.flatnonzero(~whole), whole.copy()
+        return trial, reached, evaluation, whole
     nodes = evaluation[0][0]
     # Where the nodes are logarithms, 0/0 is one infinity less another.
-    undefined = np.isnan(nodes).any(axis=1) | (np.isnan(reached) & np.isneginf(nodes).any(axis=1))
-    if undefined.any():
+    if not np.isfinite(nodes).all():
+        undefined = np.isnan(nodes).any(axis=1) | (np.isnan(reached) & np.isneginf(nodes).any(axis=1))
         # In a corner of the box, such as a share and a rate both 0, a ratio has a limit that depends on the way in.
         below, above = trial == bounds.lower, trial == bounds.upper
         corner = (undefined & ((below | above).sum(axis=1) > 1))[:, None] & (trial != theta)
         bounds.make_barriers(corner & below, corner & above)
-    trial[rows] = theta[rows]
-    part, bounds = (objective.take(rows), bounds.take(rows)) if whole.any() else (objective, bounds)
+    return *_shortened(objective, bounds, theta, floor, change, trial, whole), whole
+
+
+def _shortened(
+    objective: Objective, bounds: _StepBounds, theta: Array, floor: Array, change: Array, trial: Array, fine: Array
+) -> tuple[Array, Array, Evaluation]:
+    """The `trial` points where they are `fine`; elsewhere the first shorter step that reaches `floor`, or none."""
+    rows = np.flatnonzero(~fine)
+    if (len(theta) - len(rows)) * objective.parts[0].program.cost > _WORTH_PARTING:
+        own = (field[rows] for field in (theta, floor, change, trial, fine))
+        trial[rows] = _shortened(objective.take(rows), bounds.take(rows), *own)[0]
+        return trial, *objective.evaluate(trial)
     for halvings in range(1, _MAX_HALVINGS):
-        shorter = bounds.moved(theta[rows], change[rows] * 0.4**halvings)
-        reached, evaluation = part.evaluate(shorter)
-        fine = (reached >= floor[rows]) & (reached < np.inf)
-        trial[rows[fine]], taken[rows[fine]] = shorter[fine], True
+        trial = np.where(fine[:, None], trial, bounds.moved(theta, change * 0.4**halvings))
+        reached, evaluation = objective.evaluate(trial)
+        fine = fine | ((reached >= floor) & (reached < np.inf))
         if fine.all():
-            if len(rows) == len(theta):
-                return trial, reached, evaluation, whole, taken
-            break
-        if fine.any():
-            rows, part, bounds = rows[~fine], part.take(~fine), bounds.take(~fine)
-    return trial, *objective.evaluate(trial), whole, taken
+            return trial, reached, evaluation
+    trial = np.where(fine[:, None], trial, theta)
+    return trial, *objective.evaluate(trial)
 
 
 def _up_to_limits(objective: Objective, bounds: _StepBounds, theta: Array, change: Array, before: Evaluation) -> Array:
