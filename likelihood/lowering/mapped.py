@@ -16,9 +16,10 @@ Function = Callable[[Array], tuple[Array, Array, Array]]
 
 def derivatives_of(outputs: Outputs, state: Any, first: Array, second: Array) -> tuple[Array, Array]:
     """As `Program.derivatives`, with `first` and `second` by output."""
-    by_node = np.zeros((2, len(first), outputs.program.size))
-    np.add.at(by_node, (slice(None), slice(None), outputs.nodes), np.array([first, second]))  # type: ignore[arg-type]
-    return outputs.program.derivatives(state, by_node[0], by_node[1])
+    batch, size = len(first), outputs.program.size
+    places = (outputs.nodes + size * np.arange(batch)[:, None]).ravel()
+    first, second = (np.bincount(places, each.ravel(), batch * size).reshape(batch, size) for each in (first, second))
+    return outputs.program.derivatives(state, first, second)
 
 
 class Mapped:
@@ -33,7 +34,7 @@ class Mapped:
 
     def evaluate(self, theta: Array) -> tuple[Array, Any]:
         nodes, state = self.inner.program.evaluate(theta)
-        values, first, second = self.function(nodes[:, self.inner.nodes])
+        values, first, second = self.function(nodes.take(self.inner.nodes, 1))
         return values, (state, first, second)
 
     def jacobian(self, state: Any) -> Array:
@@ -42,7 +43,8 @@ class Mapped:
 
     def derivatives(self, state: Any, first: Array, second: Array) -> tuple[Array, Array]:
         inner, slope, bend = state
-        slope, bend = (np.where((first != 0) | (second != 0), each, 0.0) for each in (slope, bend))
+        if not np.isfinite(slope**2 + bend).all():
+            slope, bend = (np.where((first != 0) | (second != 0), each, 0.0) for each in (slope, bend))
         return derivatives_of(self.inner, inner, first * slope, second * slope**2 + first * bend)
 
 

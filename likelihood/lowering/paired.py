@@ -46,10 +46,10 @@ class Paired:
         second derivatives in those forms of all that does not come through two factors of a product."""
         products, batch = self.products, len(first)
         relative, (one, other) = rises / at.factors, products.pairs
-        half = self._from_pairs(products.by_pair(at, first) * relative[:, one] * relative[:, other])
+        half = self._from_pairs(products.by_pair(at, first) * relative.take(one, 1) * relative.take(other, 1))
         half += self._from_factors(bends / 2)
         half = half.reshape(batch, self.size, self.size)
-        inner = self._from_members(products.by_member(at) * relative[:, products.members[1]])
+        inner = self._from_members(products.by_member(at) * relative.take(products.members[1], 1))
         inner = np.ascontiguousarray(inner).reshape(batch, -1, self.size)
         hessian: Array = inner.swapaxes(1, 2) @ (inner * second[:, :, None])
         hessian += half + half.swapaxes(1, 2)
