@@ -90,7 +90,7 @@ class _Limit:
                 continue
             if self.far is not None:
                 firmness = _FIRMNESS * self.critical
-            elif inside and wanted < self.room and gone - near < 0.3 * (wanted - near):
+            elif inside and wanted < self.room and gone - near < 0.8 * (wanted - near):
                 firmness *= 10  # The profile steepens faster than the spring can follow.
             self.keep(latest)
             levelled = levelled + 1 if inside and self.has_levelled(latest, slope) else 0
@@ -106,7 +106,7 @@ class _Limit:
                     self.near, self.far, slope, overshot = rest, None, 0.0, 0
                 elif self.is_narrow:
                     return self.stopped_at(self.near)
-            wanted, slope = self.bracketed(wanted, slope)
+            wanted, slope = self.bracketed(wanted, slope, gone)
         return self.edge if self.diverges else math.nan
 
     @property
@@ -183,8 +183,8 @@ class _Limit:
             return self.room - gap * math.exp(min(max(step, -7.0), 7.0))
         return wanted
 
-    def bracketed(self, wanted: float, slope: float) -> tuple[float, float]:
-        """The distance to try next, and the slope to expect there."""
+    def bracketed(self, wanted: float, slope: float, gone: float) -> tuple[float, float]:
+        """The distance to try next, and the slope to expect there, given the `slope` at the distance `gone`."""
         near = self.distance(self.near)
         if self.far is not None and not near < wanted < self.distance(self.far):
             far = self.distance(self.far)
@@ -194,7 +194,7 @@ class _Limit:
             return self.room, max(10 * slope, 10 / self.room)
         if not wanted > near:
             return near + 0.1 * min(self.scale, self.room - near), 0.0
-        return wanted, slope * min(1.0, wanted / max(near, self.distance(self.far or self.near)))
+        return wanted, slope * wanted / max(wanted, gone)
 
 
 def profile_limits(
