@@ -164,11 +164,18 @@ class _Limit:
             self.far = None
 
     def has_levelled(self, rest: Rest, slope: float) -> bool:
-        """A profile that has risen and then levelled off, or stays flat far out, never reaches the limit."""
+        """A profile that has risen and then levelled off, or stays flat far out, never reaches the limit.
+
+        Among the quantity's usual values, a level stretch may only be a step on the way.
+        """
         gone, deviance = self.distance(rest), rest.deviance
+        if deviance < 1e-5 and self.side == self.springs.outward[self.which]:
+            return gone > 1.5 * self.scale
         if deviance < 1e-5:
-            return gone > (1.5 if self.side == self.springs.outward[self.which] else 300) * self.scale
-        return rest.settled and slope * gone < 1e-3 * min(deviance, 10 * (self.critical - deviance))
+            is_level = gone > 300 * self.scale
+        else:
+            is_level = rest.settled and slope * gone < 1e-3 * min(deviance, 10 * (self.critical - deviance))
+        return is_level and gone > self.springs.usual_reach[self.which]
 
     def newton(self, rest: Rest, slope: float) -> float:
         """Newton's step for log deviance against log distance, which is exact for a line and for a parabola."""

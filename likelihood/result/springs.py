@@ -22,7 +22,7 @@ from ..maximising.maxima import Maxima
 from ..maximising.objective import Limits, Objective, Part, limits_on
 from ..maximising.search import checked
 
-_OTHER_STARTS = 16
+_OTHER_STARTS, _CORNERS = 16, 8
 # A climb that only creeps, as towards a supremum, may stop once a step gains less than this.
 _CREEPING_GAIN = 1e-6
 
@@ -70,6 +70,17 @@ class Springs:
             here, far, _ = maxima.running_on(outputs, 0)
             is_vast = np.isnan(se) & (ranging > 8 * self.sizes)
             self.outward = np.sign(np.select([is_vast, diverges], [value - generic[0], far - here]))
+
+    @cached_property
+    def usual_reach(self) -> Array:
+        """How far each quantity lies from its estimate, at most, at the generic points and at corners of the box."""
+        problem = self.maxima.problem
+        lower, upper, generic = problem.region.lower, problem.region.upper, problem.ranks.points
+        is_upper = np.random.default_rng(14).random((_CORNERS, len(lower))) < np.linspace(0, 1, _CORNERS)[:, None]
+        corners = np.where(np.isfinite(upper - lower), np.where(is_upper, upper, lower), generic[0])
+        distances = np.abs(self.outputs.values(np.vstack([generic, corners])) - self.value)
+        # At a corner, a divisor that is 0 may have a tiny stand-in.
+        return np.asarray(distances.max(axis=0, initial=0.0, where=distances < 1e6 * np.maximum(self.sizes, 1.0)))
 
     def drawn_in(self, points: Array) -> Array:
         """Points, of this peak or another, with all that is far out brought back. There a pull has no grip."""

@@ -114,3 +114,11 @@ def test_a_spring_that_cannot_move_its_rate_does_not_pass_for_a_higher_likelihoo
     fit = recapture.fit(data, phi="~group + trend", p="~1", link="probit")
     assert fit.llf == pytest.approx(-10.758045, abs=1e-6)
     assert fit.to_frame().lower.notna().any()
+
+
+@pytest.mark.parametrize("scale", [5e-5, 5e-3])
+def test_a_level_stretch_of_a_profile_is_not_its_end(scale):
+    """Once b is well past `scale` the cell is 0.5, at a deviance of 1.97. So b may be anything up to its bound of 1."""
+    fit = lk.Model([[f"0.5 + 0.2*exp(-b/{scale})"]], bounds={"b": (0, 1)}).fit([[57]], [100])
+    for doubled in "2*b", lambda values: 2 * values["b"]:
+        assert fit.derive(doubled).conf_int(method="profile").upper == pytest.approx(2)
