@@ -71,15 +71,21 @@ class Maxima:
                 problem.ranks.consider(self.found.solution.theta[0], data.released[0] > 0)
             self.designs = self._designs()
             self.free, regular = self._screen()
-            self.geometry: dict[int, Geometry] = {
+            self._probed = {
                 row: probed(problem, self.found, row, self.rank(row))
                 for row in np.flatnonzero(~regular & self.found.solution.settled).tolist()
             }
             solution = self.found.solution
-            if self.geometry or self.found.ties:  # The point may have moved since it was checked.
+            if self._probed or self.found.ties:  # The point may have moved since it was checked.
                 checked(problem, data, solution)
         self.theta, self.converged = solution.theta, solution.settled
         self.llf = solution.value + data.counts @ problem.cells.log_coefficients
+
+    @cached_property
+    def geometry(self) -> dict[int, Geometry]:
+        """For each maximum that is not regular."""
+        with numerics(self.work):
+            return {row: find() for row, find in self._probed.items()}
 
     @cached_property
     def deviance(self) -> Array:
