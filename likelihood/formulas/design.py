@@ -121,17 +121,23 @@ class Design:
         return ":".join(f"{text}[{part}]" if part else text for text, part in parts) or "Intercept"
 
     def _coded(self, terms: list[Term]) -> list[Product]:
-        """With no interaction, the intercept or else the first factor stands for the first level of every other."""
+        """Where each term comes with all that it contains, the first level of each factor is left out."""
+        present = set(map(frozenset, terms))
+        if all(term - {node} in present for term in present for node in term):
+            return [product for term in terms for product in self._without_first_levels(term)]
         if any(len(term) > 1 for term in terms):
             return self._coded_by_formulaic(terms)
-        has_constant = () in terms
-        products = [Product((), ())] if has_constant else []
-        for (node,) in filter(None, terms):
-            is_factor = self._variables.levels(node) is not None
-            first = 1 if is_factor and has_constant else 0
-            products += [Product((node,), ((node, k),)) for k in range(first, len(self._variables.parts(node)))]
-            has_constant = has_constant or is_factor
-        return products
+        # Main effects with no intercept: the first factor stands for it.
+        whole = next((term for term in terms if self._variables.levels(term[0]) is not None), None)
+        return [product for term in terms for product in self._without_first_levels(term, 0 if term == whole else 1)]
+
+    def _without_first_levels(self, term: Term, count: int = 1) -> list[Product]:
+        """In formulaic's order: the first factor changes fastest, but the parts of a number faster still."""
+        factors = [node for node in term if self._variables.levels(node) is not None]
+        nodes = [*reversed(factors), *(node for node in term if node not in factors)]
+        ranges = [range(count if node in factors else 0, len(self._variables.parts(node))) for node in nodes]
+        choices = (dict(zip(nodes, each)) for each in itertools.product(*ranges))
+        return [Product(term, tuple((node, chosen[node]) for node in term)) for chosen in choices]
 
     def _coded_by_formulaic(self, terms: list[Term]) -> list[Product]:
         """It sees only stand-ins: v0, v1, and so on."""

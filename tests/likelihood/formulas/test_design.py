@@ -38,9 +38,11 @@ def test_a_term_that_others_account_for_is_found_in_a_long_table():
     assert (found.rank, found.redundant) == (7, ["height"])
 
 
-@pytest.mark.parametrize("text", ["1", "x + a + b", "0 + x + a + b", "0 + b + x + a", "0 + x", "0 + a + x + 1"])
-def test_main_effects_have_the_columns_that_formulaic_gives(text):
-    random = np.random.default_rng(4)
-    frame = pd.DataFrame({"a": random.choice(list("pqr"), 30), "b": random.choice(list("st"), 30), "x": range(30)})
+MAIN_EFFECTS = ["1", "x + a + b", "0 + x + a + b", "0 + b + x + a", "0 + x", "0 + a + x + 1"]
+
+
+@pytest.mark.parametrize("text", [*MAIN_EFFECTS, "a*b", "b*a", "a*x + b", "x*b*a", "a + b + b:a", "0 + a*b", "a + a:b"])
+def test_terms_have_the_columns_that_formulaic_gives(text):
+    frame = pd.DataFrame({"a": np.repeat(list("pqr"), 10), "b": np.resize(list("stu"), 30), "x": range(30)})
     found = design(f"~{text}", Table({name: column_of(name, frame[name].to_numpy()) for name in frame}))
     np.testing.assert_array_equal(found.matrix, model_matrix(text, frame).to_numpy())
