@@ -145,6 +145,9 @@ class Layers:
         return jacobian
 
     def derivatives(self, state: State, first: Array, second: Array) -> tuple[Array, Array]:
+        if not self.layers:
+            slope, bend = _through(state.slopes, first, second)
+            return self.linear.T(slope), _weighted_squares(self.linear.dense.T[None], bend)
         if self._paired is not None:
             return self._by_pairs(self._paired, state, first, second)
         method = self._forward_first if self._goes_forward else self._backward_only
@@ -192,9 +195,8 @@ class Layers:
             first, second, carried = first[:, :n] + (slope[:, None, :] @ inner)[:, 0], second[:, :n], hessian
 
         slope, bend = _through(state.slopes, first, second)
-        if carried is None:
-            carried = np.zeros((*first.shape, first.shape[1]))
-        elif state.slopes is not None:
+        assert carried is not None
+        if state.slopes is not None:
             carried *= state.slopes[0][:, :, None] * state.slopes[0][:, None, :]
         diagonal(carried)[:] += bend
         if self.is_direct:
