@@ -64,7 +64,7 @@ def _multiplied_out(sums: Sums, entries: list[tuple[float, Monomial]]) -> list[P
 
 
 def _times(one: Monomial, other: Monomial) -> Monomial:
-    product = one.copy()
+    product = one.copy() if other else one
     for factor, power in other.items():
         product[factor] = product.get(factor, 0) + power
     return product

@@ -36,7 +36,7 @@ class Leaps:
         heading, rise = theta - self.theta[rows], value - self.value[rows]
         length = np.abs(heading / unit).max(axis=1, initial=0.0)
         creeps = may_leap & (rise > 0) & (rise < 1) & (length > 0) & (has_leapt | (rise > _SLOW * self.rise[rows]))
-        longest = self.longest[rows] * np.select([failed, has_leapt], [1 / 3, 2.0], 1.0)
+        longest = self.longest[rows] * np.where(failed, 1 / 3, np.where(has_leapt, 2.0, 1.0))
         self.longest[rows] = longest = np.minimum(longest, _LONGEST_LEAP)
         self.theta[rows], self.value[rows], self.rise[rows], self.has_leapt[rows] = theta, value, rise, creeps
         return theta, heading * np.where(creeps, np.minimum(_GROWTH, longest / length), 0.0)[:, None]
