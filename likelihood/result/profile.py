@@ -62,7 +62,7 @@ class _Limit:
             points = [latest] if self.is_simple else [self.near] if self.far is None else [self.near, self.far]
             starts = np.array([self.first_start if point is self.estimate else point.theta for point in points])
             pull = Pull(self.which, self.centre + self.side * reach, stiffness, starts)
-            latest = yield pull
+            latest = self.no_worse_than_near((yield pull))
             is_doubtful = self.is_at_limit(latest) or self.is_stuck(latest, wanted)
             if is_doubtful and not self.is_simple and not self.was_confirmed(latest):
                 best = self.better(latest, (yield pull._replace(starts=self.springs.other_starts)), pull)
@@ -133,6 +133,13 @@ class _Limit:
         near = self.distance(self.near)
         least = max(1e-5 * min(near, self.room - near), 1e-12 * abs(self.near.value))
         return self.far is not None and self.distance(self.far) - near < least
+
+    def no_worse_than_near(self, rest: Rest) -> Rest:
+        """A hard pull on a quantity that can go no further may only throw the climb onto a lower peak."""
+        is_astray = self.critical < rest.deviance < math.inf and self.distance(rest) <= self.distance(
+            self.near
+        ) + 1e-12 * abs(self.near.value)
+        return self.near if is_astray else rest
 
     def is_at_limit(self, rest: Rest) -> bool:
         return rest.settled and abs(rest.deviance - self.critical) < 2e-4

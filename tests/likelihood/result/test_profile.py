@@ -122,3 +122,11 @@ def test_a_level_stretch_of_a_profile_is_not_its_end(scale):
     fit = lk.Model([[f"0.5 + 0.2*exp(-b/{scale})"]], bounds={"b": (0, 1)}).fit([[57]], [100])
     for doubled in "2*b", lambda values: 2 * values["b"]:
         assert fit.derive(doubled).conf_int(method="profile").upper == pytest.approx(2)
+
+
+def test_a_mean_of_rates_that_are_all_1_has_that_for_its_upper_limit():
+    """The mean has no stated bound. A pull beyond 1 has no grip, and may land on a lower peak."""
+    seen = ["1110", "1010", "0110", "0111", "0101", "1000", "0011", "0010", "1100", "1000", "0100", "0011", "1001"]
+    data = Recaptures.from_histories(seen, [4] * 13, ["a"] * 8 + ["b"] * 5)
+    mean = recapture.fit(data, phi="~group + time", p="~group*time").derive("(phi1_a + phi2_a)/2")
+    assert mean.conf_int(method="profile").upper == pytest.approx(1)
