@@ -40,7 +40,15 @@ if TYPE_CHECKING:
     from .formulas.grammar import check_variable, mentions, read_formula
     from .formulas.predictors import LINKS, Predictor, formula_place, identifier, opened_with, predictor_for
     from .formulas.variables import Factor, Level, levels_of, table_by_unit
-    from .inference.summary import derived_row, estimate_rows, estimates_frame, estimates_table, headline, remarks
+    from .inference.summary import (
+        derived_row,
+        estimate_rows,
+        estimates_frame,
+        estimates_table,
+        headline,
+        may_have_higher_peak,
+        remarks,
+    )
     from .plots.axes import COLOURS, label_ticks, plain, prepared
     from .plots.estimates import plot_estimates
     from .result.curves import curves_to_show
@@ -60,6 +68,7 @@ __all__ = [  # noqa: RUF022
     "Block", "Column", "Heading", "Key", "Summarised", "Summary", "Table", "Text", "blocks_as_html", "printable",
     # Estimates and tests, shown as the engine shows its own
     "derived_row", "estimate_rows", "estimate_text", "estimates_frame", "estimates_table", "headline", "remarks",
+    "may_have_higher_peak",
     "Interval", "hugs_a_bound", "wald", "p_text", "table_of", "plot_estimates",
     # Names and expressions, read as the engine reads them
     "NAME", "evaluate", "expression", "in_terms_of", "name_parts", "names_in",
@@ -100,6 +109,7 @@ __getattr__, __dir__ = exports(
         "formulas.variables": ["Factor", "Level", "levels_of", "table_by_unit"],
         "inference.summary": [
             "derived_row", "estimate_rows", "estimates_frame", "estimates_table", "headline", "remarks",
+            "may_have_higher_peak",
         ],
         "plots.axes": ["COLOURS", "label_ticks", "plain", "prepared"],
         "plots.estimates": ["plot_estimates"],

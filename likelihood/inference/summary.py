@@ -104,7 +104,7 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
         sentences.append(
             f"Another maximum is just as high, at {twin}. An inequality between parameters can choose one."
         )
-    if any(effects_have_run_off(part.maxima.problem, part.maxima.theta)[0] for part in parts):
+    if may_have_higher_peak(fit):
         sentences.append(
             "Where several coefficients run off, there may be a higher maximum that the search has missed. Try other "
             "`start_params`, or a simpler model."
@@ -116,6 +116,10 @@ def remarks(fit: Fit, method: str | None = None) -> list[Block]:
     if method == "profile":
         sentences.append("Intervals are from the profile likelihood.")
     return [Text(sentence) for sentence in sentences]
+
+
+def may_have_higher_peak(fit: Fit) -> bool:
+    return any(effects_have_run_off(part.maxima.problem, part.maxima.theta)[0] for part in fit.estimates.parts)
 
 
 def _bounded_coefficients(fit: Fit) -> list[str]:

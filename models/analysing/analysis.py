@@ -19,6 +19,8 @@ from likelihood.toolkit import (
     Text,
     estimate_rows,
     estimates_frame,
+    listed,
+    may_have_higher_peak,
     remarks,
     table_of,
     unknown,
@@ -219,6 +221,12 @@ class Analysis(Summarised):
             if self.dispersion.c_hat != 1:
                 caption += f"; c-hat {self.dispersion.c_hat:.2f}"
             blocks.append(comparison_table(each.table, caption))
+        if doubtful := [name for name in self.ranking.table.index if may_have_higher_peak(self.ranking.fits[name])]:
+            sentence = (
+                f"Several coefficients run off to infinity in {listed(doubtful, 3)}. Such a model may have a higher "
+                "maximum than the search found, and would then rank a little higher."
+            )
+            blocks.append(Text(sentence))
         return blocks
 
     def sections(self, details: bool = False) -> dict[str, list[Block]]:

@@ -160,3 +160,12 @@ def test_an_effect_of_0_has_no_interval_unless_it_is_the_profile():
     plain, bounded = (recapture.analyze(data, bounded).effects.iloc[0] for bounded in (False, True))
     assert (plain.estimate, plain.note, np.isnan(plain.upper)) == (0, "on a bound", True)
     assert bounded.lower == 0 < bounded.upper
+
+
+def test_the_table_of_models_names_those_that_may_have_a_higher_peak():
+    """Nearly all survival rates are 1 here, so that their effects run off."""
+    seen = ["1110", "1010", "0110", "0111", "0101", "1000", "0011", "0010", "1100", "1000", "0100", "0011", "1001"]
+    data = Recaptures.from_histories(seen, [4] * 13, ["a"] * 8 + ["b"] * 5)
+    sparse, ample = (recapture.analyze(each).sections()["comparison"][-1] for each in (data, load("dippers")))
+    assert "phi(g+t)" in str(sparse) and "higher maximum" in str(sparse)
+    assert "higher maximum" not in str(ample)
