@@ -14,19 +14,21 @@ from ..lowering.compiler import Compiler
 from ..lowering.mapped import Mapped
 from ..lowering.products import Monomial, Polynomial
 from ..lowering.program import Outputs
+from .forward import LEAST
 from .shared_entries import AT_ONE, SharedEntries
 from .steps import Stepper
 from .sums import Sums
 
 # The paths for each term of the tree, beyond which that is faster; and the terms, beyond which writing takes too long.
 _MOST_PATHS, _MOST_TERMS = 2, 10_000
-# The second derivative of a logarithm has the square of the probability, which must not underflow.
-_LONGEST = 64
+# The sums are so many times the probabilities. The second derivative of a logarithm has their squares, which then
+# stay within the range of floats for any probability from `LEAST` to 1.
+_SCALE = 2.0**470
 
 
 def written_out(stepper: Stepper, entries: SharedEntries, sums: Sums) -> Mapped | None:
     """The program for the stretches' logarithms; or None, unless paths are few and each entry is a plain product."""
-    if len(sums.entry) > _MOST_TERMS or sums.level[-1] > _LONGEST or entries.has_unguarded:
+    if len(sums.entry) > _MOST_TERMS or entries.has_unguarded:
         return None
     if _paths(sums) > _MOST_PATHS * len(sums.entry):
         return None
@@ -55,7 +57,7 @@ def _paths(sums: Sums) -> int:
 
 def _multiplied_out(sums: Sums, entries: list[tuple[float, Monomial]]) -> list[Polynomial]:
     paths: list[Polynomial] = [[] for _ in sums.level]
-    paths[AT_ONE].append((1.0, {}))
+    paths[AT_ONE].append((_SCALE, {}))
     for source, entry, target in zip(sums.source.tolist(), sums.entry.tolist(), sums.target.tolist()):
         number, factors = entries[entry]
         if number:
@@ -70,7 +72,8 @@ def _times(one: Monomial, other: Monomial) -> Monomial:
     return product
 
 
-def _log(probabilities: Array) -> tuple[Array, Array, Array]:
+def _log(sums: Array) -> tuple[Array, Array, Array]:
     """As in a tree, a stretch that cannot occur has no slope."""
-    slope = 1 / np.where(probabilities > 0, probabilities, np.inf)
-    return np.log(probabilities), slope, -slope * slope
+    is_zero = np.abs(sums) < LEAST * _SCALE
+    slope = 1 / np.where(is_zero, np.inf, sums)
+    return np.log(np.where(is_zero, 0.0, sums / _SCALE)), slope, -slope * slope

@@ -102,3 +102,13 @@ def test_a_known_0_may_be_raised_to_a_rate():
     hours = {"begin": [10, 8, 9], "end": [11, 8.25, 9]}
     fit = chain.fit(["110", "100", "000"], [2, 6, 2], covariates=hours, bounds={"k": (0, 5)})
     assert fit.params[["p", "k"]].tolist() == pytest.approx([0.8, 1.0])
+
+
+def test_paths_agree_with_steps_where_a_history_is_all_but_impossible(monkeypatch):
+    """The second has a chance of 1e-228, whose square is beyond floats."""
+    given = ["1" * 58, "1" + "0" * 57, "0" * 58]
+    paths = OCCUPANCY.model(given).prepared.bounded
+    monkeypatch.setattr("likelihood.chains.stretches._MOST_OCCASIONS", 0)
+    steps = OCCUPANCY.model(given).prepared.bounded
+    assert isinstance(paths.cells.program, Mapped)
+    assert_agree(paths, steps, np.array([[0.9999, 0.9999]]))
