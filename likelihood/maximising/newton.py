@@ -22,6 +22,8 @@ _WORTH_PARTING = 200_000
 _EXACT_GAIN = 1e-17
 _DAMPING, _MOST_DAMPING = 0.003, 3.0
 FEASIBLE = 1e-11
+# In units: the shortest step off a bound from which lnL rises steeply.
+_LEAST_DEPARTURE = 1e-9
 # Where a rate goes to its bound under a link, lnL has an exponential tail. Each step there repeats the last, and gains
 # 1/e as much. Once the gain is this small, up to so many further steps are taken at once.
 _TAIL_GAIN, _MOST_SAVED = 0.5, 5.0
@@ -136,6 +138,11 @@ def _newton_step(bounds: _StepBounds, theta: Array, gradient: Array, information
     size = np.abs(curvature) + damping
     alone = theta + gradient / size
     held = (alone <= bounds.floor) | (alone >= bounds.ceiling)
+    # Where a cell all but vanishes on a bound, lnL rises from there like a logarithm, and Newton's step is lost.
+    if np.count_nonzero(leaving := theta == np.where(gradient > 0, bounds.lower, bounds.upper)):
+        least = _LEAST_DEPARTURE * np.abs(unit)
+        leaving &= (np.abs(slope) > 1) & (np.abs(alone - theta) < least)
+        alone, held = np.where(leaving, theta + np.sign(gradient) * least, alone), held | leaving
     holding, scale, middle = np.count_nonzero(held), size**-0.5, (curvature + damping) / size
     if holding:
         scale[held], middle[held] = 0.0, 1.0

@@ -7,7 +7,7 @@ import likelihood as lk
 from likelihood.maximising import newton
 from tests.support import sparse
 from tests.support import textbook as tb
-from tests.support.chains import CJS, cjs_llf, expit
+from tests.support.chains import CJS, OCCUPANCY, cjs_llf, expit
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -128,3 +128,11 @@ def test_only_an_additive_model_of_rates_that_multiply_is_said_to_hide_peaks():
     fixed = CJS.fit(histories, [10, 30, 6, 5, 25, 9, 7, 28, 15], p="~time", constraints=["phi = 0.5"])
     for fit in separated, fixed:
         assert "No finite" in (text := str(fit.summary(method="wald"))) and "missed" not in text
+
+
+@pytest.mark.parametrize("occasions, always", [(20, 10_000), (10, 1_000_000), (58, 1000)])
+def test_a_climb_leaves_a_bound_on_which_a_cell_all_but_vanishes(occasions, always):
+    """At psi = 1 the 5 empty sites have a chance of (1 - p)^occasions, so at the maximum they are simply unused."""
+    fit = OCCUPANCY.fit(["1" * occasions, "1" + "0" * (occasions - 1), "0" * occasions], [always, 1, 5])
+    expected = [(always + 1) / (always + 6), (always * occasions + 1) / ((always + 1) * occasions)]
+    assert fit.converged and (1 - fit.params[["psi", "p"]]).tolist() == pytest.approx(1 - np.array(expected))
