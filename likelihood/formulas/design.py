@@ -124,18 +124,19 @@ class Design:
         """Where each term comes with all that it contains, the first level of each factor is left out."""
         present = set(map(frozenset, terms))
         if all(term - {node} in present for term in present for node in term):
-            return [product for term in terms for product in self._without_first_levels(term)]
+            return [product for term in terms for product in self._products(term, has_first_levels=False)]
         if any(len(term) > 1 for term in terms):
             return self._coded_by_formulaic(terms)
         # Main effects with no intercept: the first factor stands for it.
         whole = next((term for term in terms if self._variables.levels(term[0]) is not None), None)
-        return [product for term in terms for product in self._without_first_levels(term, 0 if term == whole else 1)]
+        return [product for term in terms for product in self._products(term, has_first_levels=term == whole)]
 
-    def _without_first_levels(self, term: Term, count: int = 1) -> list[Product]:
+    def _products(self, term: Term, has_first_levels: bool) -> list[Product]:
         """In formulaic's order: the first factor changes fastest, but the parts of a number faster still."""
         factors = [node for node in term if self._variables.levels(node) is not None]
         nodes = [*reversed(factors), *(node for node in term if node not in factors)]
-        ranges = [range(count if node in factors else 0, len(self._variables.parts(node))) for node in nodes]
+        reduced = [] if has_first_levels else factors
+        ranges = [range(1 if node in reduced else 0, len(self._variables.parts(node))) for node in nodes]
         choices = (dict(zip(nodes, each)) for each in itertools.product(*ranges))
         return [Product(term, tuple((node, chosen[node]) for node in term)) for chosen in choices]
 

@@ -72,8 +72,8 @@ def search(problem: Problem, data: Data, start: Array | None = None) -> Search:
             break
         effects = _far_effects(problem, found, unconfirmed) if seed == 0 else []
         scattered = _Starts(unconfirmed, problem.starts.scattered(affordable(count, problem), seed))
-        for ends in _climbed(problem, data, [*effects, scattered]):
-            unconfirmed = _keep_best(problem, data, found, ends)
+        disagreed = [_keep_best(problem, data, found, ends) for ends in _climbed(problem, data, [*effects, scattered])]
+        unconfirmed = disagreed[-1]  # Far effects are expected to end on other peaks.
     if problem.may_step:
         _try_steps(problem, data, found)
     return found
