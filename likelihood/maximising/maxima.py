@@ -15,7 +15,7 @@ from ..declaring.space import Condition
 from ..lowering.program import Outputs
 from .geometry import FIRM, NEAR_BOUND, Geometry
 from .newton import units
-from .probing import probed
+from .probing import completed, probed
 from .problem import Problem
 from .rank import Rank, is_confounded, sizes_of
 from .search import checked, search, tie_tolerance
@@ -83,9 +83,9 @@ class Maxima:
 
     @cached_property
     def geometry(self) -> dict[int, Geometry]:
-        """For each maximum that is not regular."""
+        """For each maximum that is not regular. A model that is only compared with others never needs it."""
         with numerics(self.work):
-            return {row: find() for row, find in self._probed.items()}
+            return {row: completed(self.problem, self.found, row, self.rank(row), g) for row, g in self._probed.items()}
 
     @cached_property
     def deviance(self) -> Array:

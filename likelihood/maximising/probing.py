@@ -7,15 +7,11 @@ is also pulled a little way off it: if the likelihood does not fall, the data ha
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import ConvergenceWarning
 from ..lowering.program import Outputs
 from .barrier import pressed
 from .batches import maximise_rows
@@ -32,29 +28,27 @@ _LOOSER = 10
 _UNFINISHED = 1000
 # The furthest out that a coefficient is left when it is drawn in, in its units.
 _DRAWN_IN = 8.0
-# Once so many further starts have reached the same height, the pulls serve only to tell bounds from ridges.
-_CONFIRMING = 3
 
 
-def probed(problem: Problem, found: Search, row: int, rank: Rank) -> Callable[[], Geometry]:
-    """Settle one maximum: a higher point met on the way replaces it, and a saddle is marked as unsettled.
-
-    The function that is returned finds its geometry, which a model that is only compared with others never needs.
-    """
+def probed(problem: Problem, found: Search, row: int, rank: Rank) -> Geometry:
+    """The geometry at one maximum. A higher point met on the way replaces it; a saddle is marked as unsettled."""
     rows, solution = np.array([row]), found.solution
     for _ in range(4):
         objective = found.objective.take(rows)
         geometry, slack, is_peak = _at_the_top(objective, solution, row, rank)
-        if is_peak and geometry.runaway.any() and len(found.ties.get(row, ())) >= _CONFIRMING:
-            return partial(_pulled_later, problem, found, row, rank, geometry, slack)
-        geometry, higher = _with_pulls(problem, objective, solution.take(rows), geometry, slack, rank)
-        if higher is None:
+        geometry, probes = _pull_off_bounds(problem, objective, solution.take(rows), geometry, slack, rank)
+        if probes is None:
             break
-        restart(found, rows, objective, higher)
+        rise = np.nan_to_num(probes.value, nan=-np.inf) - solution.value[row]
+        tie = _LOOSER * tie_tolerance(objective)[0]
+        if rise.max() <= tie:
+            geometry = geometry._replace(alternates=probes.theta[rise > -tie])
+            break
+        restart(found, rows, objective, probes.theta[[rise.argmax()]])
     else:
         is_peak = False
     solution.settled[row] &= is_peak
-    return partial(_completed, problem, found, row, rank, geometry)
+    return geometry
 
 
 def _at_the_top(objective: Objective, solution: Solution, row: int, rank: Rank) -> tuple[Geometry, Array, bool]:
@@ -67,30 +61,8 @@ def _at_the_top(objective: Objective, solution: Solution, row: int, rank: Rank) 
     return geometry, slack, is_peak
 
 
-def _with_pulls(
-    problem: Problem, objective: Objective, solution: Solution, geometry: Geometry, slack: Array, rank: Rank
-) -> tuple[Geometry, Array | None]:
-    """The geometry with the points off the bounds that are as high; and one that is higher, if there is any."""
-    geometry, probes = _pull_off_bounds(problem, objective, solution, geometry, slack, rank)
-    if probes is None:
-        return geometry, None
-    rise, tie = np.nan_to_num(probes.value, nan=-np.inf) - solution.value, _LOOSER * tie_tolerance(objective)
-    higher = probes.theta[[rise.argmax()]] if (rise > tie).any() else None
-    return geometry._replace(alternates=probes.theta[np.abs(rise) <= tie]), higher
-
-
-def _pulled_later(problem: Problem, found: Search, row: int, rank: Rank, geometry: Geometry, slack: Array) -> Geometry:
-    """For a maximum that other starts have confirmed. Its lnL may have been read by now, so it stays where it is."""
-    rows = np.array([row])
-    objective, solution = found.objective.take(rows), found.solution.take(rows)
-    geometry, higher = _with_pulls(problem, objective, solution, geometry, slack, rank)
-    if higher is not None:
-        message = "A pull off a bound met a higher likelihood than the fit's. Fit again with other `start_params`."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return _completed(problem, found, row, rank, geometry)
-
-
-def _completed(problem: Problem, found: Search, row: int, rank: Rank, geometry: Geometry) -> Geometry:
+def completed(problem: Problem, found: Search, row: int, rank: Rank, geometry: Geometry) -> Geometry:
+    """With the pulls that only tell what is determined. They never move the maximum."""
     rows = np.array([row])
     objective, solution = found.objective.take(rows), found.solution.take(rows)
     reported = _Reported.at(problem, objective, solution.theta[0], rank)

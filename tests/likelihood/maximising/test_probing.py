@@ -1,10 +1,14 @@
+import pickle
+
 import numpy as np
 import pytest
 from likelihood.models import Recaptures, recapture
+from scipy.optimize import minimize
 
 import likelihood as lk
 from likelihood.toolkit import name_parts
 from tests.support import sparse
+from tests.support.chains import cjs_llf
 
 
 @pytest.mark.parametrize("far_out", [11, 14, 18, 25])
@@ -43,3 +47,21 @@ def test_a_ridge_is_followed_though_the_first_pull_stops_short():
     fit = recapture.fit(data, phi="~group*time", p="~group + time")
     assert fit.llf == pytest.approx(-7.470723, abs=1e-6)
     assert fit.to_frame(method="wald").note["p2_f"] == "undetermined"
+
+
+def test_the_pulls_find_a_peak_that_every_start_has_missed():
+    """All climbs end with phi4_new_b at 1. The expected lnL is scipy's, for the three rates that are not 1."""
+    a = ["00010", "00010", "10011", "11110", "01111", "11011", "11010"]
+    b = ["01100", "01100", "00011", "00011", "00010", "11100", "11101"]
+    seen = np.array([list(history) for history in a + b], dtype=int)
+
+    def deviance(x):
+        phi = np.ones((14, 4))
+        phi[7:, 2], phi[9:12, 3] = x[:2]
+        return -8 * cjs_llf(seen, phi, np.full((14, 4), x[2]))
+
+    best = minimize(deviance, [0.5] * 3, method="SLSQP", bounds=[(0.01, 1)] * 3, tol=1e-12)
+    data = Recaptures.from_histories(a + b, [4] * 14, ["a"] * 7 + ["b"] * 7)
+    fit = recapture.fit(data, phi="~new + group + time", p="~1")
+    assert -2 * fit.llf == pytest.approx(best.fun, abs=1e-6)
+    assert pickle.loads(pickle.dumps(fit)).params["phi4_new_b"] == pytest.approx(best.x[1], abs=1e-4)
