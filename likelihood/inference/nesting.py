@@ -122,9 +122,8 @@ def _boundary_note(simple: Fit, general: Fit, reproduced: Fit) -> str:
     edge = _fixed_on_bounds(simple, general)
     if not edge and not simple.at_boundary:  # The simple model may be written in other parameters.
         edge = list(reproduced.at_boundary)
-    undetermined = reproduced.estimates.having(Status.UNDETERMINED)
-    lost = set(general.confounded if undetermined else ())
-    idle = [name for name in undetermined if name not in lost]
+    lost = set(general.confounded)
+    idle = [name for name in reproduced.estimates.having(Status.UNDETERMINED) if name not in lost]
     if edge:
         # Parameters that vanish under the simple model, as a mixture's second class does, void the guarantee.
         verdict = "approximate and usually conservative" if idle else "conservative"
@@ -138,10 +137,10 @@ def _fixed_on_bounds(simple: Fit, general: Fit) -> list[str]:
     """The parameters that the general model estimates, and the simple one fixes at the edge of their range."""
     space, bounded = general.model.prepared.space, general.estimates.bounded
     values = simple.params.to_dict()
-    fixed = [name for name in simple.estimates.having(Status.FIXED) if name in space.known]
-    if fixed:  # To ask of the general model may take the pulls off its bounds.
-        not_estimated = general.estimates.having(Status.FIXED, Status.CONFOUNDED)
-        fixed = [name for name in fixed if name not in not_estimated]
+    not_estimated = general.estimates.having(Status.FIXED, Status.CONFOUNDED)
+    fixed = [
+        name for name in simple.estimates.having(Status.FIXED) if name in space.known and name not in not_estimated
+    ]
     edge = [name for name in fixed if values[name] in space.bounds(name, bounded)]
     for condition in space.inequalities:
         names = names_in([condition.expr])
