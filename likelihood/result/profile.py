@@ -71,7 +71,6 @@ class _Limit:
             slope = max(0.0, 2 * stiffness * (reach - gone)) if latest.settled else 0.0
             if self.is_at_limit(latest) and slope:
                 return latest.value + self.side * min((self.critical - latest.deviance) / slope, self.room - gone)
-            near = self.distance(self.near)
             inside, gap = latest.deviance < self.critical, self.room - gone
             if inside and (size := abs(latest.value) + self.springs.sizes[self.which]) < 1e-3 * abs(self.centre):
                 return (yield from self.anew(latest, size))
@@ -88,9 +87,9 @@ class _Limit:
                     wanted = max(wanted, gone + 0.01 * min(wanted, gap))
                 firmness, slope, has_stuck = 100 * firmness, 0.0, True
                 continue
-            if self.far is not None:
+            if self.far is not None and has_stuck:
                 firmness = _FIRMNESS * self.critical
-            elif inside and wanted < self.room and gone - near < 0.8 * (wanted - near):
+            elif wanted < self.room and self.lags(latest, wanted):
                 firmness *= 10  # The profile steepens faster than the spring can follow.
             self.keep(latest)
             levelled = levelled + 1 if inside and self.has_levelled(latest, slope) else 0
@@ -156,6 +155,13 @@ class _Limit:
         if rest.deviance < self.critical:
             return not gone - near > 1e-3 * (wanted - near) and rest.deviance < self.near.deviance + 1e-3
         return self.far is not None and rest.settled and gone >= self.distance(self.far)
+
+    def lags(self, rest: Rest, wanted: float) -> bool:
+        """Whether it has come well short of what was wanted, from the last point on its side of the limit."""
+        last = self.near if rest.deviance < self.critical else self.far
+        if last is None:
+            return False
+        return abs(self.distance(rest) - self.distance(last)) < 0.8 * abs(wanted - self.distance(last))
 
     @staticmethod
     def better(one: Rest, other: Rest, pull: Pull) -> Rest:

@@ -130,3 +130,12 @@ def test_a_mean_of_rates_that_are_all_1_has_that_for_its_upper_limit():
     data = Recaptures.from_histories(seen, [4] * 13, ["a"] * 8 + ["b"] * 5)
     mean = recapture.fit(data, phi="~group + time", p="~group*time").derive("(phi1_a + phi2_a)/2")
     assert mean.conf_int(method="profile").upper == pytest.approx(1)
+
+
+@pytest.mark.parametrize("power", [3, 5])
+def test_the_limit_of_a_power_is_the_power_of_the_limit(power):
+    """Towards 0 its profile is far steeper than the spring that suits the estimate."""
+    fit = lk.Model([["0.5 + 0.2*exp(-b/0.01)"]], bounds={"b": (0, 1)}).fit([[57]], [100])
+    cell = optimize.brentq(lambda p: 57 * np.log(0.57 / p) + 43 * np.log(0.43 / (1 - p)) - DROP, 0.57, 0.7)
+    expected = (-0.01 * np.log((cell - 0.5) / 0.2)) ** power
+    assert fit.derive(f"b^{power}").conf_int(method="profile").lower == pytest.approx(expected, rel=1e-4, abs=0)
