@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..declaring.expressions import names_in
-from ..lowering.mapped import derivatives_of
+from ..lowering.mapped import derivatives_of, finite_jacobian_of
 from ..lowering.program import Outputs
 from .jets import Entries, Jet, accumulate, times
 
@@ -139,9 +139,6 @@ class Forward:
             taken.append(_Taken(chunk.steps[-1], [], forward, total))
         return np.asarray(logs + np.log(total))
 
-    def _input_jacobian(self, state: Any) -> Array:
-        return np.nan_to_num(self.inputs.program.jacobian(state[1])[:, self.inputs.nodes]).swapaxes(1, 2)
-
     def _passed(self, chunk: Chunk, inputs: Array, of_inputs: Array) -> Iterator[_Passed]:
         """Each step in turn, after a forward and a backward pass."""
         steps: list[_Taken] = []
@@ -159,7 +156,7 @@ class Forward:
             yield _Passed(taken, after.pop(), of_inputs)
 
     def jacobian(self, state: Any) -> Array:
-        of_inputs, parts = self._input_jacobian(state), []
+        of_inputs, parts = finite_jacobian_of(self.inputs, state[1]).mT, []
         for chunk in self.chunks:
             parts.append(np.zeros((len(of_inputs), self.parameters, chunk.size)))
             for passed in self._passed(chunk, state[0], of_inputs):
@@ -167,7 +164,8 @@ class Forward:
         return np.concatenate(parts, axis=2).swapaxes(1, 2)
 
     def derivatives(self, state: Any, first: Array, second: Array) -> tuple[Array, Array]:
-        of_inputs, by_input, batch = self._input_jacobian(state), np.zeros_like(state[0]), len(first)
+        of_inputs = finite_jacobian_of(self.inputs, state[1]).mT
+        by_input, batch = np.zeros_like(state[0]), len(first)
         half, start = np.zeros((batch, self.parameters, self.parameters)), 0
         for chunk, carried in zip(self.chunks, self._carried):
             nodes, start = slice(start, start + chunk.size), start + chunk.size

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..lowering.linear import LinearMap, VaryingMap
-from ..lowering.mapped import derivatives_of
+from ..lowering.mapped import derivatives_of, finite_jacobian_of
 from ..lowering.program import Outputs
 from .forward import LEAST
 from .shared_entries import AT_ONE, SharedEntries
@@ -111,10 +111,6 @@ class Tree:
     def _by_input(self) -> LinearMap:
         return _adding(self.entries.slope_places[1], len(self.inputs.nodes))
 
-    def _input_jacobian(self, state: _State) -> Array:
-        jacobian = self.inputs.program.jacobian(state.of_inputs).take(self.inputs.nodes, 1)
-        return jacobian if np.isfinite(jacobian).all() else np.nan_to_num(jacobian)
-
     def _tangents(self, state: _State, slopes: Array, of_inputs: Array) -> Array:
         """The derivatives of the forward probabilities, `[batch, sum, parameter]`."""
         tangents = self._into_sums(state.forward, slopes, of_inputs)
@@ -127,7 +123,7 @@ class Tree:
 
     def jacobian(self, state: _State) -> Array:
         slopes = self.entries.derivatives(state.inputs)[0]
-        return self._jacobian(state, self._tangents(state, slopes, self._input_jacobian(state)))
+        return self._jacobian(state, self._tangents(state, slopes, finite_jacobian_of(self.inputs, state.of_inputs)))
 
     def _backward(self, state: _State, first: Array) -> Array:
         """What each sum adds to the weighted total of the logarithms, `[batch, sum]`."""
@@ -137,7 +133,8 @@ class Tree:
         return backward
 
     def derivatives(self, state: _State, first: Array, second: Array) -> tuple[Array, Array]:
-        (slopes, bends), of_inputs = self.entries.derivatives(state.inputs), self._input_jacobian(state)
+        slopes, bends = self.entries.derivatives(state.inputs)
+        of_inputs = finite_jacobian_of(self.inputs, state.of_inputs)
         backward, tangents = self._backward(state, first), self._tangents(state, slopes, of_inputs)
         # Each entry with the entries before it.
         half = of_inputs.mT @ self._into_inputs(backward, slopes, tangents)

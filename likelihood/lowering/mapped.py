@@ -22,6 +22,12 @@ def derivatives_of(outputs: Outputs, state: Any, first: Array, second: Array) ->
     return outputs.program.derivatives(state, first, second)
 
 
+def finite_jacobian_of(outputs: Outputs, state: Any) -> Array:
+    """`[batch, output, parameter]`, for use as a factor: an infinite slope times 0 must be 0."""
+    jacobian = outputs.program.jacobian(state).take(outputs.nodes, 1)
+    return jacobian if np.isfinite(jacobian).all() else np.nan_to_num(jacobian)
+
+
 class Mapped:
     """A function of each of some outputs."""
 
