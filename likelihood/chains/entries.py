@@ -31,10 +31,12 @@ class Entered:
 
     def __init__(self, rates: Rates) -> None:
         self.rates, self.study = rates, rates.study
+        self._first_alike = _first_alike(rates)
         self.matrices = [self._entries(m) for m in range(len(self.study.matrices.all))]
 
     def slots(self, m: int) -> list[Slot]:
-        return [slot for slot in self.rates.slots.all if slot.matrix == m]
+        """Those whose symbols are in the matrix."""
+        return [slot for slot, first in self._first_alike.items() if slot.matrix == m and slot == first]
 
     def known(self, m: int) -> list[str]:
         """The names in a matrix that are known numbers."""
@@ -42,7 +44,7 @@ class Entered:
         return [name for name in names if name not in self.rates.bounds]
 
     def _value(self, slot: Slot) -> Expr:
-        symbol, rivals = sympy.Symbol(slot.symbol), self.rates.slots.rivals.get(slot)
+        symbol, rivals = sympy.Symbol(self._first_alike[slot].symbol), self.rates.slots.rivals.get(slot)
         if not self.rates.slots.is_individual(slot):
             return symbol
         if rivals:
@@ -142,6 +144,16 @@ class Entered:
         unguarded = [entry for entry in doubtful if not self._is_guarded(m, entry)]
         exprs = [*entries.values(), *unguarded]
         return Form(list(entries), Entries(exprs), list(range(len(entries), len(exprs))))
+
+
+def _first_alike(rates: Rates) -> dict[Slot, Slot]:
+    """A rate that is the same in several rows of a matrix takes the symbol of the first, and is computed once."""
+    slots, first_of_kind, firsts = rates.slots, dict[object, Slot](), dict[Slot, Slot]()
+    for slot in slots.all:
+        is_apart = slot in slots.rivals or not slots.variables_of(slot).isdisjoint(("state", "to"))
+        kind = slot if is_apart else (slot.rate, slot.matrix, slots.in_force[slot].tobytes())
+        firsts[slot] = first_of_kind.setdefault(kind, slot)
+    return firsts
 
 
 def flag_of(code: int) -> Expr:
