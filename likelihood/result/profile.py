@@ -65,8 +65,7 @@ class _Limit:
             latest = self.no_worse_than_near((yield pull))
             is_doubtful = self.is_at_limit(latest) or self.is_stuck(latest, wanted)
             if is_doubtful and not self.is_simple and not self.was_confirmed(latest):
-                best = self.better(latest, (yield pull._replace(starts=self.springs.other_starts)), pull)
-                self.confirmed, latest = latest if best is latest else None, best
+                latest = yield from self.confirm(latest, pull)
             gone = self.distance(latest)
             slope = max(0.0, 2 * stiffness * (reach - gone)) if latest.settled else 0.0
             if self.is_at_limit(latest) and slope:
@@ -87,7 +86,7 @@ class _Limit:
                     wanted = max(wanted, gone + 0.01 * min(wanted, gap))
                 firmness, slope, has_stuck = 100 * firmness, 0.0, True
                 continue
-            if self.far is not None and has_stuck:
+            if (self.far is not None and has_stuck) or not latest.settled:
                 firmness = _FIRMNESS * self.critical
             elif wanted < self.room and self.lags(latest, wanted):
                 firmness *= 10  # The profile steepens faster than the spring can follow.
@@ -100,13 +99,27 @@ class _Limit:
             if self.far is not None and (overshot == 2 or self.is_narrow):
                 # The far point may be on a lower ridge. If it is not, the profile may jump here.
                 again = Pull(self.which, self.far.value, 1e4 * stiffness, self.near.theta[None])
-                rest = yield again._replace(starts=np.vstack([again.starts, self.springs.other_starts]))
-                if rest.deviance < self.critical and self.distance(rest) > self.distance(self.near):
+                if not self.is_further_inside(rest := (yield again)):
+                    rest = yield again._replace(starts=self.springs.other_starts)
+                if self.is_further_inside(rest):
                     self.near, self.far, slope, overshot = rest, None, 0.0, 0
                 elif self.is_narrow:
                     return self.stopped_at(self.near)
             wanted, slope = self.bracketed(wanted, slope, gone)
         return self.edge if self.diverges else math.nan
+
+    def confirm(self, rest: Rest, pull: Pull) -> Generator[Pull, Rest, Rest]:
+        """The same pull from other starts, and the better of the two points."""
+        other = yield pull._replace(starts=self.springs.other_starts)
+        first, second = (each.deviance + pull.stiffness * (each.value - pull.target) ** 2 for each in (rest, other))
+        if second < first - 1e-4:
+            self.confirmed = None
+            if other.deviance < self.critical:
+                self.far = None  # It was reached along the lower ridge too.
+            return other
+        # Rounding can stop a climb a hair short of the limit, which another start then reaches.
+        self.confirmed = other if self.is_at_limit(other) and not self.is_at_limit(rest) and second < first else rest
+        return self.confirmed
 
     @property
     def diverges(self) -> bool:
@@ -135,10 +148,11 @@ class _Limit:
 
     def no_worse_than_near(self, rest: Rest) -> Rest:
         """A hard pull on a quantity that can go no further may only throw the climb onto a lower peak."""
-        is_astray = self.critical < rest.deviance < math.inf and self.distance(rest) <= self.distance(
-            self.near
-        ) + 1e-12 * abs(self.near.value)
-        return self.near if is_astray else rest
+        is_no_further = self.distance(rest) <= self.distance(self.near) + 1e-12 * abs(self.near.value)
+        return self.near if is_no_further and self.critical < rest.deviance < math.inf else rest
+
+    def is_further_inside(self, rest: Rest) -> bool:
+        return rest.deviance < self.critical and self.distance(rest) > self.distance(self.near)
 
     def is_at_limit(self, rest: Rest) -> bool:
         return rest.settled and abs(rest.deviance - self.critical) < 2e-4
@@ -162,11 +176,6 @@ class _Limit:
         if last is None:
             return False
         return abs(self.distance(rest) - self.distance(last)) < 0.8 * abs(wanted - self.distance(last))
-
-    @staticmethod
-    def better(one: Rest, other: Rest, pull: Pull) -> Rest:
-        first, second = (rest.deviance + pull.stiffness * (rest.value - pull.target) ** 2 for rest in (one, other))
-        return other if second < first - 1e-4 else one
 
     def keep(self, rest: Rest) -> None:
         if rest.deviance < self.critical:

@@ -21,8 +21,14 @@ def test_the_fit_agrees_with_the_independent_judge(number):
 
 @pytest.mark.parametrize(
     ("number", "profiles"),
-    [(2128, 0), (2209, 0), (2089, 3), (2560, 3)],
-    ids=["a loss on the last occasion", "a step is highest", "a step widens a profile", "and that of a rate"],
+    [
+        pytest.param(2128, 0, id="a loss on the last occasion"),
+        pytest.param(2209, 0, id="a step is highest"),
+        pytest.param(2089, 3, id="a step widens a profile"),
+        pytest.param(2560, 3, id="and that of a rate"),
+        pytest.param(2093, 3, id="a stiff spring throws the climb off a step"),
+        pytest.param(1471, 3, id="rounding stops a climb just short of a limit"),
+    ],
 )
 def test_a_hard_case(number, profiles):
     case = draw(number)
