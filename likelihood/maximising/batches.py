@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, numerics
 from .domain import Domain
 from .newton import Solution, climb, maximise
 from .objective import Objective
@@ -21,6 +21,11 @@ def batch_size(problem: Domain) -> int:
     return int(np.clip(_BATCH_ENTRIES // (each + 1), 1, 1000))
 
 
+def work_of(climbs: int, problem: Domain) -> int:
+    """The size by which `numerics` decides on threads."""
+    return climbs * problem.cells.program.size**2
+
+
 def affordable(starts: int, problem: Domain) -> int:
     """Each climb of a large model takes long, so it gets fewer."""
     size = max(len(problem.unit) / 100, len(problem.unit) * problem.cells.effort / 1e6 if problem.cells.in_logs else 0)
@@ -30,9 +35,10 @@ def affordable(starts: int, problem: Domain) -> int:
 def maximise_rows(problem: Domain, objective: Objective, rows: Array, starts: Array, soft: int = 0) -> Solution:
     """Climb the objective's `rows` from `starts`, a batch at a time. The information is not kept."""
     step, solutions = batch_size(problem), []
-    for at in range(0, len(rows), step):
-        solution = maximise(objective.take(rows[at : at + step]), starts[at : at + step], soft)
-        solutions.append(solution._replace(information=solution.value))
+    with numerics(work_of(len(rows), problem)):
+        for at in range(0, len(rows), step):
+            solution = maximise(objective.take(rows[at : at + step]), starts[at : at + step], soft)
+            solutions.append(solution._replace(information=solution.value))
     return Solution._make(map(np.concatenate, zip(*solutions)))
 
 
@@ -46,7 +52,8 @@ def race(problem: Domain, objective: Objective, teams: Array, starts: Array) -> 
     if np.bincount(teams).max() <= leaders:
         return rows, starts
     brief, step = objective._replace(most_steps=_FIRST_STEPS), batch_size(problem)
-    ends = [climb(brief.take(rows[at : at + step]), starts[at : at + step]) for at in range(0, len(rows), step)]
+    with numerics(work_of(len(rows), problem)):
+        ends = [climb(brief.take(rows[at : at + step]), starts[at : at + step]) for at in range(0, len(rows), step)]
     theta, value, settled = map(np.concatenate, zip(*((end.theta, end.value, end.settled) for end in ends)))
     order = np.lexsort((-np.nan_to_num(value, nan=-np.inf), settled, teams))
     place = rows - np.searchsorted(teams, teams)

@@ -13,6 +13,7 @@ from ..declaring.counts import Data
 from ..declaring.expressions import names_in
 from ..declaring.space import Condition
 from ..lowering.program import Outputs
+from .batches import work_of
 from .geometry import FIRM, NEAR_BOUND, Geometry
 from .newton import units
 from .probing import completed, probed
@@ -64,7 +65,7 @@ class Maxima:
 
     def __init__(self, problem: Problem, data: Data, start: Array | None = None) -> None:
         self.problem, self.data = problem, data
-        self.work = len(data.counts) * problem.cells.program.size**2
+        self.work = work_of(len(data.counts), problem)
         with numerics(self.work):
             self.found = search(problem, data, start)
             if problem.cells.is_traced and len(data.counts) == 1:
