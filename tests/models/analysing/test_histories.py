@@ -167,7 +167,7 @@ def test_the_groups_of_popan_add_up_and_are_drawn():
     sizes = popan.abundance(fit).pivot(index="occasion", columns="group", values="estimate")
     assert sizes["all"].to_numpy() == pytest.approx(sizes.drop(columns="all").sum(axis=1))
     ax = popan.plot_abundance(fit)
-    assert ax.get_xlabel() == "year" and ax.lines[-1].get_ydata() == pytest.approx(sizes["all"].to_numpy())
+    assert ax.get_xlabel() == "year" and list(ax.lines[-1].get_ydata()) == pytest.approx(sizes["all"].tolist())
     pyplot.close("all")
 
 
