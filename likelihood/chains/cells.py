@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -21,6 +21,9 @@ from .histories import DOT, Histories, distinct_rows
 from .matrices import Matrices
 from .programs import logarithms
 from .steps import Stepper
+
+# Histories times parameters. Beyond this, their derivatives take longer than drawing some hundreds of others.
+_MOST_DERIVATIVES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +72,15 @@ class HistoryCells(Cells):
     def log_jacobian(self, point: Array) -> Array:
         return np.asarray(self.program.jacobian(self.program.evaluate(point[None])[1])[0])
 
-    def log_derivatives(self, point: Array, used: Array) -> Array:
-        """What can be estimated depends on the histories that could occur, and not on those that did."""
+    def log_derivatives(self, point: Array, used: Array) -> Iterator[Array]:
+        """What can be estimated depends on the histories that could occur. Those that did are some of them."""
+        if len(point) <= len(self.layout.rows) <= _MOST_DERIVATIVES // max(len(point), 1):
+            slopes = self.exponents(self.log_jacobian(point).T).T
+            total = None if self.totals is None else self.totals.of_row[self.layout.rows]
+            yield slopes if total is None else self.with_totals(slopes, total, point)
         assert self.spanning is not None
         slopes, total = self.spanning(point)
-        return slopes if self.totals is None else self.with_totals(slopes, total, point)
+        yield slopes if self.totals is None else self.with_totals(slopes, total, point)
 
     def probabilities(self, nodes: Array) -> Array:
         return np.exp(self.exponents(nodes))

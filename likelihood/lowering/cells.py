@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from operator import ge, gt
@@ -96,8 +97,14 @@ class Cells:
         nodes, state = self.program.evaluate(point[None])
         return np.asarray(self.program.jacobian(state)[0] / np.where(nodes, nodes, 1.0).T)
 
-    def log_derivatives(self, point: Array, used: Array) -> Array:
-        """Rows that span the derivatives of the logarithms of the expected counts in the rows that are `used`."""
+    def log_derivatives(self, point: Array, used: Array) -> Iterator[Array]:
+        """Sets of derivatives of the logarithms of the expected counts in the rows that are `used`.
+
+        The last set spans them all. An earlier one is quicker to find, and is enough if it has full rank.
+        """
+        yield self._spanning_derivatives(point, used)
+
+    def _spanning_derivatives(self, point: Array, used: Array) -> Array:
         layout, e, slopes = self.layout, self.exponents, self.log_jacobian(point)
         seen = used[layout.rows] & (layout.columns < layout.shape.size[1])
         if self.totals is not None:

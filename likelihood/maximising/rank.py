@@ -73,11 +73,12 @@ class Ranks:
     def _null_space(self, point: Array, used: Array) -> Array:
         """By singular values where they leave no doubt, as for any product of rates; otherwise in many digits."""
         cells, layout = self.problem.cells, self.problem.cells.layout
-        square = _triangular(cells.log_derivatives(point, used) * self.problem.unit)
-        singular = np.linalg.svd(square, compute_uv=False)
-        singular /= singular.max(initial=1.0)
-        if (singular > _CLEARLY_REGULAR).all():
-            return np.zeros((len(point), 0))
+        for rows in cells.log_derivatives(point, used):
+            square = _triangular(rows * self.problem.unit)
+            singular = np.linalg.svd(square, compute_uv=False)
+            singular /= singular.max(initial=1.0)
+            if (singular > _CLEARLY_REGULAR).all():
+                return np.zeros((len(point), 0))
         is_clear = cells.is_plain and not ((singular > 1e-13) & (singular < _CLEARLY_REGULAR)).any()
         seen = layout.columns < layout.shape.size[1]
         if cells.written is not None and not is_clear and int(seen.sum()) * len(point) ** 2 < _MOST_EXACT:
