@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import numerics
-from ..declaring.expressions import names_in
+from ..declaring.expressions import names_in, number, rebuild
 from ..declaring.parser import expression
 from ..errors import LikelihoodError, listed
 from ..lowering.program import Outputs
@@ -38,6 +38,9 @@ class Derived:
         measured = maxima.measure(outputs, bounds)
         if measured.status[0, 0] == Status.ESTIMATED and _is_at_a_pole(estimates, outputs):
             measured.value[:], measured.status[:] = np.nan, Status.ON_BOUND
+        if measured.status[0, 0] == Status.UNDETERMINED and (reached := _with_bounds_reached(estimates, what)):
+            measured = maxima.measure(reached, bounds)
+            measured.status[measured.status == Status.FIXED] = Status.ON_BOUND
         self.quantities = estimates.quantities(measured, partial(Outputs, *outputs), bounds, [self.name.strip()])
         self.value, self.se = float(self.quantities.value[0]), float(self.quantities.se[0])
         self.note: str = REASONS[self.quantities.status[0]]
@@ -89,6 +92,29 @@ def _is_at_a_pole(estimates: Estimates, quantity: Outputs) -> bool:
         return bool((np.abs(beside - here) > 1e-3 * (abs(here) + usual)).any())
 
 
+def _with_bounds_reached(estimates: Estimates, what: Any) -> Outputs | None:
+    """The quantity with each rate that is on a bound exactly there; or None, unless it then has a value.
+
+    Under a link such a rate is only beside its bound, and its root seems to slide along with the coefficient.
+    """
+    if _is_function(what):
+        return None
+    space, expr = estimates.prepared.space, expression(what, "Derived quantity")
+    meant = {name: space.aliases.get(name, name) for name in names_in([expr])}
+    values, on_bound = dict(zip(estimates.names, estimates.parameters.value)), estimates.having(Status.ON_BOUND)
+    if not all(np.isfinite(values.get(name, np.nan)) for name in meant.values()):
+        return None
+    meanings = {name: number(values[m]) if m in on_bound else space.meaning(m) for name, m in meant.items()}
+    try:
+        return estimates.maxima.problem.lower([rebuild(expr, meanings)])
+    except LikelihoodError:  # Such as 0/0.
+        return None
+
+
+def _is_function(what: Any) -> bool:
+    return callable(what) and not hasattr(what, "free_symbols")
+
+
 def _held(estimates: Estimates, what: Any) -> list[str]:
     """The parameters on a bound that a quantity depends on."""
     diverging = estimates.having(Status.DIVERGES)
@@ -96,7 +122,7 @@ def _held(estimates: Estimates, what: Any) -> list[str]:
     if not on_bound:
         return []
     space = estimates.prepared.space
-    if callable(what) and not hasattr(what, "free_symbols"):
+    if _is_function(what):
         named = _moved_by(estimates, what, on_bound)
     else:
         named = [space.aliases.get(name, name) for name in names_in([expression(what, "Derived quantity")])]

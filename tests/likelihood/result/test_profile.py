@@ -139,3 +139,16 @@ def test_the_limit_of_a_power_is_the_power_of_the_limit(power):
     cell = optimize.brentq(lambda p: 57 * np.log(0.57 / p) + 43 * np.log(0.43 / (1 - p)) - DROP, 0.57, 0.7)
     expected = (-0.01 * np.log((cell - 0.5) / 0.2)) ** power
     assert fit.derive(f"b^{power}").conf_int(method="profile").lower == pytest.approx(expected, rel=1e-4, abs=0)
+
+
+def test_the_root_of_a_rate_that_a_link_takes_to_0_is_0():
+    """None of 4 animals survives, so that rate's limit solves 4 ln(1 - a) = -1.92. Of 4 others, 1 does."""
+    model = lk.Model([["a"], ["b"]]).constrain(
+        "logit(a) = u", "logit(b) = u + v", bounds=dict.fromkeys("uv", (None, None))
+    )
+    fit = model.fit([[0], [1]], [4, 4])
+    root, added = fit.derive("sqrt(a)"), fit.derive("sqrt(a) + b")
+    assert (root.value, root.note) == (0, "on a bound")
+    assert root.conf_int() == pytest.approx([0, np.sqrt(-np.expm1(-DROP / 4))], abs=1e-5)
+    assert (added.value, added.se) == pytest.approx([1 / 4, np.sqrt(1 / 4 * 3 / 4 / 4)])
+    assert np.isnan(fit.derive("sqrt(a)/a").value)
