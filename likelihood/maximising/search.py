@@ -103,15 +103,17 @@ def effects_have_run_off(problem: Problem, theta: Array) -> Array:
 
 
 def _far_effects(problem: Problem, found: Search, rows: Array) -> list[_Starts]:
-    """The effects that bear on the most rates start far out, each in turn. Scattered starts seldom lead there."""
     rows = rows[effects_have_run_off(problem, found.solution.theta[rows])]
-    if not len(rows):
-        return []
+    return [_Starts(rows, far_effects(problem))] if len(rows) else []
+
+
+def far_effects(problem: Problem) -> Array:
+    """The effects that bear on the most rates start far out, each in turn. Scattered starts seldom lead there."""
     coefficients = np.flatnonzero(problem.region.unbounded)
     rates = np.count_nonzero(problem.ranks.gradients(problem.reported)[0], axis=0)[coefficients]
     widest = coefficients[np.argsort(-rates, kind="stable")[: affordable(_EFFECTS, problem) // 2]]
     neutral, moves = problem.starts.points[0], _FAR * np.diag(problem.unit)[widest]
-    return [_Starts(rows, problem.starts.made_valid(np.vstack([neutral + moves, neutral - moves])))]
+    return problem.starts.made_valid(np.vstack([neutral + moves, neutral - moves]))
 
 
 def _try_steps(problem: Problem, data: Data, found: Search) -> None:

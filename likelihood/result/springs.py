@@ -20,7 +20,7 @@ from ..lowering.program import Outputs
 from ..maximising.batches import affordable, batch_size, maximise_rows, race
 from ..maximising.maxima import Maxima
 from ..maximising.objective import Limits, Objective, Part, limits_on
-from ..maximising.search import checked
+from ..maximising.search import checked, far_effects
 
 _OTHER_STARTS, _CORNERS = 16, 8
 # A climb that only creeps, as towards a supremum, may stop once a step gains less than this.
@@ -106,6 +106,8 @@ class Springs:
             starts += [ties[distinct[:count]], problem.starts.scattered(count)]
             if problem.is_rugged:
                 starts.append(problem.starts.beside_bounds(self.drawn_in(maxima.theta)[0])[:count])
+            if problem.is_additive:
+                starts.append(far_effects(problem))
             if problem.may_step:
                 starts.append(problem.starts.steep(affordable(_OTHER_STARTS, problem)))
         return np.vstack(starts)

@@ -152,3 +152,12 @@ def test_the_root_of_a_rate_that_a_link_takes_to_0_is_0():
     assert root.conf_int() == pytest.approx([0, np.sqrt(-np.expm1(-DROP / 4))], abs=1e-5)
     assert (added.value, added.se) == pytest.approx([1 / 4, np.sqrt(1 / 4 * 3 / 4 / 4)])
     assert np.isnan(fit.derive("sqrt(a)/a").value)
+
+
+def test_a_limit_on_a_ridge_where_an_effect_has_run_off():
+    """Near this limit every animal of group a survives. SLSQP on a likelihood written by hand gives 3.8415 there."""
+    a = "100000 100000 100000 010000 010000 010010 001000 001000 001101 000111 000100 000101 000010 000011 000010"
+    b = "111110 100000 100000 011011 010000 011010 001000 001000 001000 000100 000110 000100 000010 000010 000010"
+    data = Recaptures.from_histories([*a.split(), *b.split()], None, [*"a" * 15, *"b" * 15])
+    fit = recapture.fit(data, phi="~time + group", p="~group")
+    assert fit.derive("(phi1_a + phi1_b)/2").conf_int(method="profile").upper == pytest.approx(0.8558, abs=1e-4)
