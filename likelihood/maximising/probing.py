@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..lowering.program import Outputs
 from .barrier import pressed
-from .batches import maximise_rows
+from .batches import affordable, maximise_rows
 from .geometry import MOVES, NEAR_BOUND, PULL, Geometry, far_out, nearest_bound, ranges, second_order
 from .newton import Solution
 from .objective import Objective, Part, limits_on
@@ -28,6 +28,8 @@ _LOOSER = 10
 _UNFINISHED = 1000
 # The furthest out that a coefficient is left when it is drawn in, in its units.
 _DRAWN_IN = 8.0
+# To find the branches of a ridge, so many of the least precise quantities are pulled.
+_MOST_PULLED = 16
 
 
 def probed(problem: Problem, found: Search, row: int, rank: Rank) -> Geometry:
@@ -68,7 +70,7 @@ def completed(problem: Problem, found: Search, row: int, rank: Rank, geometry: G
     reported = _Reported.at(problem, objective, solution.theta[0], rank)
     geometry = _tested(problem, objective, solution, reported, geometry)
     loose = reported.judged(geometry)[2] & reported.estimable
-    if loose.any() and row in found.ties and problem.is_rugged:
+    if row in found.ties and problem.is_rugged and reported.has_ridge(geometry):
         # A ridge may bend far away, as when an empty class of a mixture moves over to share another's animals.
         geometry = geometry._replace(alternates=np.vstack([geometry.alternates, _ties(found, row)]))
     escaping = _escaping(problem, objective, solution, reported, loose)
@@ -114,6 +116,11 @@ class _Reported(NamedTuple):
     def judged(self, geometry: Geometry) -> tuple[Array, ...]:
         return geometry.judge(self.outputs, self.value, self.gradient, self.bounds, self.sizes)
 
+    def has_ridge(self, geometry: Geometry) -> bool:
+        """Whether something estimable is undetermined. A coefficient that only takes a rate to its bound is not."""
+        _, _, loose, diverging = self.judged(geometry)
+        return bool((loose & self.estimable & ~diverging).any())
+
     def pulled(
         self, problem: Problem, objective: Objective, theta: Array, chosen: Array, moves: Array, reach: Array
     ) -> Solution:
@@ -136,7 +143,8 @@ def _tested(
     """The geometry, once each quantity about which it may mislead has been pulled both ways.
 
     While a rate creeps towards its bound under a link, others follow it by a little: that is no ridge. And where a
-    climb crept along a tail, what is left of the tail passes for a slight curvature: that is no peak.
+    climb crept along a tail, what is left of the tail passes for a slight curvature: that is no peak. A ridge may
+    also branch: if two classes of a mixture are alike, either may be empty, and its rate is then anything.
     """
     slope = reported.gradient * geometry.unit
     length = np.linalg.norm(slope, axis=1)
@@ -145,7 +153,11 @@ def _tested(
     share = np.linalg.norm(slope @ geometry.flat, axis=1) / length
     loose = reported.judged(geometry)[2]
     following = loose & (share > MOVES) & (share < 0.02)
-    vague = ~loose & ((reported.gradient @ geometry.curved) ** 2 @ (1 / geometry.curvature) > (3 * reach) ** 2)
+    spread = np.sqrt((reported.gradient @ geometry.curved) ** 2 @ (1 / geometry.curvature)) / reach
+    vague = ~loose & (spread > 3)
+    if problem.is_rugged and reported.has_ridge(geometry):
+        firm = np.flatnonzero(~loose & reported.estimable & (spread > 0))
+        vague[firm[np.argsort(-spread[firm], kind="stable")[: affordable(_MOST_PULLED, problem)]]] = True
     chosen = np.flatnonzero((following | vague) & reported.estimable)
     if not len(chosen):
         return geometry
@@ -211,9 +223,9 @@ def _pull_off_bounds(
     short = reported.judged(geometry)[2] & estimable & (gap < PULL / 20)
     geometry = geometry._replace(shortfall=max(NEAR_BOUND, 1.01 * gap[short].max(initial=0.0)))
 
-    value, pinned, loose, diverging = reported.judged(geometry)
+    value, pinned, loose, _ = reported.judged(geometry)
     # A ridge shows in what is loose, unless it ends on the bounds of what is confounded.
-    has_ridge = (loose & estimable & ~diverging).any() or (~estimable & (gap < PULL / 20)).any()
+    has_ridge = reported.has_ridge(geometry) or (~estimable & (gap < PULL / 20)).any()
     on_bound = pinned & estimable & gradient.any(axis=1) & (value == nearest_bound(value, bounds))
     unconfirmed = on_bound & (short | has_ridge | geometry.runaway.any())
     unconfirmed[free] = np.where(gap[free] == 0, slack, unconfirmed[free])

@@ -1,9 +1,10 @@
 import pickle
+from math import comb
 
 import numpy as np
 import pytest
-from likelihood.models import Recaptures, recapture
-from scipy.optimize import minimize
+from likelihood.models import Encounters, Recaptures, closed, recapture
+from scipy.optimize import brentq, minimize
 
 import likelihood as lk
 from likelihood.toolkit import name_parts
@@ -65,3 +66,25 @@ def test_the_pulls_find_a_peak_that_every_start_has_missed():
     fit = recapture.fit(data, phi="~new + group + time", p="~1")
     assert -2 * fit.llf == pytest.approx(best.fun, abs=1e-6)
     assert pickle.loads(pickle.dumps(fit)).params["phi4_new_b"] == pytest.approx(best.x[1], abs=1e-4)
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+@pytest.mark.parametrize("counts", [[3, 5, 1, 1, 3, 2, 1, 1, 1], [4, 9, 3, 2, 5, 3, 1, 2, 2]])
+def test_where_two_classes_fit_no_better_than_one_neither_has_a_rate(counts, conditional):
+    """With all the animals in one class, the other's rate may be anything."""
+    data = Encounters(["0001", "1010", "0101", "1100", "1000", "0100", "0111", "1001", "0010"], counts, kind="closed")
+    one, two = closed.fit(data, conditional=conditional), closed.fit(data, mixtures=2, conditional=conditional)
+    assert two.llf == pytest.approx(one.llf, abs=1e-8)
+    assert set(two.to_frame(method="wald").note[["p_class1", "p_class2", "pi"]]) == {"undetermined"}
+    assert conditional or two.params["N"] == pytest.approx(one.params["N"], rel=1e-5)
+
+
+def test_a_class_that_a_link_takes_to_a_bound_is_not_undetermined():
+    """Too many are caught all 4 times, so a class has p = 1. The others' p is that of a binomial cut off at 3."""
+    cells = [f"{comb(4, k)}*(w*a^{k}*(1 - a)^{4 - k} + (1 - w)*b^{k}*(1 - b)^{4 - k})" for k in range(4)]
+    model = lk.Model([cells]).constrain("logit(a) = u", "logit(b) = v", bounds=dict.fromkeys("uv", (None, None)))
+    counts, caught = np.array([20, 42, 28, 6]), np.arange(4)
+    rate = brentq(lambda p: (4 * p - 4 * p**4) / (1 - p**4) - counts @ caught / counts.sum(), 0.1, 0.9)
+    table = model.fit([counts], [110]).to_frame(method="wald").loc[["a", "b"]].sort_values("estimate")
+    assert table.estimate.tolist() == pytest.approx([rate, 1], abs=1e-6)
+    assert table.note.tolist() == ["", "on a bound"]
