@@ -106,8 +106,10 @@ def _with_bounds_reached(estimates: Estimates, what: Any) -> Outputs | None:
         return None
     meanings = {name: number(values[m]) if m in on_bound else space.meaning(m) for name, m in meant.items()}
     try:
+        # With some names left in it, 0/0 could pass for 0 times something.
+        rebuild(expr, {name: number(values[m]) for name, m in meant.items()})
         return estimates.maxima.problem.lower([rebuild(expr, meanings)])
-    except LikelihoodError:  # Such as 0/0.
+    except LikelihoodError:
         return None
 
 

@@ -161,3 +161,10 @@ def test_a_limit_on_a_ridge_where_an_effect_has_run_off():
     data = Recaptures.from_histories([*a.split(), *b.split()], None, [*"a" * 15, *"b" * 15])
     fit = recapture.fit(data, phi="~time + group", p="~group")
     assert fit.derive("(phi1_a + phi1_b)/2").conf_int(method="profile").upper == pytest.approx(0.8558, abs=1e-4)
+
+
+def test_a_ratio_of_two_rates_that_a_link_takes_to_0_has_no_value():
+    free = dict.fromkeys("uv", (None, None))
+    model = lk.Model([["a"], ["b"], ["c"]]).constrain("logit(a) = u", "logit(b) = v", bounds=free)
+    fit = model.fit([[0], [0], [2]], [4, 6, 5])
+    assert [fit.derive(ratio).note for ratio in ("a/b^c", "sqrt(a)/b^(c/4)")] == ["undetermined"] * 2
