@@ -70,9 +70,13 @@ def completed(problem: Problem, found: Search, row: int, rank: Rank, geometry: G
     reported = _Reported.at(problem, objective, solution.theta[0], rank)
     geometry = _tested(problem, objective, solution, reported, geometry)
     loose = reported.judged(geometry)[2] & reported.estimable
-    if row in found.ties and problem.is_rugged and reported.has_ridge(geometry):
+    if loose.any() and row in found.ties and problem.is_rugged:
         # A ridge may bend far away, as when an empty class of a mixture moves over to share another's animals.
-        geometry = geometry._replace(alternates=np.vstack([geometry.alternates, _ties(found, row)]))
+        ties = _ties(found, row)
+        if not reported.has_ridge(geometry):  # A separate peak with the same cells only has its labels switched.
+            cells, own = problem.probabilities(ties), problem.probabilities(solution.theta)
+            ties = ties[~np.isclose(cells, own, rtol=1e-2, atol=1e-6).all(axis=1)]
+        geometry = geometry._replace(alternates=np.vstack([geometry.alternates, ties]))
     escaping = _escaping(problem, objective, solution, reported, loose)
     return geometry._replace(runaway=geometry.runaway | escaping)
 

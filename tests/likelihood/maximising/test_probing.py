@@ -88,3 +88,10 @@ def test_a_class_that_a_link_takes_to_a_bound_is_not_undetermined():
     table = model.fit([counts], [110]).to_frame(method="wald").loc[["a", "b"]].sort_values("estimate")
     assert table.estimate.tolist() == pytest.approx([rate, 1], abs=1e-6)
     assert table.note.tolist() == ["", "on a bound"]
+
+
+def test_a_peak_as_high_with_other_cells_leaves_the_rates_undetermined():
+    """The counts are symmetric, so rates of a and b fit exactly as well as 1 - a and 1 - b. One is on a bound."""
+    cells = [f"{comb(6, k)}*(w*a^{k}*(1 - a)^{6 - k} + (1 - w)*b^{k}*(1 - b)^{6 - k})" for k in range(6)]
+    model = lk.Model([cells]).constrain("logit(a) = u", "logit(b) = v", bounds=dict.fromkeys("uv", (None, None)))
+    assert model.fit([[10, 0, 5, 20, 5, 0]], [50]).derive("a + b").note == "undetermined"
