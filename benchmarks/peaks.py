@@ -37,6 +37,10 @@ def too_narrow(fit, name, starts):
         for limit in limits:
             stiffness = 1e3 / min(limit, 1 - limit, abs(limit - rate.value)) ** 2
             rests = springs.pull([Pull(0, limit, stiffness, start[None]) for start in starts])
+            # On a steep profile that pull rests short of the limit, so a harder one brings the best points up to it.
+            rests.sort(key=lambda rest: rest.deviance + stiffness * (rest.value - limit) ** 2)
+            stiffness *= 100
+            rests = springs.pull([Pull(0, limit, stiffness, rest.theta[None]) for rest in rests[:10]])
             yield min(rest.deviance + stiffness * (rest.value - limit) ** 2 for rest in rests) < CRITICAL - 0.03
 
 
